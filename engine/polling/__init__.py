@@ -1,0 +1,1 @@
+"""One server that takes turns over several queues."""

@@ -1,0 +1,183 @@
+"""The keys of a polling scenario, and resolving them: defaults, logs and samples."""
+
+import math
+from collections import Counter
+from collections.abc import Mapping
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
+
+from pydantic import BeforeValidator, Field, model_validator
+
+from ordinalq.engine.distributions import Time
+from ordinalq.engine.errors import InputError
+from ordinalq.engine.schema import Log, NonNegative, Positive, Table, check
+from ordinalq.engine.system import Scenario
+
+if TYPE_CHECKING:
+    from ordinalq.engine.system import System
+
+MAX_QUEUES = 1000
+MAX_BUFFER = 1_000_000
+MAX_LIMIT = 1_000_000_000
+_TIME_KEYS = ("arrival", "service", "switchover", "time_limit")
+
+
+def _whole(value: Any) -> Any:
+    return int(value) if isinstance(value, float) and value.is_integer() else value
+
+
+def _absent_if_infinite(value: Any) -> Any:
+    return None if value in (math.inf, "inf") else _whole(value)
+
+
+Count = Annotated[int, Field(strict=True, ge=1, le=MAX_LIMIT), BeforeValidator(_whole)]
+Limit = Annotated[Count | None, BeforeValidator(_absent_if_infinite)]
+Buffer = Annotated[Annotated[Count, Field(le=MAX_BUFFER)] | None, BeforeValidator(_absent_if_infinite)]
+
+
+class Settings(Table):
+    """What `[defaults]` may hold."""
+
+    arrival: Time | None = None
+    service: Time | None = None
+    switchover: Time = Time(dist="deterministic", mean=0)
+    buffer: Buffer = None
+    wait_cost: NonNegative = 1
+    loss_cost: NonNegative = 0
+    limit: Limit = None
+    time_limit: Time | None = None
+    min_limit: Count = 1
+    max_limit: Limit = None
+    max_wait: Positive | None = None
+    max_loss: Annotated[Positive, Field(le=1)] | None = None
+
+
+class Queue(Settings):
+    name: Annotated[str, Field(min_length=1, max_length=200, coerce_numbers_to_str=True)]
+    arrival: Time
+    service: Time
+
+    @model_validator(mode="after")
+    def _possible(self) -> Self:
+        if self.arrival.distribution().mean == 0:
+            raise ValueError("arrival: the time between arrivals cannot be zero. For none, write rate = 0.")
+        if self.service.distribution().mean == 0:
+            raise ValueError("service: the mean must be above zero.")
+        for key in _TIME_KEYS[1:]:
+            if (time := getattr(self, key)) and time.rate == 0:
+                raise ValueError(f"{key}: a rate of zero never ends. For no time at all, write mean = 0.")
+        if self.max_limit is not None and self.max_limit < self.min_limit:
+            raise ValueError(f"min_limit ({self.min_limit}) is above max_limit ({self.max_limit}).")
+        return self
+
+
+class PollingScenario(Scenario):
+    kind: Literal["polling"] = "polling"
+    queues: tuple[Queue, ...]
+    current: tuple[Limit, ...] | None = None
+
+    @model_validator(mode="after")
+    def _possible(self) -> Self:
+        name, count = Counter(queue.name for queue in self.queues).most_common(1)[0]
+        if count > 1:
+            raise ValueError(f"queues: {count} are called {name!r}. Give each its own name.")
+        if all(queue.arrival.rate == 0 for queue in self.queues):
+            raise ValueError("queues: every arrival rate is zero, so there is nothing to serve.")
+        if self.current is not None and len(self.current) != len(self.queues):
+            raise ValueError(
+                f"current: {len(self.current)} limits for {len(self.queues)} queues. Give one each."
+            )
+        return self
+
+    @cached_property
+    def system(self) -> "System":
+        from ordinalq.engine.polling.system import PollingSystem  # Numba is slow to import
+
+        return PollingSystem(self)
+
+
+class _Written(Scenario):
+    """The file's top level, before the defaults are filled in."""
+
+    defaults: dict[str, Any] = Field(default_factory=dict)
+    queues: tuple[dict[str, Any], ...] = ()
+    current: tuple[Limit, ...] | None = None
+    log: Log | None = None
+
+
+def resolve(data: Mapping[str, Any], folder: Path) -> PollingScenario:
+    """A scenario that stands alone: every queue complete, and nothing left to read from a file."""
+    written = check(_Written, data)
+    _check_count(len(written.queues), may_be_none=written.log is not None)
+    own = [dict(queue) for queue in written.queues]
+    defaults, notes = _with_samples(written.defaults, folder, "defaults"), list(written.notes)
+    if written.log is not None:
+        own, log_notes = _with_logged_arrivals(own, written, folder)
+        notes += log_notes
+    check(Settings, defaults, "defaults")
+
+    queues = []
+    for number, keys in enumerate(own, start=1):
+        place = f"queue {number}" + (f" ({keys['name']})" if "name" in keys else "")
+        keys = {"name": f"queue {number}", **defaults, **_with_samples(keys, folder, place)}
+        queues.append(check(Queue, keys, place))
+
+    current = written.current
+    if any("limit" in keys for keys in [defaults, *own]):
+        if current is not None:
+            raise InputError("current: give today's limits as this list or as each queue's limit, not both.")
+        current = tuple(queue.limit for queue in queues)
+    common = {key: getattr(written, key) for key in Scenario.model_fields}
+    resolved = [queue.model_copy(update={"limit": None}) for queue in queues]
+    return check(PollingScenario, {**common, "queues": resolved, "current": current, "notes": notes})
+
+
+def _check_count(queues: int, may_be_none: bool = False) -> None:
+    if queues == 0 and not may_be_none:
+        raise InputError("queues: there are none. Add a [[queues]] table for each.")
+    if queues > MAX_QUEUES:
+        raise InputError(f"queues: {queues:,} are past the limit of {MAX_QUEUES:,}.")
+
+
+def _with_samples(keys: Mapping[str, Any], folder: Path, place: str) -> dict[str, Any]:
+    """`keys`, with the values of each empirical time read from its file."""
+    resolved = dict(keys)
+    for key in _TIME_KEYS:
+        time = keys.get(key)
+        if isinstance(time, Mapping) and "file" in time and str(time.get("dist")).lower() == "empirical":
+            from ordinalq.engine.readers.tables import read_durations  # pandas is slow to import
+
+            if not isinstance(time.get("column"), str):
+                raise InputError(f'{place}, {key}: name the column that holds the times, as column = "...".')
+            try:
+                values = read_durations(folder / str(time["file"]), time["column"])
+            except InputError as error:
+                raise InputError(f"{place}, {key}: {error}") from None
+            resolved[key] = {**time, "file": None, "column": None, "values": values}
+    return resolved
+
+
+def _with_logged_arrivals(
+    queues: list[dict[str, Any]], written: _Written, folder: Path
+) -> tuple[list[dict[str, Any]], list[str]]:
+    """Gamma arrivals that match the log, for each queue that states none of its own."""
+    from ordinalq.engine.readers.arrival_log import fit_arrivals  # pandas is slow to import
+    from ordinalq.engine.readers.tables import fold
+
+    assert written.log is not None
+    logged = [queue for queue in queues if "arrival" not in queue]
+    if queues and not logged:
+        raise InputError("log: every queue has its own arrival, so the log would not be used. Remove one.")
+    if any("name" not in queue for queue in logged):
+        raise InputError("queues: with a [log], each queue needs the name that the log gives it.")
+    names = [str(queue["name"]) for queue in logged]
+    if len(set(map(fold, names))) < len(names):
+        raise InputError("queues: two names differ only in case or spacing, which a log does not tell apart.")
+    arrivals, notes = fit_arrivals(written.log, folder, written.time_unit, names or None)
+    if not queues:
+        _check_count(len(arrivals))
+        queues = logged = [{"name": fitted.name} for fitted in arrivals]
+    for queue, fitted in zip(logged, arrivals, strict=True):
+        queue["arrival"] = {"dist": "gamma", "rate": fitted.rate, "scv": fitted.scv}
+    return queues, notes

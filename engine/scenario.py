@@ -1,0 +1,55 @@
+"""Loading a scenario of any kind."""
+
+import json
+import os
+import tomllib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from ordinalq.engine.errors import InputError, suggest
+from ordinalq.engine.polling import scenario as polling
+from ordinalq.engine.readers.text import decode, read_bytes
+from ordinalq.engine.system import FORMAT_VERSION, Scenario
+
+MAX_SCENARIO_BYTES = 16 * 2**20
+_KINDS = {"polling": polling.resolve}
+
+Source = Scenario | str | os.PathLike[str] | Mapping[str, Any]
+
+
+def load(source: Source) -> Scenario:
+    """Check a scenario, given as the path of a TOML or JSON file or as a dict.
+
+    Paths in a file are relative to that file; in a dict, to the working directory.
+    """
+    if isinstance(source, Scenario):
+        return source
+    if isinstance(source, Mapping):
+        return _resolve(source, Path())
+    path = Path(source)
+    text = decode(read_bytes(path, MAX_SCENARIO_BYTES), path)
+    try:
+        return _resolve({"name": path.stem, **_parse(text)}, path.parent)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+
+
+def _parse(text: str) -> dict[str, Any]:
+    is_json = text.lstrip().startswith("{")
+    try:
+        return dict(json.loads(text) if is_json else tomllib.loads(text))
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"this is not valid {'JSON' if is_json else 'TOML'}: {error}.") from None
+
+
+def _resolve(data: Mapping[str, Any], folder: Path) -> Scenario:
+    version = data.get("format_version", FORMAT_VERSION)
+    if isinstance(version, int) and version > FORMAT_VERSION:
+        raise InputError(f"format_version {version} is newer than this release knows. Upgrade ordinalq.")
+    if "kind" not in data:
+        raise InputError('kind: this key is missing. Begin the scenario with kind = "polling".')
+    kind = str(data["kind"]).lower()
+    if kind not in _KINDS:
+        raise InputError(f"kind: {data['kind']!r} is not known. {suggest(kind, _KINDS)}")
+    return _KINDS[kind]({**data, "kind": kind}, folder)

@@ -1,0 +1,152 @@
+"""All that the stages know about a kind of system.
+
+A design is a row of floats whose meaning belongs to its kind. Totals are sums that a simulation gathers;
+those of several replications add up, and the cost is a function of the sum.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Protocol
+
+import numpy as np
+
+from ordinalq.engine.arrays import Flags, Floats, Integers
+from ordinalq.engine.errors import UnstableError
+from ordinalq.engine.estimates import Estimate
+from ordinalq.engine.results import Design, Station, Target
+from ordinalq.engine.schema import Table
+from ordinalq.engine.streams import Streams
+
+FORMAT_VERSION = 1
+
+
+class Scenario(Table):
+    """A checked description of a system, from `ordinalq.load`."""
+
+    format_version: int = FORMAT_VERSION
+    kind: str
+    name: str = "scenario"
+    time_unit: str = "second"
+    notes: tuple[str, ...] = ()
+
+    @cached_property
+    def system(self) -> "System":
+        raise NotImplementedError
+
+    def to_dict(self) -> dict[str, Any]:
+        """Everything that the scenario says, with no file left to read. `ordinalq.load` takes it back."""
+        return self.model_dump(mode="json", exclude_none=True)
+
+
+@dataclass(frozen=True)
+class Judgement:
+    """One design in steady state."""
+
+    totals: Floats  # by replication
+    cost: Estimate
+    stations: tuple[Station, ...]
+    targets: tuple[Target, ...]
+    warm_up: int
+    notes: tuple[str, ...]
+
+
+class Space(Protocol):
+    """The designs that a search may try."""
+
+    def sample(self, rng: np.random.Generator, count: int) -> Floats:
+        """Random designs. Some may repeat, or not be allowed."""
+
+    def allows(self, designs: Floats) -> Flags:
+        """Within the scenario's bounds, and known to be stable."""
+
+    def features(self, designs: Floats) -> Floats:
+        """The inputs of a surrogate."""
+
+
+class Grid(Space, Protocol):
+    """Whole numbers between bounds: the published method's space."""
+
+    low: Integers
+    high: Integers
+
+
+class Landscape(Space, Protocol):
+    """The default method's space, which knows what is near a design."""
+
+    def mutate(self, rng: np.random.Generator, designs: Floats, strength: float) -> Floats:
+        """Each design moved at random. A strength of 1 is a long way."""
+
+    def neighbours(self, rng: np.random.Generator, design: Floats, reach: int) -> Floats:
+        """Designs around one. Reaches 0, 1 and 2 lie ever further out."""
+
+    def simplifications(self, design: Floats) -> Floats:
+        """Designs one step simpler, which may cost just the same."""
+
+    def complexity(self, designs: Floats) -> Floats:
+        """Lower is simpler to put into practice."""
+
+
+class System(Protocol):
+    """Designs, a batch simulator and baselines."""
+
+    @property
+    def size(self) -> int:
+        """The number of stations."""
+
+    @property
+    def effort(self) -> float:
+        """The time to simulate a customer, against an ordinary system. It follows from the scenario alone."""
+
+    @property
+    def warm_up(self) -> int:
+        """Customers until an ordinary design forgets its empty start, by a quick formula."""
+
+    @property
+    def grid(self) -> Grid: ...
+
+    @property
+    def landscape(self) -> Landscape: ...
+
+    @property
+    def baselines(self) -> Mapping[str, Floats]: ...
+
+    def check_stable(self) -> None:
+        """Raise `UnstableError` if no design within the scenario's bounds is stable."""
+
+    def within_bounds(self, designs: Floats) -> Flags: ...
+
+    def stable(self, designs: Floats, workers: int) -> Flags:
+        """By theory, and by a pilot run where theory cannot tell."""
+
+    def parse(self, design: Any) -> Floats:
+        """A design from what a user gave."""
+
+    def parse_many(self, designs: Any) -> Floats: ...
+
+    def describe(self, design: Floats) -> Design: ...
+
+    def simulate(
+        self,
+        designs: Floats,
+        streams: Streams,
+        replications: Sequence[int],
+        customers: int,
+        warm_up: int,
+        workers: int,
+    ) -> Floats:
+        """Totals by design and replication, on common random numbers."""
+
+    def simulate_apart(self, designs: Floats, streams: Streams, customers: int, workers: int) -> Floats:
+        """Totals by design, each from an empty start and on its own random numbers."""
+
+    def cost(self, totals: Floats) -> Floats:
+        """Over any leading axes."""
+
+    def objective(self, totals: Floats) -> Floats:
+        """The cost, raised steeply where a target is missed."""
+
+    def judge(
+        self, designs: Floats, streams: Streams, customers: int, workers: int
+    ) -> list[Judgement | UnstableError]:
+        """Each design on the same independent replications; the first in full detail."""

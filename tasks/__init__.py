@@ -1,0 +1,1 @@
+"""Prefect tasks, and what they store: tables, metrics and plots."""
