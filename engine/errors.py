@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from difflib import get_close_matches
+from typing import Any
 
 
 class InputError(ValueError):
@@ -10,6 +11,19 @@ class InputError(ValueError):
 
 class UnstableError(InputError):
     """A system or design has no long-run cost, or none that a simulation can reach."""
+
+
+class StoreError(RuntimeError):
+    """Tracking failed, through no fault of the input. `result` is what was computed, if anything."""
+
+    result: Any = None
+
+
+def check_version(what: str, found: int, known: int) -> None:
+    if found > known:
+        raise InputError(
+            f"{what}: format version {found} is newer than this release knows. Upgrade ordinalq."
+        )
 
 
 def suggest(word: str, known: Iterable[str]) -> str:

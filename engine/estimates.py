@@ -22,6 +22,9 @@ class Estimate:
     def half_width(self) -> float:
         return (self.high - self.low) / 2
 
+    def negated(self) -> "Estimate":
+        return Estimate(-self.mean, -self.high, -self.low)
+
     def __str__(self) -> str:
         return f"{self.mean:.{self._decimals()}f} ± {self.half_width:.{self._decimals()}f}"
 

@@ -1,10 +1,11 @@
 """What users get back. Attributes mirror the JSON."""
 
 import dataclasses
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
+from ordinalq.engine.errors import check_version
 from ordinalq.engine.estimates import Estimate
 
 RESULT_FORMAT_VERSION = 1
@@ -61,6 +62,7 @@ class Baseline:
     cost: Estimate | None
     gain: Estimate | None
     stations: tuple[Station, ...] = ()
+    targets: tuple[Target, ...] = ()
     reason: str | None = None
 
 
@@ -91,9 +93,48 @@ class Result:
     run_id: str | None = None
     seconds: Seconds = Seconds()
 
+    @property
+    def best_plain(self) -> str | None:
+        """The name of the cheapest baseline, today's settings aside."""
+        costs = {
+            name: line.cost.mean for name, line in self.baselines.items() if line.cost and name != "current"
+        }
+        return min(costs, key=costs.__getitem__, default=None)
+
+    @property
+    def reference(self) -> str | None:
+        """The baseline to show beside the design: today's settings, or else the cheapest."""
+        return (
+            "current" if "current" in self.baselines and self.baselines["current"].cost else self.best_plain
+        )
+
+    @property
+    def gain(self) -> Estimate | None:
+        """The gain over the cheapest plain baseline."""
+        return self.baselines[self.best_plain].gain if self.best_plain else None
+
     def to_dict(self) -> dict[str, Any]:
         """The object that `--json` prints."""
         return {"format_version": RESULT_FORMAT_VERSION, **to_json(self)}
+
+    @classmethod
+    def from_dict(cls, stored: Mapping[str, Any], read_design: Callable[[Any], Design]) -> "Result":
+        check_version("result", stored["format_version"], RESULT_FORMAT_VERSION)
+        plain = {item.name: stored[item.name] for item in dataclasses.fields(cls) if item.name in stored}
+        baselines = {
+            name: Baseline(gain=_estimate(line["gain"]), reason=line["reason"], **_judged(line))
+            for name, line in stored["baselines"].items()
+        }
+        nested: dict[str, Any] = {
+            "design": read_design(stored["design"]),
+            "notes": tuple(stored["notes"]),
+            "baselines": baselines,
+            "seconds": Seconds(**stored["seconds"]),
+        }
+        return cls(**(plain | nested | _judged(stored)))
+
+    def replace(self, **changes: Any) -> "Result":
+        return dataclasses.replace(self, **changes)
 
     def __repr__(self) -> str:
         return f"<Result: {self.design.in_words()}, cost {self.cost}>"
@@ -115,3 +156,17 @@ def to_json(value: Any) -> Any:
     if isinstance(value, tuple | list):
         return [to_json(item) for item in value]
     return value
+
+
+def _estimate(stored: Mapping[str, float] | None) -> Estimate | None:
+    return None if stored is None else Estimate(**stored)
+
+
+def _judged(stored: Mapping[str, Any]) -> dict[str, Any]:
+    """The cost, stations and targets of a result or a baseline."""
+    stations = tuple(
+        Station(line["name"], {key: Estimate(**value) for key, value in line.items() if key != "name"})
+        for line in stored["stations"]
+    )
+    targets = tuple(Target(**{**line, "value": Estimate(**line["value"])}) for line in stored["targets"])
+    return {"cost": _estimate(stored["cost"]), "stations": stations, "targets": targets}

@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from ordinalq.engine.errors import InputError, suggest
+from ordinalq.engine.errors import InputError, check_version, suggest
 from ordinalq.engine.polling import scenario as polling
 from ordinalq.engine.readers.text import decode, read_bytes
 from ordinalq.engine.system import FORMAT_VERSION, Scenario
@@ -45,8 +45,8 @@ def _parse(text: str) -> dict[str, Any]:
 
 def _resolve(data: Mapping[str, Any], folder: Path) -> Scenario:
     version = data.get("format_version", FORMAT_VERSION)
-    if isinstance(version, int) and version > FORMAT_VERSION:
-        raise InputError(f"format_version {version} is newer than this release knows. Upgrade ordinalq.")
+    if isinstance(version, int):
+        check_version("format_version", version, FORMAT_VERSION)
     if "kind" not in data:
         raise InputError('kind: this key is missing. Begin the scenario with kind = "polling".')
     kind = str(data["kind"]).lower()

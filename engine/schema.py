@@ -1,9 +1,10 @@
 """Pydantic models for TOML tables, with errors in the user's terms."""
 
 from collections.abc import Mapping, Sequence
+from numbers import Real
 from typing import Annotated, Any, TypeVar
 
-from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
 
 from ordinalq.engine.errors import InputError, suggest
 
@@ -13,10 +14,19 @@ NonNegative = Annotated[Number, Field(ge=0)]
 Positive = Annotated[Number, Field(gt=0)]
 
 
+def _as_integer(value: Any) -> Any:
+    """1e6 and NumPy's integers are whole numbers too."""
+    is_number = isinstance(value, Real) and not isinstance(value, bool)
+    return int(value) if is_number and value % 1 == 0 else value
+
+
+Whole = Annotated[int, Field(strict=True), BeforeValidator(_as_integer)]
+
+
 class Table(BaseModel):
     """A table that refuses unknown keys."""
 
-    model_config = ConfigDict(frozen=True, extra="forbid")
+    model_config = ConfigDict(frozen=True, extra="forbid", defer_build=True)
 
     @model_validator(mode="before")
     @classmethod

@@ -3,9 +3,9 @@
 from html import escape
 
 from ordinalq.engine.estimates import Estimate
-from ordinalq.engine.results import Result
+from ordinalq.engine.results import Result, Target
 
-_TITLES = {"wait": "mean wait", "wait_p95": "95th percentile", "loss": "lost"}
+TITLES = {"wait": "mean wait", "wait_p95": "95th percentile", "loss": "share lost"}
 _SHARES = {"loss"}
 
 Rows = list[list[str]]
@@ -23,7 +23,7 @@ def measured(measure: str, value: Estimate) -> str:
 def station_rows(result: Result) -> Rows:
     """A header, then a row for each station."""
     settings, measures = result.design.by_station(), list(result.stations[0].estimates)
-    return [["", *settings, *(_TITLES.get(measure, measure) for measure in measures)]] + [
+    return [["", *settings, *(TITLES.get(measure, measure) for measure in measures)]] + [
         [
             station.name,
             *(column[index] for column in settings.values()),
@@ -43,6 +43,17 @@ def cost_rows(result: Result) -> Rows:
     ]
 
 
+def bound_of(target: Target) -> str:
+    return f"{100 * target.bound:g}%" if target.measure in _SHARES else f"{target.bound:g}"
+
+
+def target_rows(result: Result) -> Rows:
+    return [["", "target", "at most", "measured", ""]] + [
+        [each.station, TITLES[each.measure], bound_of(each), measured(each.measure, each.value), each.status]
+        for each in result.targets
+    ]
+
+
 def caption(result: Result) -> str:
     return f"Time unit: {result.time_unit}. 95% intervals from {result.customers:,} customers."
 
@@ -55,5 +66,31 @@ def as_html(result: Result) -> str:
         return "<table>" + "".join(f"<tr>{line}</tr>" for line in lines) + "</table>"
 
     lead = f"<p><b>{escape(result.advice or result.design.in_words())}</b></p>"
-    notes = "".join(f"<p>{escape(note)}</p>" for note in (caption(result), *result.notes))
+    notes = "".join(
+        f"<p>{escape(note)}</p>" for note in (caption(result), *search_lines(result), *result.notes)
+    )
     return lead + table(station_rows(result)) + table(cost_rows(result)) + notes
+
+
+def search_lines(result: Result) -> list[str]:
+    """Which surrogate the search used, and what its last selection guarantees."""
+    if result.search is None:
+        return []
+    surrogate, guarantee = result.search["surrogate"], result.search["guarantee"]
+    lines = [f"Surrogate: {surrogate['source']}."]
+    if "error" in surrogate:
+        lines[0] += (
+            f" On held-out designs: median error {surrogate['error']:.1%}, "
+            f"rank correlation {surrogate['rank_correlation']:.2f}."
+        )
+    if guarantee:
+        within = f"{100 * max(guarantee['bound'], guarantee['tolerance']):.2g}%"
+        claim = f"the winner is within {within} of the best of {guarantee['finalists']} finalists"
+        if guarantee["reached"]:
+            lines.append(f"With 95% confidence {claim}.")
+        else:
+            lines.append(
+                f"The budget ran out before the tolerance of {100 * guarantee['tolerance']:g}% was reached: "
+                f"with 95% confidence {claim}."
+            )
+    return lines

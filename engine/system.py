@@ -4,9 +4,11 @@ A design is a row of floats whose meaning belongs to its kind. Totals are sums t
 those of several replications add up, and the cost is a function of the sum.
 """
 
+import json
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from hashlib import sha256
 from typing import Any, Protocol
 
 import numpy as np
@@ -21,6 +23,10 @@ from ordinalq.engine.streams import Streams
 FORMAT_VERSION = 1
 
 
+def digest_of(content: Any) -> str:
+    return sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()
+
+
 class Scenario(Table):
     """A checked description of a system, from `ordinalq.load`."""
 
@@ -33,6 +39,11 @@ class Scenario(Table):
     @cached_property
     def system(self) -> "System":
         raise NotImplementedError
+
+    @cached_property
+    def digest(self) -> str:
+        """Equal for scenarios that give the same numbers, whatever they are called."""
+        return digest_of({**self.to_dict(), "name": None, "time_unit": None, "notes": None})
 
     def to_dict(self) -> dict[str, Any]:
         """Everything that the scenario says, with no file left to read. `ordinalq.load` takes it back."""
@@ -145,6 +156,9 @@ class System(Protocol):
 
     def objective(self, totals: Floats) -> Floats:
         """The cost, raised steeply where a target is missed."""
+
+    def objective_parts(self, totals: Floats) -> Floats:
+        """Terms along a last axis that add up to the objective. A surrogate learns each."""
 
     def judge(
         self, designs: Floats, streams: Streams, customers: int, workers: int

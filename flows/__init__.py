@@ -1,0 +1,23 @@
+"""Tracked Prefect flows. Those in `__all__` are public."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+import ordinalq.tasks  # noqa: F401  (switches telemetry off before Prefect or MLflow is imported)
+
+if TYPE_CHECKING:
+    from ordinalq.flows.optimizing import optimize
+
+__all__ = ["optimize"]
+_MODULES = {"optimize": "optimizing"}
+
+
+def __getattr__(name: str) -> Any:
+    """Prefect is imported only when a flow is, so that its server can start meanwhile."""
+    if name in _MODULES:
+        return getattr(import_module(f"ordinalq.flows.{_MODULES[name]}"), name)
+    raise AttributeError(f"module 'ordinalq.flows' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

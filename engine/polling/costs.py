@@ -29,9 +29,12 @@ class Costs:
         self.max_loss = np.array([queue.max_loss or np.inf for queue in queues])
         self._has_targets = bool(np.isfinite([self.max_wait, self.max_loss]).any())
 
+    def _by_queue(self, totals: Floats) -> Floats:
+        return (self.wait_cost * waits(totals) + self.loss_cost * losses(totals)) / len(self.wait_cost)
+
     def cost(self, totals: Floats) -> Floats:
         """Infinite for a design that the simulator abandoned."""
-        cost = (self.wait_cost * waits(totals) + self.loss_cost * losses(totals)).mean(axis=-1)
+        cost = self._by_queue(totals).sum(axis=-1)
         return np.where(np.isnan(cost), np.inf, cost)
 
     def objective(self, totals: Floats) -> Floats:
@@ -42,3 +45,11 @@ class Costs:
         excess = sum(np.log(np.fmax(ratio, 1)).sum(axis=-1) for ratio in ratios)
         # The tiny term lets targets steer the search when every cost is zero.
         return (cost + 1e-100) * (1 + _PENALTY * excess) ** 2
+
+    def objective_parts(self, totals: Floats) -> Floats:
+        """Each queue's cost; with targets, also what missing them adds."""
+        parts = self._by_queue(totals)
+        if not self._has_targets:
+            return parts
+        penalty = np.maximum(self.objective(totals) - parts.sum(axis=-1), 0)
+        return np.concatenate([parts, penalty[..., None]], axis=-1)

@@ -33,7 +33,9 @@ class PollingDesign(Design):
             return f"{self.discipline} service"
         if not any(self.limits):
             return "exhaustive service (no limits)"
-        return "these limits" if len(self.limits) > 12 else f"limits {str(self).replace(',', ', ')}"
+        if set(self.limits) == {1}:
+            return "limited service (one a visit)"
+        return "the limits shown" if len(self.limits) > 12 else f"limits {str(self).replace(',', ', ')}"
 
     def by_station(self) -> dict[str, list[str]]:
         otherwise = "none" if self.discipline == "k-limited" else self.discipline

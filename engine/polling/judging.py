@@ -62,8 +62,8 @@ class Judge:
 
     def _unsettled(self) -> UnstableError:
         return UnstableError(
-            f"the design is unstable, or too nearly so to measure: at a load of {self._model.load:.4g}, a queue "
-            f"was still growing or starved of service in a pilot run of up to {MAX_PILOT:,} customers. "
+            f"the design is unstable, or too nearly so to measure: at a load of {self._model.load:.4g}, "
+            f"a queue was still growing or starved of service in a pilot run of up to {MAX_PILOT:,} customers. "
             "Change the limits, lower the load or use smaller buffers."
         )
 
@@ -119,8 +119,8 @@ class Judge:
         unseen = np.flatnonzero((admitted == 0) & (self._model.rates > 0))
         if len(unseen):
             raise InputError(
-                f"{self._names[unseen[0]]!r} admitted nobody among {self._customers:,} customers, so its wait "
-                "is not known. Simulate more customers."
+                f"{self._names[unseen[0]]!r} admitted nobody among {self._customers:,} customers, so its "
+                "wait is not known. Simulate more customers."
             )
 
     def _notes(self, sums: Floats, warm_up: int) -> tuple[str, ...]:
@@ -153,7 +153,7 @@ class Judge:
         tails = np.array([service.tail_weight for service in model.services])
         # Long switchovers add to every wait, and so dilute the error.
         scale = counts @ squares + self._customers * model.total_switchover / model.total_rate
-        return bool(math.sqrt(counts @ (squares**2 * tails)) > 0.1 * scale)
+        return bool(np.sqrt(counts @ (squares**2 * tails)) > 0.1 * scale)
 
     def _listed(self, where: np.ndarray) -> str:
         names = [self._names[queue] for queue in np.flatnonzero(where)]

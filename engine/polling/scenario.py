@@ -11,7 +11,7 @@ from pydantic import BeforeValidator, Field, model_validator
 
 from ordinalq.engine.distributions import Time
 from ordinalq.engine.errors import InputError
-from ordinalq.engine.schema import Log, NonNegative, Positive, Table, check
+from ordinalq.engine.schema import Log, NonNegative, Positive, Table, Whole, check
 from ordinalq.engine.system import Scenario
 
 if TYPE_CHECKING:
@@ -23,15 +23,11 @@ MAX_LIMIT = 1_000_000_000
 _TIME_KEYS = ("arrival", "service", "switchover", "time_limit")
 
 
-def _whole(value: Any) -> Any:
-    return int(value) if isinstance(value, float) and value.is_integer() else value
-
-
 def _absent_if_infinite(value: Any) -> Any:
-    return None if value in (math.inf, "inf") else _whole(value)
+    return None if value in (math.inf, "inf") else value
 
 
-Count = Annotated[int, Field(strict=True, ge=1, le=MAX_LIMIT), BeforeValidator(_whole)]
+Count = Annotated[Whole, Field(ge=1, le=MAX_LIMIT)]
 Limit = Annotated[Count | None, BeforeValidator(_absent_if_infinite)]
 Buffer = Annotated[Annotated[Count, Field(le=MAX_BUFFER)] | None, BeforeValidator(_absent_if_infinite)]
 

@@ -10,7 +10,7 @@ from itertools import pairwise
 import numpy as np
 
 from ordinalq.engine.arrays import Floats, Integers
-from ordinalq.engine.parallel import map_in_threads
+from ordinalq.engine.parallel import map_in_threads, stop_if_abandoned
 from ordinalq.engine.polling import kernel
 from ordinalq.engine.polling.customers import Customers
 from ordinalq.engine.polling.model import Model
@@ -87,6 +87,7 @@ class Replication:
         self._time = until
 
     def _next_epoch(self) -> None:
+        stop_if_abandoned()
         servers, heads = self._state.servers, self._state.queues["head"]
         ends = self._customers.offsets[1:]
         servers["abandoned"] |= (ends - heads).sum(axis=1) > MAX_BACKLOG

@@ -75,7 +75,9 @@ class LimitLandscape(_Bounded):
         cycle = theory.usual_cycle(model)
         finite = np.isfinite(model.buffers)
         at_stake = costs.wait_cost * cycle + np.where(finite, costs.loss_cost, 0) * np.exp(each(-5, 1))
-        priority = np.log(at_stake + 1e-6 * at_stake.max() + 1e-300) - np.log(model.loads + 1e-9 * model.load)
+        priority = np.log(at_stake + 1e-6 * at_stake.max(initial=0) + 1e-300) - np.log(
+            model.loads + 1e-9 * model.load
+        )
         priority += 2 * np.isfinite(np.minimum(costs.max_wait, costs.max_loss)) * each(0, 2)
         priority -= (priority * model.loads).sum(axis=1, keepdims=True) / model.load
         noise = each(0, 0.6) * rng.standard_normal(priority.shape)

@@ -139,6 +139,9 @@ class PollingSystem:
     def objective(self, totals: Floats) -> Floats:
         return self._costs.objective(totals)
 
+    def objective_parts(self, totals: Floats) -> Floats:
+        return self._costs.objective_parts(totals)
+
     def judge(
         self, designs: Floats, streams: Streams, customers: int, workers: int
     ) -> list[Judgement | UnstableError]:

@@ -33,7 +33,7 @@ def surely_stable(model: Model, designs: Floats) -> Flags:
     """True where the unbounded queues keep up even if the finite ones lose as few as their limits allow."""
     longest = _cycle_that_fills(model, designs).min(axis=1, keepdims=True)
     finite = np.isfinite(model.buffers)
-    # With no limit on any unbounded queue, the cycle stretches until the finite queues' share is small enough.
+    # With no limit on any unbounded queue, the cycle stretches until the finite queues' share is small.
     served = np.minimum(model.rates, designs[:, :-1] / np.where(np.isinf(longest), 1, longest))
     finite_load = np.where(np.isinf(longest[:, 0]), 0, served[:, finite] @ model.service_means[finite])
     keeps_up = unbounded_load(model) + finite_load + model.total_switchover / longest[:, 0] < _FULL
@@ -44,8 +44,9 @@ def why_overloaded(model: Model) -> str | None:
     if unbounded_load(model) < _FULL:
         return None
     return (
-        f"the system is unstable: the queues with unbounded buffers bring a load of {unbounded_load(model):.3g}, "
-        "and the server keeps up only below 1. Lower the load, or give them a finite buffer."
+        "the system is unstable: the queues with unbounded buffers bring a load of "
+        f"{unbounded_load(model):.3g}, and the server keeps up only below 1. "
+        "Lower the load, or give them a finite buffer."
     )
 
 
@@ -56,10 +57,10 @@ def why_unstable(model: Model, design: Floats, names: Sequence[str]) -> str:
     queue = int(_cycle_that_fills(model, design[None]).argmin())
     load, passing = unbounded_load(model), model.rates[queue] * model.total_switchover
     return (
-        f"the design is unstable: with limit {design[queue]:.0f}, {names[queue]!r} grows without bound, because "
-        f"load {load:.3g} + arrival rate * total switchover / limit = {load + passing / design[queue]:.3g}, "
-        f"which must be below 1. It needs a limit of at least {least_stable_limits(model)[queue]:.0f}, "
-        "or a finite buffer."
+        f"the design is unstable: with limit {design[queue]:.0f}, {names[queue]!r} grows without bound, "
+        f"because load {load:.3g} + arrival rate * total switchover / limit = "
+        f"{load + passing / design[queue]:.3g}, which must be below 1. It needs a limit of at least "
+        f"{least_stable_limits(model)[queue]:.0f}, or a finite buffer."
     )
 
 

@@ -123,8 +123,8 @@ def to_numbers(cells: pd.Series, path: Path) -> pd.Series:
         grouped = with_comma.str.fullmatch(r"[-+]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?").all()
         if grouped and not text.str.contains(r"\.|,.*,").any():
             raise InputError(
-                f"{path}, row {with_comma.index[0]}: the comma in {with_comma.iloc[0]!r} may mark decimals or "
-                "thousands. Save the numbers with a decimal point and no grouping."
+                f"{path}, row {with_comma.index[0]}: the comma in {with_comma.iloc[0]!r} may mark decimals "
+                "or thousands. Save the numbers with a decimal point and no grouping."
             )
         ungrouped = text.str.replace(r"\.(?=\d{3}[.,])", "", regex=True)
         text = text.str.replace(",", "") if grouped else ungrouped.str.replace(",", ".")

@@ -1,0 +1,53 @@
+"""The command line. Commands import what they need when they run, so that `--help` is quick."""
+
+import gc
+import os
+import signal
+import sys
+from typing import Annotated
+
+import typer
+
+from ordinalq import __version__
+from ordinalq.cli import serving, solving
+from ordinalq.engine.errors import InputError, StoreError
+
+app = typer.Typer(
+    no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None
+)
+for _command in solving.optimize, solving.simulate, serving.ui:
+    app.command()(_command)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        typer.echo(f"ordinalq {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _about(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    """How many should one server serve at each queue before moving on? Start with: ordinalq optimize FILE"""
+
+
+def main() -> None:
+    # Most objects come from imports and never die. Collecting less often saves a second.
+    gc.set_threshold(200_000)
+    os.environ.setdefault("PREFECT_LOGGING_LEVEL", "CRITICAL")
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    for stream in sys.stdout, sys.stderr:
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="backslashreplace")
+    try:
+        app(prog_name="ordinalq")
+    except (InputError, StoreError) as error:
+        from ordinalq.cli.display import printable
+
+        typer.echo(f"Error: {printable(str(error))}", err=True)
+        sys.exit(2 if isinstance(error, InputError) else 1)
+    finally:
+        gc.freeze()

@@ -1,0 +1,63 @@
+"""The advice, in words that claim no more than the intervals allow."""
+
+import numpy as np
+
+from ordinalq.engine.arrays import Floats
+from ordinalq.engine.results import Result, Target
+from ordinalq.engine.summary import TITLES, bound_of, measured, percent
+from ordinalq.engine.system import System
+
+
+def advise(system: System, design: Floats, result: Result) -> str:
+    same = [name for name, row in system.baselines.items() if np.array_equal(row, design)]
+    words = result.design.in_words()
+    missed = [target for target in result.targets if target.status == "missed"]
+    if missed:
+        sentences = [
+            f"No design that was found meets every target. The closest is {words}, where {_listed(missed)}."
+        ]
+    elif "current" in same:
+        sentences = [f"Keep {words}, as today: the gain from any change is not distinguishable from zero."]
+    elif same:
+        sentences = [f"Use {words}: the gain from anything finer is not distinguishable from zero."]
+    else:
+        sentences = [f"Use {words}."]
+
+    if (name := result.best_plain) and not set(same) - {"current"}:
+        title = f"{system.describe(system.baselines[name]).in_words()}, the best plain rule"
+        sentences.append(_against(system, result, name, title))
+    if "current" in result.baselines and "current" not in same:
+        sentences.append(_against(system, result, "current", "today's settings"))
+    if unclear := [target for target in result.targets if target.status == "unclear"]:
+        sentences.append(f"Too close to call: {_listed(unclear)}.")
+    elif result.targets and not missed:
+        sentences.append("Every target is met.")
+    return " ".join(sentences)
+
+
+def _against(system: System, result: Result, name: str, title: str) -> str:
+    baseline = result.baselines[name]
+    if baseline.cost is None:
+        return f"With {title} the system is unstable."
+    gain = baseline.gain
+    if gain is None:
+        return f"Nothing is saved against {title}, at a cost of zero."
+    if gain.low > 0:
+        return f"That saves {percent(gain)} against {title}."
+    if gain.high >= 0:
+        return f"Against {title}, the gain is {percent(gain)}: not distinguishable from zero."
+    extra = f"That costs {percent(gain.negated())} more than {title}"
+    if not system.within_bounds(system.baselines[name][None])[0]:
+        return f"{extra}, which the scenario's bounds rule out."
+    if any(target.status != "met" for target in baseline.targets):
+        return f"{extra}, where the targets are not all met."
+    return f"{extra}: prefer that instead."
+
+
+def _listed(targets: list[Target]) -> str:
+    parts = [
+        f"{target.station} has {TITLES[target.measure]} {measured(target.measure, target.value)} against a "
+        f"target of {bound_of(target)}"
+        for target in targets[:3]
+    ]
+    return "; ".join(parts) + (f"; and {len(targets) - 3} more" if len(targets) > 3 else "")

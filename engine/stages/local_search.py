@@ -1,0 +1,106 @@
+"""Stage 3, continued: variable neighbourhood search around the best survivors.
+
+All designs meet the same replications, so the search minimizes one fixed function. Once no neighbourhood
+improves on it, the replications double.
+"""
+
+import numpy as np
+
+from ordinalq.engine.arrays import Floats, among, distinct, ranked
+from ordinalq.engine.search.ledger import Ledger
+from ordinalq.engine.stages.stage import Context, Stage, in_order
+from ordinalq.engine.system import Landscape
+
+TIE = 0.001
+_FIRST_REPLICATIONS, _MOST_REPLICATIONS = 8, 64
+_REACHES, _RACES = 3, 20
+_RUNS_A_NEIGHBOUR = 3
+_SEARCH_SHARE = 0.85
+
+
+def search_around(context: Context, previous: Stage, budget: int, shortest: int, keep: int) -> Stage:
+    system, streams = context.system, context.streams("local search")
+    landscape, rng, starts = system.landscape, streams.generator(), previous.kept()[:4]
+    breadth = len(landscape.neighbours(rng, starts[0], 0))
+    length = max(budget // (_RACES * _RUNS_A_NEIGHBOUR * breadth), shortest)
+    ledger, replications = Ledger(system, streams, length, context.workers), _FIRST_REPLICATIONS
+
+    best = starts[ledger.objective(starts, replications).argmin()]
+    progress, reach = [float(ledger.objective(best[None], replications)[0])], 0
+    while True:
+        left = _SEARCH_SHARE * budget - ledger.spent
+        affordable = int(left / (_RUNS_A_NEIGHBOUR * length * replications / _FIRST_REPLICATIONS))
+        if affordable < min(breadth, 16):
+            break
+        neighbours = _usable(landscape, landscape.neighbours(rng, best, reach), best)
+        winner = _race(ledger, landscape, best, rng.permutation(neighbours)[:affordable], replications)
+        best, reach = winner, (reach + 1 if np.array_equal(winner, best) else 0)
+        progress.append(float(ledger.objective(best[None], replications)[0]))
+        if reach == _REACHES:
+            if replications == _MOST_REPLICATIONS:
+                break
+            reach, replications = 0, 2 * replications
+
+    replications = ledger.replications(best)
+    simplest = _simplify(ledger, landscape, best, replications, budget)
+    designs = ledger.designs
+    runs = np.array([ledger.replications(design) for design in designs])
+    # Designs dropped early have fewer runs, so each is measured against the best on the runs that it has.
+    level = {count: ledger.objective(best[None], count)[0] for count in set(runs)}
+    objective = np.empty(len(designs))
+    for count, its_level in level.items():
+        scale = level[replications] / its_level if 0 < its_level < np.inf else 1
+        objective[runs == count] = scale * ledger.objective(designs[runs == count], count)
+    order = np.lexsort((objective, -runs, ~among(designs, np.array([best, simplest]))))
+    table = in_order(order, keep, design=designs, objective=objective, customers=runs * length)
+    return Stage(table, ledger.spent, curves={"local_search_best": progress})
+
+
+def _usable(landscape: Landscape, designs: Floats, centre: Floats) -> Floats:
+    return distinct(designs[landscape.allows(designs) & (designs != centre).any(axis=1)])
+
+
+def _race(ledger: Ledger, landscape: Landscape, holder: Floats, rivals: Floats, replications: int) -> Floats:
+    """The best of all. Half of the rivals drop out each time that the runs double."""
+    for runs in replications // 8, replications // 4, replications // 2:
+        scores = ledger.objective(np.vstack([holder, rivals]), runs)
+        order = ranked(scores[1:])
+        improving = rivals[order][scores[1:][order] < scores[0]]
+        rivals = np.vstack([rivals[order[: max(len(rivals) // 2, 2)]], _combined(holder, improving)])
+        rivals = _usable(landscape, rivals, holder)
+    field = np.vstack([holder, rivals])
+    return field[ledger.objective(field, replications).argmin()]
+
+
+def _combined(centre: Floats, improving: Floats) -> Floats:
+    """Designs that make the best third, two thirds and all of the improving moves at once."""
+    moved, designs = centre.copy(), []
+    for design in improving:
+        if (moved == centre)[design != centre].all():
+            moved = np.where(design != centre, design, moved)
+            designs.append(moved)
+    picks = sorted({(len(designs) * thirds + 2) // 3 - 1 for thirds in (1, 2, 3)}) if designs else []
+    return np.array([designs[pick] for pick in picks]).reshape(-1, len(centre))
+
+
+def _simplify(ledger: Ledger, landscape: Landscape, best: Floats, replications: int, budget: int) -> Floats:
+    """The simplest design found that ties with the best."""
+    bar = (1 + TIE / 2) * ledger.objective(best[None], replications)[0]
+    runs = max(replications // 8, 1)
+    steps = _usable(landscape, landscape.simplifications(best), best)
+    steps = steps[: max(budget - ledger.spent, 0) // (2 * runs * ledger.length)]
+    if len(steps) == 0:
+        return best
+    steps = steps[ranked(ledger.objective(steps, runs))]
+    # Ever more of the steps at once, the most harmless first.
+    ladder = [best]
+    for step in steps:
+        ladder.append(np.where(step != best, step, ladder[-1]))
+    low, high = 0, len(ladder)
+    while high - low > 1 and ledger.spent < budget:
+        tried = np.unique(np.linspace(low, high, 6).astype(int).clip(low + 1, high - 1))
+        rungs = np.array(ladder)[tried]
+        ties = (ledger.objective(rungs, replications) <= bar) & landscape.allows(rungs)
+        low = int(tried[ties].max(initial=low))
+        high = int(tried[tried > low].min(initial=high))
+    return ladder[low]

@@ -1,0 +1,3 @@
+from ordinalq.cli import main
+
+main()

@@ -1,0 +1,95 @@
+"""The terminal. Users' text is never read as markup or as control codes."""
+
+import json
+import sys
+import time
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from typing import TYPE_CHECKING, Any
+
+from rich import box
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+from ordinalq.engine.progress import listener
+
+if TYPE_CHECKING:
+    from ordinalq.engine.results import Result
+
+_PIPE_WIDTH = 110
+_LOG_EVERY_SECONDS = 5
+
+
+def _console(aside: bool = False) -> Console:
+    stream = sys.stderr if aside else sys.stdout
+    return Console(file=stream, highlight=False, width=None if stream.isatty() else _PIPE_WIDTH)
+
+
+def printable(text: str) -> str:
+    return "".join(
+        letter if letter.isprintable() or letter == "\n" else repr(letter)[1:-1] for letter in text
+    )
+
+
+def say(text: str, style: str = "", aside: bool = False, wrap: bool = True) -> None:
+    console = _console(aside)
+    console.print(Text(printable(text), style), soft_wrap=not (wrap and console.is_terminal))
+
+
+def print_json(content: Mapping[str, Any]) -> None:
+    sys.stdout.write(json.dumps(content, allow_nan=False) + "\n")
+    sys.stdout.flush()
+
+
+def print_table(rows: list[list[str]], text_columns: int = 1) -> None:
+    """The first row is the header. Columns after the first `text_columns` hold numbers."""
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
+    for number, title in enumerate(rows[0]):
+        table.add_column(
+            Text(printable(title)), justify="left" if number < text_columns else "right", overflow="fold"
+        )
+    for row in rows[1:]:
+        table.add_row(*(Text(printable(cell)) for cell in row))
+    _console().print(table, "")
+
+
+@contextmanager
+def progress() -> Iterator[None]:
+    """On stderr: one line that changes, or in a log, a line for each step."""
+    console, last = _console(aside=True), ("", 0.0)
+
+    def show(activity: str, share_done: float | None) -> None:
+        nonlocal last
+        line = printable(activity) + ("" if share_done is None else f" {share_done:.0%}")
+        if console.is_terminal:
+            status.update(Text(line))
+        elif activity != last[0] or (share_done is not None and time.monotonic() > last[1]):
+            console.print(Text(f"... {line}"))
+            last = activity, time.monotonic() + _LOG_EVERY_SECONDS
+
+    token = listener.set(show)
+    try:
+        with console.status("working") as status:
+            yield
+    finally:
+        listener.reset(token)
+
+
+def print_result(result: "Result") -> None:
+    from ordinalq.engine import summary
+
+    say("")
+    print_table(summary.station_rows(result))
+    print_table(summary.cost_rows(result))
+    for line in summary.caption(result), *summary.search_lines(result):
+        say(line, "dim")
+    for note in result.notes:
+        say(f"Note: {note}")
+    if result.advice:
+        say(f"\n{result.advice}", "bold")
+    elif result.targets:
+        say("")
+        print_table(summary.target_rows(result), text_columns=2)
+    if result.run_id:
+        say(f"\nStored as run {result.run_id}. See it with: ordinalq ui", "dim")

@@ -1,0 +1,19 @@
+"""Arguments and options that several commands share."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+ScenarioFile = Annotated[Path, Argument(metavar="SCENARIO", help="A scenario file (TOML).")]
+Method = Annotated[str, Option(metavar="default|paper", help="paper: the published settings.")]
+Seed = Annotated[int, Option(metavar="N", help="The same seed gives the same result.")]
+Workers = Annotated[int | None, Option(metavar="N", help="Threads.  [default: every core]")]
+NoTrack = Annotated[bool, Option("--no-track", help="No Prefect, no MLflow, nothing stored.")]
+Json = Annotated[bool, Option("--json", help="Print one JSON object; all else goes to stderr.")]
+Customers = Annotated[
+    float | None, Option(metavar="N", help="Customers behind the reported numbers, over all replications.")
+]
+Budget = Annotated[
+    float | None, Option(metavar="N", help="Customers that the search may simulate, such as 1e9.")
+]

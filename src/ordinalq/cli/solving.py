@@ -1,0 +1,90 @@
+"""`optimize` and `simulate`."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+from ordinalq.cli.flags import Budget, Customers, Json, Method, NoTrack, ScenarioFile, Seed, Workers
+from ordinalq.cli.session import show_result, start_tracking
+from ordinalq.engine.errors import InputError
+
+
+@contextmanager
+def naming(path: Path) -> Iterator[None]:
+    """Errors that arise after loading name the file too."""
+    try:
+        yield
+    except InputError as error:
+        raise type(error)(f"{path}: {error}") from None
+
+
+def optimize(
+    scenario: ScenarioFile,
+    method: Method = "default",
+    seed: Seed = 0,
+    budget: Budget = None,
+    customers: Customers = None,
+    selection: Annotated[
+        str, Option(metavar="halving|ocba", help="How substages share their runs.")
+    ] = "halving",
+    factor: Annotated[int, Option(metavar="N", help="Each substage keeps one design in N.")] = 2,
+    tolerance: Annotated[
+        float, Option(metavar="SHARE", help="How near the best finalist the winner must be shown to be.")
+    ] = 0.005,
+    workers: Workers = None,
+    no_track: NoTrack = False,
+    as_json: Json = False,
+) -> None:
+    """Find the best design, and how much it saves."""
+    from ordinalq.engine import pipeline
+    from ordinalq.engine.options import checked_options, checked_workers
+    from ordinalq.engine.scenario import load
+
+    options = checked_options(
+        method=method,
+        seed=seed,
+        budget=budget,
+        customers=customers,
+        selection=selection,
+        factor=factor,
+        tolerance=tolerance,
+    )
+    threads, loaded = checked_workers(workers), load(scenario)
+    with naming(scenario):
+        loaded.system.check_stable()
+        if no_track:
+            return show_result(lambda: pipeline.optimize(loaded, options, threads), as_json)
+        start_tracking()
+        from ordinalq import flows
+
+        show_result(lambda: flows.optimize(loaded, threads, **options.model_dump()), as_json)
+
+
+def simulate(
+    scenario: ScenarioFile,
+    design: Annotated[str, Option(metavar="D", help="A baseline's name, or limits such as 8,4,inf.")],
+    customers: Customers = None,
+    seed: Seed = 0,
+    workers: Workers = None,
+    no_track: NoTrack = False,
+    as_json: Json = False,
+) -> None:
+    """Judge one design, with 95% intervals."""
+    from ordinalq.engine import evaluation
+    from ordinalq.engine.options import checked_options, checked_workers
+    from ordinalq.engine.scenario import load
+    from ordinalq.engine.stages.stage import Context
+
+    options = checked_options(seed=seed, customers=customers)
+    context = Context(load(scenario), options.seed, checked_workers(workers))
+    with naming(scenario):
+        context.system.parse(design)
+        if no_track:
+            return show_result(lambda: evaluation.simulate(context, design, options.customers), as_json)
+        start_tracking(with_prefect=False)
+        from ordinalq.flows import simulating
+
+        show_result(lambda: simulating.simulate(context, design, options.customers), as_json)

@@ -1,0 +1,128 @@
+"""The scribe's jobs: what goes into a run, and under which names."""
+
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from ordinalq.engine.errors import StoreError
+from ordinalq.engine.results import Result
+from ordinalq.engine.stages.stage import Stage
+from ordinalq.tasks import plots
+from ordinalq.tasks.files import write_atomically
+from ordinalq.tasks.recorder import Recorder
+from ordinalq.tasks.store import Store
+from ordinalq.tasks.tables import stage_to_parquet, to_parquet
+
+
+@dataclass
+class _Entry:
+    recorder: Recorder
+    stages: dict[str, Stage] = field(default_factory=dict)
+
+
+_open: dict[str, _Entry] = {}
+
+
+@contextmanager
+def _entry(token: str) -> Iterator[_Entry]:
+    if token not in _open:
+        raise StoreError("the run could not be opened.")
+    with _open[token].recorder.store.explaining_failures():
+        yield _open[token]
+
+
+def open_run(token: str, store: Store, name: str, tags: Mapping[str, Any], params: Mapping[str, Any]) -> str:
+    with store.explaining_failures():
+        _open[token] = _Entry(Recorder(store, name, tags, params))
+    return _open[token].recorder.run_id
+
+
+def attach(token: str, path: str, content: bytes | Mapping[str, Any]) -> None:
+    with _entry(token) as entry:
+        entry.recorder.attach(path, content)
+
+
+def log(token: str, values: Mapping[str, Any]) -> None:
+    with _entry(token) as entry:
+        entry.recorder.log(**values)
+
+
+def log_stage(
+    token: str, store: Store, name: str, stage: Stage, labels: list[str], key: str, checkpoint: Path
+) -> None:
+    data = stage_to_parquet(stage, labels, key)
+    # First the checkpoint, which outlives a tracking server that is down.
+    with store.explaining_failures():
+        write_atomically(checkpoint, data)
+    with _entry(token) as entry:
+        entry.stages[name] = stage
+        entry.recorder.attach(f"stages/{len(entry.stages):02}-{name.replace(' ', '-')}.parquet", data)
+        entry.recorder.log(curves=stage.curves)
+        if "customers" in stage.table:
+            funnel = {
+                "substage_designs": len(labels),
+                "substage_best": stage.table["objective"][0],
+                "substage_customers": stage.table["customers"].max(),
+            }
+            entry.recorder.log(funnel, step=sum("customers" in each.table for each in entry.stages.values()))
+
+
+def log_result(token: str, result: Result) -> None:
+    with _entry(token) as entry:
+        recorder = entry.recorder
+        tags = {"design": result.design, "mlflow.note.content": _as_markdown(result.advice)}
+        recorder.log(metrics_of(result), tags=tags)
+        recorder.attach("stations.parquet", to_parquet(_station_columns(result)))
+        figures: dict[str, Callable[[], plots.Figure]] = {"waits": lambda: plots.waits(result)}
+        if result.baselines:
+            figures |= {"cost": lambda: plots.costs(result), "funnel": lambda: plots.funnel(entry.stages)}
+        for name, draw in figures.items():
+            recorder.attach(f"plots/{name}.png", plots.as_png(draw()))
+
+
+def close_run(token: str, status: str, reason: str | None) -> None:
+    with _entry(token) as entry:
+        del _open[token]
+        entry.recorder.close(status, reason)
+
+
+def close_abandoned() -> None:
+    for token in list(_open):
+        with suppress(StoreError):
+            close_run(token, "KILLED", "The command was killed.")
+
+
+def metrics_of(result: Result) -> dict[str, float | None]:
+    """The same names for every method, so that runs can be compared."""
+    estimates = {"cost": result.cost, "gain": result.gain}
+    metrics: dict[str, float | None] = {"compute_seconds": result.seconds.compute}
+    for name, estimate in estimates.items():
+        if estimate:
+            metrics |= {name: estimate.mean, f"{name}_low": estimate.low, f"{name}_high": estimate.high}
+    for name, baseline in result.baselines.items():
+        metrics[f"baseline_cost/{name}"] = baseline.cost and baseline.cost.mean
+        metrics[f"baseline_gain/{name}"] = baseline.gain and baseline.gain.mean
+    if result.search:
+        metrics["search_customers"] = result.search["customers"]
+        scores = result.search["surrogate"]
+        metrics |= {f"surrogate_{name}": score for name, score in scores.items() if isinstance(score, float)}
+    return metrics
+
+
+def _station_columns(result: Result) -> dict[str, list[Any]]:
+    designs = {"result": result.stations} | {name: line.stations for name, line in result.baselines.items()}
+    rows = [
+        (design, station.name, measure, estimate.mean, estimate.low, estimate.high)
+        for design, stations in designs.items()
+        for station in stations
+        for measure, estimate in station.estimates.items()
+    ]
+    names = ("design", "station", "measure", "mean", "low", "high")
+    return {name: list(column) for name, column in zip(names, zip(*rows, strict=True), strict=True)}
+
+
+def _as_markdown(text: str | None) -> str | None:
+    """Advice can hold the user's names, which must stay text."""
+    return text and "".join(f"\\{letter}" if letter in "\\`*_[]<>&#|~!" else letter for letter in text)

@@ -1,0 +1,153 @@
+"""Where runs are kept: a folder with MLflow's SQLite database, or a tracking server."""
+
+import json
+import os
+import sqlite3
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Self
+from urllib.parse import quote, urlsplit
+
+from ordinalq.engine.errors import InputError, StoreError, check_version
+from ordinalq.tasks.files import write_atomically
+
+if TYPE_CHECKING:
+    from mlflow import MlflowClient
+
+STORE_FORMAT_VERSION = 1
+EXPERIMENT = "ordinalq"
+_PATH_COLUMNS = (
+    ("experiments", "artifact_location"),
+    ("runs", "artifact_uri"),
+    ("logged_models", "artifact_location"),
+    ("model_versions", "source"),
+    ("model_versions", "storage_location"),
+)
+
+
+@dataclass(frozen=True)
+class Store:
+    """`home` also holds checkpoints and Prefect's database, even when MLflow is elsewhere."""
+
+    home: Path
+    tracking_uri: str | None = None
+
+    @classmethod
+    def from_environment(cls) -> Self:
+        home = Path(os.environ.get("ORDINALQ_HOME") or "mlruns").expanduser().resolve()
+        store = cls(home, os.environ.get("MLFLOW_TRACKING_URI") or None)
+        if (home / "store.json").is_file():
+            store._read_manifest()
+        return store
+
+    def __reduce__(self) -> tuple[type, tuple[Path, str | None]]:
+        return type(self), (self.home, self.tracking_uri)  # another process opens its own client
+
+    def __str__(self) -> str:
+        if self.tracking_uri is None:
+            return str(self.home)
+        parts = urlsplit(self.tracking_uri)
+        return self.tracking_uri.replace(parts.netloc, parts.netloc.rpartition("@")[2])  # no password
+
+    @property
+    def database(self) -> Path:
+        return self.home / "mlflow.db"
+
+    @property
+    def uri(self) -> str:
+        return self.tracking_uri or f"sqlite:///{quote(self.database.as_posix(), safe='/: ')}"
+
+    @property
+    def exists(self) -> bool:
+        return self.tracking_uri is not None or self.database.is_file()
+
+    @contextmanager
+    def explaining_failures(self) -> Iterator[None]:
+        try:
+            yield
+        except (InputError, StoreError):
+            raise
+        except Exception as error:
+            library = type(error).__module__.partition(".")[0]
+            if not isinstance(error, OSError) and library not in (
+                "mlflow",
+                "sqlalchemy",
+                "sqlite3",
+                "alembic",
+            ):
+                raise
+            cause = (str(error).strip() or type(error).__name__).splitlines()[0][:400]
+            mend = (
+                "Check MLFLOW_TRACKING_URI and its server"
+                if self.tracking_uri
+                else "Check the disk's free space and the folder's permissions, or set ORDINALQ_HOME"
+            )
+            raise StoreError(f"the store at {self} failed: {cause.rstrip('.')}. {mend}.") from error
+
+    @cached_property
+    def client(self) -> "MlflowClient":
+        return self._opened[0]
+
+    @cached_property
+    def experiment_id(self) -> str:
+        return self._opened[1]
+
+    @cached_property
+    def _opened(self) -> tuple["MlflowClient", str]:
+        from filelock import FileLock
+        from mlflow import MlflowClient
+
+        with self.explaining_failures():
+            self.home.mkdir(parents=True, exist_ok=True)
+            # Two processes that create the database at once both fail.
+            with FileLock(self.home / "store.lock"):
+                artifacts = None if self.tracking_uri else self._claim_folder()
+                client = MlflowClient(self.uri, self.uri)
+                experiment = client.get_experiment_by_name(EXPERIMENT)
+                if experiment is None:
+                    kind = {"mlflow.experimentKind": "custom_model_development"}
+                    return client, client.create_experiment(EXPERIMENT, artifacts, kind)
+                if experiment.lifecycle_stage == "deleted":
+                    raise StoreError(
+                        f"the experiment {EXPERIMENT!r} in {self} was deleted. Restore it with "
+                        f"`mlflow experiments restore -x {experiment.experiment_id}`, or use another store."
+                    )
+                return client, experiment.experiment_id
+
+    def _read_manifest(self) -> dict[str, str]:
+        path = self.home / "store.json"
+        try:
+            manifest = json.loads(path.read_bytes())
+            version = int(manifest["format_version"])
+        except (OSError, ValueError, KeyError, TypeError):
+            raise StoreError(f"{path} cannot be read. Remove it, and it is written again.") from None
+        check_version(str(path), version, STORE_FORMAT_VERSION)
+        return dict(manifest)
+
+    def _claim_folder(self) -> str:
+        """The artifacts' root. MLflow stores absolute paths, so they are mended if the folder has moved."""
+        root = (self.home / "artifacts").as_uri()
+        if self.database.is_file():
+            self._repoint(root)
+        if not (self.home / "store.json").is_file():
+            manifest = {"format_version": STORE_FORMAT_VERSION}
+            write_atomically(self.home / "store.json", json.dumps(manifest).encode())
+        return root
+
+    def _repoint(self, root: str) -> None:
+        with closing(sqlite3.connect(self.database, timeout=60)) as database, database:
+            if not database.execute("SELECT 1 FROM sqlite_master WHERE name = 'experiments'").fetchone():
+                return
+            query = "SELECT artifact_location FROM experiments WHERE name = ?"
+            (old,) = database.execute(query, [EXPERIMENT]).fetchone() or [root]
+            if old == root or not (old.startswith("file:") and old.endswith("/artifacts")):
+                return
+            for table, column in _PATH_COLUMNS:
+                database.execute(
+                    f"UPDATE {table} SET {column} = ? || substr({column}, ?) "
+                    f"WHERE substr({column}, 1, ?) = ?",
+                    [root, len(old) + 1, len(old), old],
+                )

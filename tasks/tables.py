@@ -1,0 +1,66 @@
+"""Parquet files. Each has a format version, and a stage's file holds all of the stage."""
+
+import json
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from ordinalq.engine.errors import check_version
+from ordinalq.engine.stages.stage import Stage
+
+TABLE_FORMAT_VERSION = 1
+_KEY = b"ordinalq"
+
+
+def to_parquet(columns: Mapping[str, Any], **about: Any) -> bytes:
+    """An array with several axes becomes a column of lists, and its shape goes into the metadata."""
+    arrays, shapes = {}, {}
+    for name, column in columns.items():
+        if isinstance(column, np.ndarray) and column.ndim > 1:
+            shapes[name] = column.shape[1:]
+            offsets = np.arange(len(column) + 1) * np.prod(shapes[name])
+            arrays[name] = pa.ListArray.from_arrays(offsets.astype(np.int32), column.ravel())
+        else:
+            arrays[name] = pa.array(column, from_pandas=True)
+    metadata = json.dumps({"format_version": TABLE_FORMAT_VERSION, "shapes": shapes, **about})
+    sink = pa.BufferOutputStream()
+    pq.write_table(
+        pa.table(arrays, metadata={_KEY: metadata}), sink, compression="zstd", write_page_checksum=True
+    )
+    return bytes(sink.getvalue())
+
+
+def read_parquet(data: bytes, name: str) -> tuple[pa.Table, dict[str, Any]]:
+    """The table and its metadata. A damaged file raises `ValueError` or `OSError`."""
+    table = pq.ParquetFile(pa.BufferReader(data), page_checksum_verification=True).read(use_threads=False)
+    about = json.loads((table.schema.metadata or {}).get(_KEY, b""))
+    check_version(name, about["format_version"], TABLE_FORMAT_VERSION)
+    return table, about
+
+
+def stage_to_parquet(stage: Stage, labels: list[str], key: str) -> bytes:
+    columns = {"label": np.array(labels, str), **stage.table}
+    return to_parquet(columns, key=key, spent=stage.spent, facts=stage.facts, curves=stage.curves)
+
+
+def stage_from_parquet(data: bytes, name: str) -> tuple[Stage, str]:
+    """The stage, and the key of all that went into it."""
+    table, about = read_parquet(data, name)
+    return Stage(
+        as_arrays(table.drop_columns("label"), about), about["spent"], about["facts"], about["curves"]
+    ), about["key"]
+
+
+def as_arrays(table: pa.Table, about: Mapping[str, Any]) -> dict[str, np.ndarray]:
+    columns = {}
+    for name in table.column_names:
+        column = table[name].combine_chunks()
+        if name in about["shapes"]:
+            flat = column.flatten().to_numpy(zero_copy_only=False, writable=True)
+            columns[name] = flat.reshape(len(table), *about["shapes"][name])
+        else:
+            columns[name] = column.to_numpy(zero_copy_only=False, writable=True)
+    return columns
