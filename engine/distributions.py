@@ -188,28 +188,30 @@ class Distribution:
         return times
 
     def _draw_unscaled(self, rng: np.random.Generator, count: int) -> Floats:
+        from ordinalq.engine.variates import exponential, normal, uniform  # Numba is slow to import
+
         scv = self._spread
         match self.family:
             case "exponential":
-                return rng.standard_exponential(count)
+                return exponential(rng, count)
             case "uniform":
-                return rng.uniform(1 - math.sqrt(3 * scv), 1 + math.sqrt(3 * scv), count)
+                return 1 + math.sqrt(12 * scv) * (uniform(rng, count) - 0.5)
             case "gamma":
                 return rng.gamma(1 / scv, scv, count)
             case "lognormal":
                 variance = math.log1p(scv)
-                return np.exp(rng.normal(-variance / 2, math.sqrt(variance), count))
+                return np.exp(normal(rng, -variance / 2, math.sqrt(variance), count))
             case "weibull":
-                return rng.standard_exponential(count) ** (1 / self._shape) / math.gamma(1 + 1 / self._shape)
+                return exponential(rng, count) ** (1 / self._shape) / math.gamma(1 + 1 / self._shape)
             case "hyperexponential":
                 # Two phases with balanced means: each carries half of the mean.
                 common = (1 + math.sqrt((scv - 1) / (scv + 1))) / 2
-                phase_mean = np.where(rng.random(count) < common, 0.5 / common, 0.5 / (1 - common))
-                return rng.standard_exponential(count) * phase_mean
+                phase_mean = np.where(uniform(rng, count) < common, 0.5 / common, 0.5 / (1 - common))
+                return exponential(rng, count) * phase_mean
             case "normal":
-                times = rng.normal(1, math.sqrt(scv), count)
+                times = normal(rng, 1, math.sqrt(scv), count)
                 while len(negative := np.flatnonzero(times < 0)):
-                    times[negative] = rng.normal(1, math.sqrt(scv), len(negative))
+                    times[negative] = normal(rng, 1, math.sqrt(scv), len(negative))
                 return times
             case "empirical":
                 return self._values[rng.integers(len(self._values), size=count)]

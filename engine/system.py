@@ -21,6 +21,8 @@ from ordinalq.engine.schema import Table
 from ordinalq.engine.streams import Streams
 
 FORMAT_VERSION = 1
+# Where a simulator may keep random numbers that its caller will ask for again. It changes no result.
+Memo = dict[Any, Any]
 
 
 def digest_of(content: Any) -> str:
@@ -145,6 +147,7 @@ class System(Protocol):
         customers: int,
         warm_up: int,
         workers: int,
+        memo: Memo | None = None,
     ) -> Floats:
         """Totals by design and replication, on common random numbers."""
 

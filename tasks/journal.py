@@ -102,8 +102,8 @@ def metrics_of(result: Result) -> dict[str, float | None]:
         if estimate:
             metrics |= {name: estimate.mean, f"{name}_low": estimate.low, f"{name}_high": estimate.high}
     for name, baseline in result.baselines.items():
-        metrics[f"baseline_cost/{name}"] = baseline.cost and baseline.cost.mean
-        metrics[f"baseline_gain/{name}"] = baseline.gain and baseline.gain.mean
+        metrics[f"baseline_cost/{name}"] = baseline.cost.mean if baseline.cost else None
+        metrics[f"baseline_gain/{name}"] = baseline.gain.mean if baseline.gain else None
     if result.search:
         metrics["search_customers"] = result.search["customers"]
         scores = result.search["surrogate"]

@@ -76,6 +76,7 @@ def _serve() -> None:
     try:
         while True:
             job, arguments = pickle.load(sys.stdin.buffer)
+            reply: tuple[Any, Exception | None]
             try:
                 reply = _here(job, arguments), None
             except Exception as error:

@@ -63,8 +63,8 @@ class Judge:
     def _unsettled(self) -> UnstableError:
         return UnstableError(
             f"the design is unstable, or too nearly so to measure: at a load of {self._model.load:.4g}, "
-            f"a queue was still growing or starved of service in a pilot run of up to {MAX_PILOT:,} customers. "
-            "Change the limits, lower the load or use smaller buffers."
+            f"a queue was still growing or starved of service in a pilot run of up to {MAX_PILOT:,} "
+            "customers. Change the limits, lower the load or use smaller buffers."
         )
 
     def _run(
@@ -156,7 +156,7 @@ class Judge:
         return bool(np.sqrt(counts @ (squares**2 * tails)) > 0.1 * scale)
 
     def _listed(self, where: np.ndarray) -> str:
-        names = [self._names[queue] for queue in np.flatnonzero(where)]
+        names = [self._names[queue] for queue in np.flatnonzero(where).tolist()]
         return ", ".join(names[:5]) + (f" and {len(names) - 5} more" if len(names) > 5 else "")
 
 

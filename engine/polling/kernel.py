@@ -293,7 +293,7 @@ def _advance_plain(draws: Draws, state: State, design: int, upcoming: Any, until
         if serve:
             waited[queue * LANES] += now - arrived
             if design < len(histogram):
-                wait_bin = (np.float64(now - arrived).view(np.int64) >> BIN_SHIFT) - state.first_bin
+                wait_bin = int(np.float64(now - arrived).view(np.int64) >> BIN_SHIFT) - state.first_bin
                 histogram[design, queue, min(max(wait_bin, 0), BINS - 1)] += 1
             if line.buffer:
                 starts[line.oldest + line.buffer] = now

@@ -15,12 +15,13 @@ from ordinalq.engine.polling import kernel
 from ordinalq.engine.polling.customers import Customers
 from ordinalq.engine.polling.model import Model
 from ordinalq.engine.streams import Streams
+from ordinalq.engine.system import Memo
 
 # Bounds the memory. A design is abandoned once its waiting customers have seen this many later arrivals.
 MAX_BACKLOG = 2_000_000
 _EPOCH_CUSTOMERS = 2**17
 _CACHED_CUSTOMERS = 2**13
-_STATE_BYTES = 2**27
+_STATE_BYTES = _MEMO_BYTES = 2**27
 _NO_LIMIT = 2**60
 
 
@@ -36,6 +37,7 @@ class Replication:
         length: float,
         histograms: int = 0,
         epoch_customers: int = _EPOCH_CUSTOMERS,
+        memo: Memo | None = None,
     ) -> None:
         self._model = model
         self._epoch_customers = math.ceil(
@@ -44,8 +46,11 @@ class Replication:
         self._epoch = self._epoch_customers / model.total_rate
         self._epochs_done, self._time = 0, 0.0
         timed = bool((designs[:, -1] == kernel.TIME_LIMITED).any())
-        self._customers = Customers(model, streams, number, self._epoch, timed)
-        self._draws = self._customers.draw_epoch()
+        key, memo = (streams, number, length, timed), {} if memo is None else memo
+        self._customers = memo.get(key) or Customers(model, streams, number, self._epoch, timed)
+        # A run of one epoch leaves its customers unchanged, so they can serve again.
+        if length <= self._epoch_customers and len(memo) * self._customers.bytes < _MEMO_BYTES:
+            memo[key] = self._customers
         self._state = _empty_state(model, designs, length, histograms)
         self._state.queues["head"] = self._customers.offsets[:-1]
 
@@ -63,14 +68,14 @@ class Replication:
             (customers - self._epochs_done * self._epoch_customers) / self._model.total_rate, workers
         )
         totals = np.empty((*self._state.queues.shape, 3))
-        kernel.read_totals(self._draws.arrival, self._state, self._time, totals)
+        kernel.read_totals(self._customers.draws.arrival, self._state, self._time, totals)
         return totals
 
     def restart(self, designs: Floats) -> None:
         """Go on from here with other designs, and an empty system."""
         self._state.servers["discipline"] = designs[:, -1]
         self._state.queues["limit"] = np.minimum(designs[:, :-1], _NO_LIMIT)
-        kernel.restart(self._draws.arrival, self._state, self._time)
+        kernel.restart(self._customers.draws.arrival, self._state, self._time)
 
     def _advance(self, until: float, workers: int) -> None:
         block = max(_CACHED_CUSTOMERS, 64 * self._model.queues) / self._model.total_rate
@@ -80,7 +85,7 @@ class Replication:
         parts = 1 if workers == 1 else min(8 * workers, math.ceil(designs / 8))
         edges = [designs * part // parts for part in range(parts + 1)]
         map_in_threads(
-            lambda part: kernel.advance(self._draws, self._state, *part, pauses),
+            lambda part: kernel.advance(self._customers.draws, self._state, *part, pauses),
             list(pairwise(edges)),
             workers,
         )
@@ -93,8 +98,7 @@ class Replication:
         servers["abandoned"] |= (ends - heads).sum(axis=1) > MAX_BACKLOG
         heads[servers["abandoned"] == 1] = ends - 1
         keep_from = heads.min(axis=0)
-        self._customers.forget(keep_from)
-        self._draws = self._customers.draw_epoch()
+        self._customers.next_epoch(keep_from)
         heads += self._customers.offsets[:-1] - keep_from
         # Clocks restart in each epoch, so rounding does not grow with the run.
         for times in servers["now"], servers["visit_start"], self._state.starts:
@@ -147,6 +151,7 @@ def simulate_batch(
     customers: float,
     warm_up: float,
     workers: int,
+    memo: Memo | None = None,
 ) -> Floats:
     """Totals by design, replication and queue, over `customers` arrivals after the warm-up."""
     length = warm_up + customers
@@ -163,7 +168,7 @@ def simulate_batch(
     def run(job: tuple[int, int]) -> None:
         index, first = job
         rows = slice(first, first + at_once)
-        replication = Replication(model, designs[rows], streams, replications[index], length)
+        replication = Replication(model, designs[rows], streams, replications[index], length, memo=memo)
         before = replication.run_to(warm_up, inner) if warm_up else 0
         totals[rows, index] = replication.run_to(length, inner) - before
 

@@ -21,7 +21,7 @@ from ordinalq.engine.polling.scenario import PollingScenario, Queue
 from ordinalq.engine.polling.spaces import LimitGrid, LimitLandscape
 from ordinalq.engine.polling.warm_up import pilot_warm_up, quick_warm_up
 from ordinalq.engine.streams import Streams
-from ordinalq.engine.system import Judgement
+from ordinalq.engine.system import Judgement, Memo
 
 _TYPICAL_SEARCH_RUN = 100_000
 
@@ -118,11 +118,12 @@ class PollingSystem:
         customers: int,
         warm_up: int,
         workers: int,
+        memo: Memo | None = None,
     ) -> Floats:
         probes = self._probes
         lengths = customers * probes.stretch, warm_up * probes.stretch
         totals = simulator.simulate_batch(
-            probes.model, probes.widen(designs), streams, replications, *lengths, workers
+            probes.model, probes.widen(designs), streams, replications, *lengths, workers, memo
         )
         return totals[:, :, probes.measured]
 

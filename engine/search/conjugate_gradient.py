@@ -24,10 +24,11 @@ def minimize(
     while len(losses) <= epochs and loss > goal and damping < 1e12 and gradient @ gradient > 1e-20:
         if direction @ gradient >= 0:
             direction, moved = -gradient, True
-        length, slope = direction @ direction, direction @ gradient
+        length, slope = float(direction @ direction), float(direction @ gradient)
         if moved:
             probe = _PROBE / np.sqrt(length)
-            curvature = direction @ (loss_and_gradient(point + probe * direction)[1] - gradient) / probe
+            change = loss_and_gradient(point + probe * direction)[1] - gradient
+            curvature = float(direction @ change / probe)
         if curvature + damping * length <= 0:
             damping = -2 * curvature / length
         step = -slope / (curvature + damping * length)

@@ -6,7 +6,7 @@ import numpy as np
 
 from ordinalq.engine.arrays import Floats, distinct
 from ordinalq.engine.streams import Streams
-from ordinalq.engine.system import System
+from ordinalq.engine.system import Memo, System
 
 
 def run_lengths(system: System, length: float) -> tuple[int, int]:
@@ -22,6 +22,7 @@ class Ledger:
         self._system, self._streams, self._workers = system, streams, workers
         self.length, self.spent = length, 0
         self._totals: dict[bytes, list[Floats]] = {}
+        self._memo: Memo = {}
 
     @property
     def designs(self) -> Floats:
@@ -44,7 +45,7 @@ class Ledger:
         for first, stop in pairwise(steps):
             behind = unique[done <= first]
             lengths = run_lengths(self._system, self.length)
-            fresh = self._system.simulate(behind, self._streams, range(first, stop), *lengths, self._workers)
+            fresh = self._system.simulate(behind, self._streams, range(first, stop), *lengths, self._workers, self._memo)
             for design, totals in zip(behind, fresh, strict=True):
                 self._totals.setdefault(design.tobytes(), []).extend(totals)
         return np.array([self._totals[design.tobytes()][:replications] for design in designs])

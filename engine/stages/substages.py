@@ -7,6 +7,7 @@ import numpy as np
 from ordinalq.engine.arrays import Floats, Integers, ranked
 from ordinalq.engine.search.ledger import run_lengths
 from ordinalq.engine.stages.stage import Context, Stage, in_order
+from ordinalq.engine.system import Memo
 
 _FIRST_REPLICATIONS, _MOST_REPLICATIONS = 4, 256
 
@@ -42,10 +43,11 @@ def allocate(context: Context, previous: Stage, length: int, replications: int, 
     runs, so each run is measured against one anchor design on the same customers.
     """
     system, designs, streams = context.system, previous.kept(), context.streams("ocba")
+    memo: Memo = {}
 
     def log_objective(rows: Floats, first: int, stop: int) -> Floats:
         totals = system.simulate(
-            rows, streams, range(first, stop), *run_lengths(system, length), context.workers
+            rows, streams, range(first, stop), *run_lengths(system, length), context.workers, memo
         )
         return np.log(np.clip(system.objective(totals), 1e-300, 1e300))
 
