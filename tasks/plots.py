@@ -133,16 +133,16 @@ def funnel(stages: Mapping[str, Stage]) -> Figure:
 
 def _draw_spread(axes: Axes, tables: Sequence[Mapping[str, np.ndarray]]) -> None:
     """Each step's designs against its best: the steps differ in their customers, so levels would mislead."""
-    widest = 0.1
     for row, table in enumerate(tables):
         if "objective" not in table or not 0 < table["objective"].min() < np.inf:
             continue
         excess = 100 * (table["objective"] / table["objective"].min() - 1)
-        widest = max(widest, float(np.median(excess[np.isfinite(excess)])))
         for kept, colour, label in (False, THEIRS, "dropped"), (True, OURS, "kept"):
             shown = excess[table["kept"] == kept]
             axes.plot(shown, np.full(len(shown), row), "|", color=colour, ms=9, label=label)
-    axes.set(xlim=(-widest / 20, 2.5 * widest), xlabel="% above the step's best")
+    axes.set_xscale("symlog", linthresh=0.1)
+    axes.set_xticks([0, 0.1, 1, 10, 100], ["0", "0.1", "1", "10", "100"])
+    axes.set(xlim=(-0.02, 300), xlabel="% above the step's best")
     if axes.lines:
         axes.legend(
             handles=axes.lines[:2], loc="upper right", ncols=2, frameon=False, fontsize=8, borderpad=0

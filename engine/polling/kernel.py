@@ -240,6 +240,9 @@ def _advance_wide(draws: Draws, state: State, design: int, upcoming: Any, until:
                 line.lost += lost
         count = trailing_zeros(_not_yet_there(arrival, work, head, now) | (1 << min(allowed, LANES)))
         go_on = (count == LANES) & (allowed > LANES)
+        if now + (work[head + count] - work[head]) >= until:  # the plain loop stops at the very customer
+            line.head = head
+            break
         if line.buffer:
             _write_starts(work, head, now, starts, line.oldest + line.buffer)
             turned_away = _turned_away(arrival, head, starts, line.oldest)
@@ -333,8 +336,7 @@ def advance(draws: Draws, state: State, first: int, stop: int, pauses: Floats) -
                     upcoming[queue] = draws.arrival[state.queues[design, queue].head]
             if server.discipline == LIMITED and design >= len(state.histogram):
                 _advance_wide(draws, state, design, _pointer(upcoming), until)
-            else:
-                _advance_plain(draws, state, design, _pointer(upcoming), until)
+            _advance_plain(draws, state, design, _pointer(upcoming), until)
     upcoming[0] = 0  # keeps the array alive while its pointer is in use
 
 

@@ -16,6 +16,7 @@ from ordinalq.engine.readers.text import decode, read_bytes
 MAX_TABLE_BYTES = 2**30
 _SEPARATORS = ",;\t|"
 _HEADER_WITHIN_LINES = 50
+_TOTALS = {"total", "totals", "grand total", "sum", "average", "mean"}
 
 
 def fold(name: str) -> str:
@@ -110,6 +111,8 @@ def _read_delimited(raw: bytes, path: Path, names: Sequence[str]) -> pd.DataFram
     table = pd.DataFrame({name: cells[at].str.strip() for name, at in zip(names, positions, strict=True)})
     repeats_header = (table == [header[at].strip() for at in positions]).all(axis=1)
     table = table[(cells != "").any(axis=1) & ~repeats_header]
+    if len(table) > 1 and fold(cells.loc[table.index[-1], 0]).rstrip(":") in _TOTALS:
+        table = table.iloc[:-1]
     return table.mask(table == "")
 
 

@@ -1,6 +1,7 @@
 """Text files, in the encodings that people save."""
 
 import codecs
+import re
 from pathlib import Path
 
 from ordinalq.engine.errors import InputError
@@ -12,6 +13,8 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+# Western text has few accents in a row. Other code pages, read as Windows-1252, have little else.
+_NOT_WESTERN = re.compile(r"[^\0-\x7f]{5}|[^\w\s\0-\x7f]{3}|[ÃÂ][\x80-¿]")
 
 
 def read_bytes(path: Path, max_bytes: int) -> bytes:
@@ -26,12 +29,17 @@ def read_bytes(path: Path, max_bytes: int) -> bytes:
 
 
 def decode(raw: bytes, path: Path) -> str:
-    """The text, with plain line ends. What is not Unicode is taken for Windows-1252."""
+    """The text, with plain line ends. What is not Unicode must look like Windows-1252."""
     for encoding in _likely_encodings(raw):
         try:
             text = raw.decode(encoding)
         except UnicodeDecodeError:
             continue
+        if encoding == "cp1252" and (strange := _NOT_WESTERN.search(text)):
+            line = text.count("\n", 0, strange.start()) + 1
+            raise InputError(
+                f"{path}, line {line}: the encoding is mixed or unknown. Save the file as UTF-8."
+            )
         if "\0" not in text:
             return text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
     raise InputError(f"{path}: this is not text in a known encoding. Save it as UTF-8.")

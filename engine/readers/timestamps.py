@@ -22,6 +22,8 @@ _SECONDS = {
 }
 # Unix times of the years 1995 to 2100, in seconds.
 _EPOCH_RANGE = (7.8e8, 4.1e9)
+# The same years as a spreadsheet's day numbers.
+_SERIAL_RANGE = (34_700, 73_000)
 _DAY_AND_MONTH = re.compile(r"\d{1,2}([/.-])\d{1,2}\1(\d{4}|\d{2})\b")
 _CLOCKS = ("%H:%M:%S", "%H:%M:%S.%f", "%H:%M", "%I:%M:%S %p", "%I:%M %p", "%H:%M:%S%z", "%H:%M:%S %z", "")
 
@@ -39,18 +41,25 @@ def elapsed_times(
     """Time since the earliest cell in `time_unit`, NaN where unreadable; and a note on what was assumed."""
     if cells.dtype.kind not in "mM":
         if to_numbers(cells.dropna().head(1000), path).notna().mean() > 0.5:
-            return _from_numbers(to_numbers(cells, path), time_unit, log_unit)
+            return _from_numbers(to_numbers(cells, path), path, time_unit, log_unit)
         cells = _parse_dates(cells.astype("str"), path, day_first)
     return (cells - cells.min()) / pd.Timedelta(seconds=1) / seconds_in(time_unit, "time_unit"), ""
 
 
-def _from_numbers(numbers: pd.Series, time_unit: str, log_unit: str | None) -> tuple[pd.Series, str]:
+def _from_numbers(
+    numbers: pd.Series, path: Path, time_unit: str, log_unit: str | None
+) -> tuple[pd.Series, str]:
     numbers = numbers.where(numbers.abs() < 1e30)
     elapsed, note = numbers - numbers.min(), ""
     if log_unit is None:
         for unit in "second", "millisecond", "microsecond", "nanosecond":
             if _EPOCH_RANGE[0] < numbers.median() * _SECONDS[unit] < _EPOCH_RANGE[1]:
                 log_unit, note = unit, f"Its times were read as Unix {unit}s; set log.unit if they are not."
+    if log_unit is None and _SERIAL_RANGE[0] < numbers.min() <= numbers.max() < _SERIAL_RANGE[1]:
+        raise InputError(
+            f"{path}: times such as {numbers.min():g} may be a spreadsheet's dates. If they are, set "
+            'unit = "day" in [log]; if not, name their unit there.'
+        )
     if log_unit is None:
         return (
             elapsed,

@@ -45,7 +45,9 @@ class Ledger:
         for first, stop in pairwise(steps):
             behind = unique[done <= first]
             lengths = run_lengths(self._system, self.length)
-            fresh = self._system.simulate(behind, self._streams, range(first, stop), *lengths, self._workers, self._memo)
+            fresh = self._system.simulate(
+                behind, self._streams, range(first, stop), *lengths, self._workers, self._memo
+            )
             for design, totals in zip(behind, fresh, strict=True):
                 self._totals.setdefault(design.tobytes(), []).extend(totals)
         return np.array([self._totals[design.tobytes()][:replications] for design in designs])

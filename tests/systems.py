@@ -1,0 +1,58 @@
+"""Scenarios and checks that many tests share."""
+
+import json
+import time
+from pathlib import Path
+
+ROOT = Path(__file__).parents[1]
+EXAMPLES = ROOT / "examples"
+PACKING_LINE = EXAMPLES / "packing-line.toml"
+QUICK = {"budget": 2_000_000, "customers": 200_000}
+QUICK_FLAGS = ["--budget", "2e6", "--customers", "2e5"]
+
+
+def polling(rates, each=None, **defaults):
+    """Poisson arrivals at `rates`. `each` maps a key to its value at each queue."""
+    queues = [{"arrival": {"rate": float(rate)}} for rate in rates]
+    for key, values in (each or {}).items():
+        for queue, value in zip(queues, values, strict=True):
+            if value is not None:
+                queue[key] = value
+    return {"kind": "polling", "defaults": {"service": {"mean": 1}, **defaults}, "queues": queues}
+
+
+def small(**each):
+    """Small enough for an exact chain, and loaded enough for limits to matter."""
+    keys = {"service": [{"rate": 2}, {"rate": 1}], "switchover": [{"rate": 4}, {"rate": 2}], "buffer": [4, 3]}
+    return polling([0.6, 0.3], keys | each)
+
+
+def fixed(mean):
+    return {"dist": "deterministic", "mean": mean}
+
+
+def assert_agrees(estimate, exact, precision=0.05):
+    """Within about four standard errors, which must themselves be small enough to mean something."""
+    assert abs(estimate.mean - exact) <= 2 * estimate.half_width, f"{estimate} against {exact}"
+    assert estimate.half_width <= precision * abs(exact)
+
+
+def strict_json(text):
+    def refuse(constant):
+        raise AssertionError(f"{constant} is not JSON")
+
+    return json.loads(text, parse_constant=refuse)
+
+
+def without_clock(result):
+    """A result's JSON, less what differs between two runs of the same thing."""
+    content = result if isinstance(result, dict) else result.to_dict()
+    return {key: value for key, value in content.items() if key not in ("seconds", "run_id", "report")}
+
+
+def wait_until(condition, seconds=180):
+    deadline = time.monotonic() + seconds
+    while not (outcome := condition()):
+        assert time.monotonic() < deadline, "it never happened"
+        time.sleep(0.1)
+    return outcome
