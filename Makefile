@@ -3,7 +3,7 @@ BIN := .venv/bin
 # uv is only quicker; pip installs the same locked versions.
 INSTALL := $(if $(shell command -v uv),uv pip install --compile-bytecode --python $(BIN)/python,$(BIN)/python -m pip install)
 
-.PHONY: install run test lint lock
+.PHONY: install run test lint bench lock
 
 install: .venv/installed
 
@@ -26,6 +26,10 @@ lint: install
 
 test: lint
 	$(BIN)/pytest -n 2 --dist loadfile
+
+# All of them take about 40 minutes. For some only: make bench ONLY="speed commands"
+bench: install
+	$(BIN)/python -m benchmarks $(ONLY)
 
 # Needs uv.
 lock:

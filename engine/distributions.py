@@ -144,6 +144,14 @@ class Time(Table):
             return (self.sd / self._stated_mean) ** 2
         return self.scv if self.scv is not None else _FIXED_SCV[self.dist]
 
+    def at_rate(self, rate: float) -> "Time":
+        """The same shape on another scale."""
+        spread = {"scv": self._stated_scv} if _SPREAD_KEYS[self.dist] else {}
+        if self._stated_mean == math.inf:  # with no arrivals, no shape was asked for
+            return Time(rate=rate)
+        keys: dict[str, Any] = {"dist": self.dist, "values": self.values, **spread}
+        return Time(rate=rate * self.distribution().mean / self._stated_mean, **keys)
+
     def distribution(self) -> "Distribution":
         return Distribution(self.dist, self._stated_mean, self._stated_scv, self.values)
 

@@ -31,7 +31,7 @@ class Options(Table):
 def checked_options(**given: Any) -> Options:
     options = check(Options, given)
     if options.method == "paper":
-        for key in "budget", "selection", "tolerance":
+        for key in "selection", "tolerance":
             if getattr(options, key) != Options.model_fields[key].default:
                 raise InputError(f"{key}: the paper's method has its own settings. Remove it, or the method.")
     return options

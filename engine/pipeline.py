@@ -16,8 +16,9 @@ from ordinalq.engine.system import Scenario, System
 
 SCREENED, FINALISTS = 1024, 8
 # The default method's shares of the budget.
-SHARES = {"surrogate": 0.2, "substages": 0.25, "local search": 0.35, "finals": 0.2}
+SHARES = {"surrogate": 0.15, "substages": 0.2, "local search": 0.45, "finals": 0.2}
 _PUBLISHED_FIRST_LENGTH, _PUBLISHED_LONG_RUN_A_STATION = 540, 10_000
+_PUBLISHED_DESIGNS, _PUBLISHED_SUBSTAGES = 4000, 9_000_000
 
 
 class Run(Protocol):
@@ -66,7 +67,7 @@ def optimize(
     held = np.array_equal(judged.table["design"][0], winner.table["design"][0])
     facts = {
         "method": options.method,
-        "budget": (options.budget or default_budget(system)) if is_default else None,
+        "budget": options.budget or (default_budget(system) if is_default else None),
         "customers": spent,
         "surrogate": {"source": surrogate["source"], **surrogate["accuracy"]},
         "guarantee": winner.facts.get("guarantee") if held else None,
@@ -76,7 +77,7 @@ def optimize(
 
 
 def default_budget(system: System) -> int:
-    return int(np.clip(40e6 * system.size, 100e6, 2e9) / max(system.effort / 1.5, 1))
+    return int(np.clip(18e6 * system.size, 160e6, 900e6) / max(system.effort / 1.5, 1))
 
 
 def search_by_default(
@@ -111,7 +112,8 @@ def search_by_default(
 
     settings = {"budget": int(budget["local search"]), "shortest": shortest, "keep": FINALISTS}
     survivors = step("local search", local_search.search_around, survivors, **settings)
-    settings = {"budget": int(budget["finals"]), "shortest": shortest}
+    left_over = max(settings["budget"] - survivors.spent, 0)
+    settings = {"budget": int(budget["finals"]) + left_over, "shortest": shortest}
     return step("finals", finals.choose, survivors, tolerance=options.tolerance, **settings)
 
 
@@ -125,7 +127,10 @@ def search_as_published(
 ) -> Stage:
     """Horng and Lin (2009), section 3."""
     if surrogate is None:
-        surrogate = step("surrogate", training.train_as_published, designs=4000, length=2000 * system.size)
+        length = 2000 * system.size
+        if options.budget:  # the substages have fixed sizes, so the training set takes the rest
+            length = max((options.budget - _PUBLISHED_SUBSTAGES) // _PUBLISHED_DESIGNS, 100 * system.size)
+        surrogate = step("surrogate", training.train_as_published, designs=_PUBLISHED_DESIGNS, length=length)
     survivors = step("screening", screening.screen_as_published, surrogate, count=SCREENED)
     schedule = published_substages(options.factor, system.size)
     for number, (length, keep) in enumerate(schedule, start=1):

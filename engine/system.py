@@ -47,6 +47,15 @@ class Scenario(Table):
         """Equal for scenarios that give the same numbers, whatever they are called."""
         return digest_of({**self.to_dict(), "name": None, "time_unit": None, "notes": None})
 
+    @property
+    def outline(self) -> str:
+        """A digest that leaves out the arrivals' rates and spreads, which drift."""
+        raise NotImplementedError
+
+    def at_rates(self, rates: Sequence[float]) -> "Scenario":
+        """With other values of `system.rates`."""
+        raise NotImplementedError
+
     def to_dict(self) -> dict[str, Any]:
         """Everything that the scenario says, with no file left to read. `ordinalq.load` takes it back."""
         return self.model_dump(mode="json", exclude_none=True)
@@ -106,6 +115,14 @@ class System(Protocol):
     @property
     def size(self) -> int:
         """The number of stations."""
+
+    @property
+    def rates(self) -> Floats:
+        """The rate of each source of arrivals."""
+
+    @property
+    def spreads(self) -> Floats:
+        """The scv of the gaps of each source of arrivals."""
 
     @property
     def effort(self) -> float:

@@ -7,9 +7,10 @@ import ordinalq.tasks  # noqa: F401  (switches telemetry off before Prefect or M
 
 if TYPE_CHECKING:
     from ordinalq.flows.optimizing import optimize
+    from ordinalq.flows.training import train
 
-__all__ = ["optimize"]
-_MODULES = {"optimize": "optimizing"}
+__all__ = ["optimize", "train"]
+_MODULES = {"optimize": "optimizing", "train": "training"}
 
 
 def __getattr__(name: str) -> Any:

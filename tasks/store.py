@@ -3,6 +3,7 @@
 import json
 import os
 import sqlite3
+import tempfile
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from dataclasses import dataclass
@@ -94,6 +95,10 @@ class Store:
     @cached_property
     def experiment_id(self) -> str:
         return self._opened[1]
+
+    def read_artifact(self, run_id: str, path: str) -> bytes:
+        with tempfile.TemporaryDirectory() as scratch:
+            return Path(self.client.download_artifacts(run_id, path, scratch)).read_bytes()
 
     @cached_property
     def _opened(self) -> tuple["MlflowClient", str]:

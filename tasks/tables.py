@@ -41,17 +41,16 @@ def read_parquet(data: bytes, name: str) -> tuple[pa.Table, dict[str, Any]]:
     return table, about
 
 
-def stage_to_parquet(stage: Stage, labels: list[str], key: str) -> bytes:
-    columns = {"label": np.array(labels, str), **stage.table}
+def stage_to_parquet(stage: Stage, labels: list[str] | None, key: str) -> bytes:
+    columns = stage.table if labels is None else {"label": np.array(labels, str), **stage.table}
     return to_parquet(columns, key=key, spent=stage.spent, facts=stage.facts, curves=stage.curves)
 
 
 def stage_from_parquet(data: bytes, name: str) -> tuple[Stage, str]:
     """The stage, and the key of all that went into it."""
     table, about = read_parquet(data, name)
-    return Stage(
-        as_arrays(table.drop_columns("label"), about), about["spent"], about["facts"], about["curves"]
-    ), about["key"]
+    columns = as_arrays(table.select([name for name in table.column_names if name != "label"]), about)
+    return Stage(columns, about["spent"], about["facts"], about["curves"]), about["key"]
 
 
 def as_arrays(table: pa.Table, about: Mapping[str, Any]) -> dict[str, np.ndarray]:

@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
@@ -12,7 +12,7 @@ from pydantic import BeforeValidator, Field, model_validator
 from ordinalq.engine.distributions import Time
 from ordinalq.engine.errors import InputError
 from ordinalq.engine.schema import Log, NonNegative, Positive, Table, Whole, check
-from ordinalq.engine.system import Scenario
+from ordinalq.engine.system import Scenario, digest_of
 
 if TYPE_CHECKING:
     from ordinalq.engine.system import System
@@ -91,6 +91,20 @@ class PollingScenario(Scenario):
         from ordinalq.engine.polling.system import PollingSystem  # Numba is slow to import
 
         return PollingSystem(self)
+
+    @property
+    def outline(self) -> str:
+        lasting = [queue.model_dump(mode="json", exclude={"name", "arrival"}) for queue in self.queues]
+        return digest_of([self.kind, lasting, [queue.arrival.dist for queue in self.queues]])
+
+    def at_rates(self, rates: Sequence[float]) -> "PollingScenario":
+        queues = tuple(
+            queue.model_copy(update={"arrival": queue.arrival.at_rate(float(rate))})
+            for queue, rate in zip(self.queues, rates, strict=True)
+        )
+        return check(
+            PollingScenario, {key: getattr(self, key) for key in type(self).model_fields} | {"queues": queues}
+        )
 
 
 class _Written(Scenario):

@@ -102,16 +102,25 @@ class LimitLandscape(_Bounded):
 
     def neighbours(self, rng: np.random.Generator, design: Floats, reach: int) -> Floats:
         """One limit moved a little (reach 0) or a lot (1), or all scaled; or several moved at random (2)."""
+        limits = self._finite(design)
         if reach == 2:
-            return self.mutate(rng, np.tile(design, (2 * len(self._movable) + 16, 1)), 0.3)
-        limits, factor = self._finite(design), (1.15, 1.8)[reach]
-        up = np.maximum(limits * factor, limits + 1 + reach)
-        # From no limit, the first step down must be long enough to bind.
-        down = np.where(limits >= self._ceiling, limits / factor**2, limits) / factor
-        down = np.minimum(down, limits - 1 - reach)
+            shaken = self.mutate(rng, np.tile(design, (2 * len(self._movable) + 16, 1)), 0.3)
+            anywhere = self._least * (self._ceiling / self._least) ** rng.random(shaken[:, :-1].shape) ** 2
+            jumps = rng.random(anywhere.shape) < 0.7 / len(limits)
+            return self._designs(np.where(jumps, anywhere, self._finite(shaken)))
+        factor = (1.15, 1.8)[reach]
+        # A loose limit hardly binds, so only a long step shows anything.
+        tight = (
+            self._least
+            - 1
+            + (self._per_cycle + 1) * (1.5, 0.5)[reach] * np.exp(rng.normal(0, 0.3, len(limits)))
+        )
+        loose = limits >= np.minimum(self._least + 2 * self._per_cycle + 3, self._ceiling)
+        up = np.where(loose, self._ceiling, np.maximum(limits * factor, limits + 1 + reach))
+        down = np.minimum(limits / factor, limits - 1 - reach)
+        down = np.where(loose, np.minimum(tight, limits / factor**3), down)
         moved = np.eye(len(limits), dtype=bool)[self._movable]
-        binding = limits < self._ceiling
-        scaled = [np.where(binding, limits * factor**power, limits) for power in (-1, -0.5, 0.5, 1)]
+        scaled = [np.where(loose, limits, limits * factor**power) for power in (-1, -0.5, 0.5, 1)]
         return self._designs(np.vstack([np.where(moved, up, limits), np.where(moved, down, limits), *scaled]))
 
     def simplifications(self, design: Floats) -> Floats:

@@ -51,6 +51,7 @@ class PollingSystem:
     def __init__(self, scenario: PollingScenario) -> None:
         queues = scenario.queues
         self.model, self.size = build_model(queues), len(queues)
+        self.rates, self.spreads = self.model.rates, np.array([gap.scv for gap in self.model.arrivals])
         self._names, self._costs = [queue.name for queue in queues], Costs(queues)
         self._min_limits = np.array([queue.min_limit for queue in queues], float)
         self._max_limits = np.array([queue.max_limit or np.inf for queue in queues], float)

@@ -10,7 +10,7 @@ from ordinalq.engine.arrays import Floats
 from ordinalq.engine.estimates import rank_correlation
 from ordinalq.engine.search.network import Network, fit_network
 
-_PUBLISHED_EPOCHS, _PUBLISHED_GOAL = 500, 1e-5
+PUBLISHED_EPOCHS, _PUBLISHED_GOAL = 500, 1e-5
 _MOST_UNITS = 256
 
 
@@ -41,7 +41,7 @@ def fit_as_published(
     """Horng and Lin's network: twice as many hidden units as inputs, and the plain cost as its output."""
     units = min(2 * features.shape[1], _MOST_UNITS)
     network, losses = fit_network(
-        features, objective[:, None], units, rng, _PUBLISHED_EPOCHS, goal=_PUBLISHED_GOAL, on_epoch=on_epoch
+        features, objective[:, None], units, rng, PUBLISHED_EPOCHS, goal=_PUBLISHED_GOAL, on_epoch=on_epoch
     )
     return Surrogate(network, None), losses
 

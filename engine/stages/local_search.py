@@ -8,7 +8,7 @@ import numpy as np
 
 from ordinalq.engine.arrays import Floats, among, distinct, ranked
 from ordinalq.engine.search.ledger import Ledger
-from ordinalq.engine.stages.stage import Context, Stage, in_order
+from ordinalq.engine.stages.stage import Context, Stage, in_order, twins
 from ordinalq.engine.system import Landscape
 
 TIE = 0.001
@@ -20,7 +20,7 @@ _SEARCH_SHARE = 0.85
 
 def search_around(context: Context, previous: Stage, budget: int, shortest: int, keep: int) -> Stage:
     system, streams = context.system, context.streams("local search")
-    landscape, rng, starts = system.landscape, streams.generator(), previous.kept()[:4]
+    landscape, rng, starts = system.landscape, streams.generator(), previous.kept()[:6]
     breadth = len(landscape.neighbours(rng, starts[0], 0))
     length = max(budget // (_RACES * _RUNS_A_NEIGHBOUR * breadth), shortest)
     ledger, replications = Ledger(system, streams, length, context.workers), _FIRST_REPLICATIONS
@@ -51,7 +51,9 @@ def search_around(context: Context, previous: Stage, budget: int, shortest: int,
     for count, its_level in level.items():
         scale = level[replications] / its_level if 0 < its_level < np.inf else 1
         objective[runs == count] = scale * ledger.objective(designs[runs == count], count)
-    order = np.lexsort((objective, -runs, ~among(designs, np.array([best, simplest]))))
+    repeats = twins(objective, landscape.complexity(designs) - runs, TIE / 4)
+    leading = among(designs, np.array([best, simplest, starts[0]]))
+    order = np.lexsort((objective, runs < replications // 4, repeats, ~leading))
     table = in_order(order, keep, design=designs, objective=objective, customers=runs * length)
     return Stage(table, ledger.spent, curves={"local_search_best": progress})
 

@@ -26,8 +26,10 @@ def predictor(space: Space, training: Stage) -> Callable[[Floats], Floats]:
 
 def screen_as_published(context: Context, training: Stage, count: int) -> Stage:
     grid, rng = context.system.grid, context.streams("screening").generator()
-    allowed_sample(grid, rng, 1)  # refuses a space with no stable design
-    found = binary_ga(grid, predictor(grid, training), rng, count, training.facts["lowest"])
+    predict, sample = predictor(grid, training), allowed_sample(grid, rng, count)
+    # An offline surrogate has no costs at these very rates, so its own low predictions stand in.
+    lowest = training.facts.get("lowest") or float(np.quantile(np.abs(predict(sample)), 0.05))
+    found = binary_ga(grid, predict, rng, count, lowest)
     return _report(found, found.designs, found.predicted)
 
 

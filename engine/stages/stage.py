@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ordinalq.engine.arrays import Floats, distinct
+from ordinalq.engine.arrays import Flags, Floats, distinct
 from ordinalq.engine.errors import UnstableError
 from ordinalq.engine.streams import Streams
 from ordinalq.engine.system import Scenario, Space, System
@@ -58,3 +58,15 @@ def allowed_sample(space: Space, rng: np.random.Generator, count: int) -> Floats
             "method, or make every buffer finite."
         )
     return designs[:count]
+
+
+def twins(objective: Floats, complexity: Floats, within: float) -> Flags:
+    """All but the simplest of designs that score the same on common random numbers.
+
+    They differ only in what never mattered, and would crowd out the designs that really differ.
+    """
+    levels = np.round(np.log(np.clip(objective, 1e-300, 1e300)) / within)
+    order = np.lexsort((objective, complexity, levels))
+    repeats = np.zeros(len(order), bool)
+    repeats[order[1:]] = levels[order[1:]] == levels[order[:-1]]
+    return repeats

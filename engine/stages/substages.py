@@ -6,10 +6,11 @@ import numpy as np
 
 from ordinalq.engine.arrays import Floats, Integers, ranked
 from ordinalq.engine.search.ledger import run_lengths
-from ordinalq.engine.stages.stage import Context, Stage, in_order
+from ordinalq.engine.stages.stage import Context, Stage, in_order, twins
 from ordinalq.engine.system import Memo
 
 _FIRST_REPLICATIONS, _MOST_REPLICATIONS = 4, 256
+_TWIN = 0.005
 
 
 def thin_as_published(context: Context, previous: Stage, number: int, length: int, keep: int) -> Stage:
@@ -30,9 +31,10 @@ def halve(context: Context, previous: Stage, number: int, length: int, keep: int
     if "totals" in previous.table:
         totals, customers = totals + previous.kept("totals"), customers + previous.kept("customers")
     objective = system.objective(totals)
-    table = in_order(
-        ranked(objective), keep, design=designs, objective=objective, customers=customers, totals=totals
-    )
+    # The fewer the designs, the less likely that two come this close by chance.
+    repeats = twins(objective, system.landscape.complexity(designs), _TWIN / len(designs))
+    order = np.lexsort((objective, repeats))
+    table = in_order(order, keep, design=designs, objective=objective, customers=customers, totals=totals)
     return Stage(table, len(designs) * length)
 
 

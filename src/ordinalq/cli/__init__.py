@@ -9,13 +9,13 @@ from typing import Annotated
 import typer
 
 from ordinalq import __version__
-from ordinalq.cli import serving, solving
+from ordinalq.cli import serving, solving, training
 from ordinalq.engine.errors import InputError, StoreError
 
 app = typer.Typer(
     no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None
 )
-for _command in solving.optimize, solving.simulate, serving.ui:
+for _command in solving.optimize, solving.simulate, training.train, serving.ui:
     app.command()(_command)
 
 
@@ -38,7 +38,8 @@ def main() -> None:
     # Most objects come from imports and never die. Collecting less often saves a second.
     gc.set_threshold(200_000)
     os.environ.setdefault("PREFECT_LOGGING_LEVEL", "CRITICAL")
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    for stop in signal.SIGINT, signal.SIGTERM:  # a background job starts with SIGINT ignored
+        signal.signal(stop, signal.default_int_handler)
     for stream in sys.stdout, sys.stderr:
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")

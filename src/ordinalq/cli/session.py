@@ -1,10 +1,12 @@
 """What surrounds a command's work: its servers, its clock and its output."""
 
 import time
-from collections.abc import Callable
-from typing import TYPE_CHECKING
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
-from ordinalq.engine.errors import StoreError
+from ordinalq.engine.errors import InputError, StoreError
 
 if TYPE_CHECKING:
     from ordinalq.engine.results import Result
@@ -24,20 +26,39 @@ def start_tracking(with_prefect: bool = True) -> None:
     start_helper()
 
 
-def show_result(work: Callable[[], "Result"], as_json: bool) -> None:
-    """Do the work under a progress line. If only the store fails, the result is still shown."""
+@contextmanager
+def naming(path: Path) -> Iterator[None]:
+    """Errors that arise after loading name the file too."""
+    try:
+        yield
+    except InputError as error:
+        raise type(error)(f"{path}: {error}") from None
+
+
+def show(work: Callable[[], Any], as_json: bool, print_text: Callable[[Any], None]) -> None:
+    """Do the work under a progress line. If only the store fails, the outcome is still shown."""
     from ordinalq.cli import display
-    from ordinalq.engine.results import Seconds
 
     failure = None
     with display.progress():
         try:
-            result = work()
+            outcome = work()
         except StoreError as error:
             if error.result is None:
                 raise
-            result, failure = error.result, error
-    result = result.replace(seconds=Seconds(result.seconds.compute, time.perf_counter() - _BEGAN))
-    display.print_json(result.to_dict()) if as_json else display.print_result(result)
+            outcome, failure = error.result, error
+    if as_json:
+        content = outcome if isinstance(outcome, dict) else outcome.to_dict()
+        if "seconds" in content:
+            content["seconds"]["total"] = time.perf_counter() - _BEGAN
+        display.print_json(content)
+    else:
+        print_text(outcome)
     if failure:
         raise failure
+
+
+def show_result(work: Callable[[], "Result"], as_json: bool) -> None:
+    from ordinalq.cli import display
+
+    show(work, as_json, display.print_result)

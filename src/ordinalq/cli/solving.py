@@ -1,24 +1,11 @@
 """`optimize` and `simulate`."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
-from pathlib import Path
 from typing import Annotated
 
 from typer import Option
 
 from ordinalq.cli.flags import Budget, Customers, Json, Method, NoTrack, ScenarioFile, Seed, Workers
-from ordinalq.cli.session import show_result, start_tracking
-from ordinalq.engine.errors import InputError
-
-
-@contextmanager
-def naming(path: Path) -> Iterator[None]:
-    """Errors that arise after loading name the file too."""
-    try:
-        yield
-    except InputError as error:
-        raise type(error)(f"{path}: {error}") from None
+from ordinalq.cli.session import naming, show_result, start_tracking
 
 
 def optimize(
@@ -34,6 +21,7 @@ def optimize(
     tolerance: Annotated[
         float, Option(metavar="SHARE", help="How near the best finalist the winner must be shown to be.")
     ] = 0.005,
+    retrain: Annotated[bool, Option("--retrain", help="Use no surrogate that train has registered.")] = False,
     workers: Workers = None,
     no_track: NoTrack = False,
     as_json: Json = False,
@@ -60,7 +48,7 @@ def optimize(
         start_tracking()
         from ordinalq import flows
 
-        show_result(lambda: flows.optimize(loaded, threads, **options.model_dump()), as_json)
+        show_result(lambda: flows.optimize(loaded, threads, retrain, **options.model_dump()), as_json)
 
 
 def simulate(

@@ -1,0 +1,13 @@
+import platform
+import sys
+from importlib import import_module
+
+from ordinalq.engine.parallel import available_cores
+
+NAMES = ("speed", "commands", "training", "quality", "coverage")
+
+if unknown := set(sys.argv[1:]) - set(NAMES):
+    sys.exit(f"No benchmark {', '.join(unknown)}. Choose from: {', '.join(NAMES)}.")
+print(f"{platform.machine()}, {available_cores()} cores, Python {platform.python_version()}")
+for name in sys.argv[1:] or NAMES:
+    import_module(f"benchmarks.{name}").main()

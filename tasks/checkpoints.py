@@ -1,0 +1,64 @@
+"""Finished stages of a run that is under way. The same command takes them up after a crash."""
+
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
+from functools import cache
+from hashlib import sha256
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ordinalq import engine
+from ordinalq.engine.stages.stage import Context, Stage
+from ordinalq.engine.system import digest_of
+from ordinalq.tasks.files import write_atomically
+from ordinalq.tasks.store import Store
+
+
+@cache
+def code_digest() -> str:
+    """Changes with any edit to the engine, so that no stage is taken from other code."""
+    sources = sorted(Path(engine.__file__).parent.rglob("*.py"))
+    return sha256(b"".join([np.__version__.encode(), *map(Path.read_bytes, sources)])).hexdigest()
+
+
+def key_of(
+    name: str,
+    stage: Callable[..., Stage],
+    context: Context,
+    settings: Mapping[str, Any],
+    inputs: Sequence[str] = (),
+) -> str:
+    """A digest of all that goes into a stage. `inputs` are the keys of earlier ones."""
+    return digest_of(
+        [code_digest(), context.scenario.digest, context.seed, name, stage.__name__, settings, inputs]
+    )
+
+
+class Checkpoints:
+    def __init__(self, store: Store) -> None:
+        self._store = store
+        self._used: set[str] = set()
+
+    def path(self, key: str) -> Path:
+        self._used.add(key)
+        return self._store.home / "checkpoints" / f"{key}.parquet"
+
+    def read(self, key: str) -> bytes | None:
+        """None if the file is missing or damaged."""
+        with suppress(OSError, ValueError, KeyError):
+            data = self.path(key).read_bytes()
+            from ordinalq.tasks.tables import stage_from_parquet  # slow to import, and seldom needed
+
+            return data if stage_from_parquet(data, key)[1] == key else None
+        return None
+
+    def write(self, key: str, data: bytes) -> None:
+        with self._store.explaining_failures():
+            write_atomically(self.path(key), data)
+
+    def drop(self) -> None:
+        """Once the run has finished, its artifacts hold the same."""
+        for key in list(self._used):
+            self.path(key).unlink(missing_ok=True)
