@@ -171,6 +171,12 @@ class Distribution:
         elif self.family == "empirical":
             self._values = np.array(values) / np.mean(np.array(values))
 
+    def __str__(self) -> str:
+        if math.isinf(self.mean):
+            return "never"
+        spread = f", scv {self.scv:.3g}" if self.family not in _FIXED_SCV else ""
+        return f"{self.mean:.4g} ({self.family}{spread})"
+
     @property
     def varies(self) -> bool:
         return self.family != "deterministic"

@@ -1,7 +1,7 @@
 """Intervals from independent replications."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -32,6 +32,20 @@ class Estimate:
         """As many as the interval can support."""
         resolution = max(self.half_width, abs(self.mean) * 1e-4)
         return min(12, max(0, 1 - math.floor(math.log10(resolution)))) if resolution > 0 else 0
+
+
+def as_columns(name: str, estimates: Sequence[Estimate | None]) -> dict[str, Floats]:
+    """Three columns of a table, with NaN for None."""
+    parts = {"": "mean", "_low": "low", "_high": "high"}
+    return {
+        name + suffix: np.array([getattr(each, part, np.nan) for each in estimates], float)
+        for suffix, part in parts.items()
+    }
+
+
+def from_columns(table: Mapping[str, Floats], name: str) -> list[Estimate | None]:
+    rows = zip(table[name], table[f"{name}_low"], table[f"{name}_high"], strict=True)
+    return [None if math.isnan(row[0]) else Estimate(*row) for row in rows]
 
 
 def t_quantile(probability: float, replications: int) -> float:

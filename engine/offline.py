@@ -122,7 +122,8 @@ def _stable_rates(scenario: Scenario, plan: Plan, rng: np.random.Generator) -> t
 def fit(context: Context, plan: Plan, shards: Iterable[Stage]) -> Stage:
     """Every tenth rate vector is held out. The facts are the whole surrogate."""
     scenario, rng = context.scenario, context.streams("offline/fit").generator()
-    trained, held_out = [], []
+    trained: list[dict[str, Floats]] = []
+    held_out: list[dict[str, Floats]] = []
     for shard in shards:
         for number in np.unique(shard.table["rate_vector"]):
             rows = {

@@ -10,7 +10,7 @@ import numpy as np
 from ordinalq.engine.options import Options
 from ordinalq.engine.progress import announce
 from ordinalq.engine.results import Result, Seconds
-from ordinalq.engine.stages import finals, local_search, screening, substages, training, verdict
+from ordinalq.engine.stages import finals, local_search, robustness, screening, substages, training, verdict
 from ordinalq.engine.stages.stage import Context, Stage
 from ordinalq.engine.system import Scenario, System
 
@@ -61,7 +61,7 @@ def optimize(
     spent = sum(stage.spent for stage in stages.values())
     judged = step("verdict", verdict.judge_winner, winner, customers=customers, may_switch=is_default)
 
-    result = Result.from_dict(judged.facts["result"], lambda stored: system.describe(system.parse(stored)))
+    result = scenario.read_result(judged.facts["result"])
     surrogate = stages["surrogate"].facts
     # The guarantee is about the finals' winner, whom a plain rule may have replaced.
     held = np.array_equal(judged.table["design"][0], winner.table["design"][0])
@@ -74,6 +74,20 @@ def optimize(
     }
     seconds = time.perf_counter() - began
     return verdict.labelled(result, scenario).replace(search=facts, seconds=Seconds(seconds, seconds))
+
+
+def probe_robustness(context: Context, judged: Stage, run: Run = run_directly) -> dict[str, Stage]:
+    """What a report adds to the result."""
+    stages = {}
+    for name, stage in ("sensitivity", robustness.vary_each_setting), ("stress", robustness.vary_the_rates):
+        announce(name)
+        stages[name] = run(name, stage, context, judged)
+    return stages
+
+
+def sees_only_the_search(name: str) -> bool:
+    """Whether a stage depends on `Scenario.search_digest` alone."""
+    return name.startswith(("surrogate", "screening", "substage", "local search"))
 
 
 def default_budget(system: System) -> int:

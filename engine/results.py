@@ -91,6 +91,7 @@ class Result:
     advice: str | None = None
     search: Mapping[str, Any] | None = None
     run_id: str | None = None
+    report: str | None = None
     seconds: Seconds = Seconds()
 
     @property

@@ -9,14 +9,15 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from hashlib import sha256
-from typing import Any, Protocol
+from typing import Any, ClassVar, NamedTuple, Protocol
 
 import numpy as np
 
 from ordinalq.engine.arrays import Flags, Floats, Integers
+from ordinalq.engine.documents import Block
 from ordinalq.engine.errors import UnstableError
 from ordinalq.engine.estimates import Estimate
-from ordinalq.engine.results import Design, Station, Target
+from ordinalq.engine.results import Design, Result, Station, Target
 from ordinalq.engine.schema import Table
 from ordinalq.engine.streams import Streams
 
@@ -37,6 +38,10 @@ class Scenario(Table):
     name: str = "scenario"
     time_unit: str = "second"
     notes: tuple[str, ...] = ()
+    study: dict[str, Any] | None = None
+    # The keys that each station states itself, so that a default can still be changed once it is filled in.
+    own_keys: tuple[tuple[str, ...], ...] | None = None
+    stations_key: ClassVar[str] = "stations"
 
     @cached_property
     def system(self) -> "System":
@@ -45,7 +50,20 @@ class Scenario(Table):
     @cached_property
     def digest(self) -> str:
         """Equal for scenarios that give the same numbers, whatever they are called."""
-        return digest_of({**self.to_dict(), "name": None, "time_unit": None, "notes": None})
+        return digest_of(self._substance())
+
+    @cached_property
+    def search_digest(self) -> str:
+        """The same without the stations' names and today's design, which the search does not see."""
+        data = self._substance()
+        stations = [{**station, "name": None} for station in data[self.stations_key]]
+        return digest_of({**data, self.stations_key: stations, "current": None})
+
+    def _substance(self) -> dict[str, Any]:
+        return self.to_dict() | dict.fromkeys(["name", "time_unit", "notes", "study", "own_keys"])
+
+    def read_result(self, stored: Mapping[str, Any]) -> Result:
+        return Result.from_dict(stored, lambda design: self.system.describe(self.system.parse(design)))
 
     @property
     def outline(self) -> str:
@@ -71,6 +89,14 @@ class Judgement:
     targets: tuple[Target, ...]
     warm_up: int
     notes: tuple[str, ...]
+
+
+class Variation(NamedTuple):
+    """A design with one station's setting moved."""
+
+    station: int
+    setting: str
+    design: Floats
 
 
 class Space(Protocol):
@@ -155,6 +181,11 @@ class System(Protocol):
     def parse_many(self, designs: Any) -> Floats: ...
 
     def describe(self, design: Floats) -> Design: ...
+
+    def variations(self, design: Floats) -> list[Variation]: ...
+
+    def assumptions(self) -> list[Block]:
+        """The model and its inputs, for a report."""
 
     def simulate(
         self,

@@ -6,11 +6,20 @@ from typing import TYPE_CHECKING, Any
 import ordinalq.tasks  # noqa: F401  (switches telemetry off before Prefect or MLflow is imported)
 
 if TYPE_CHECKING:
+    from ordinalq.flows.analyzing import analyze
     from ordinalq.flows.optimizing import optimize
+    from ordinalq.flows.rerunning import rerun
+    from ordinalq.flows.studying import study
     from ordinalq.flows.training import train
 
-__all__ = ["optimize", "train"]
-_MODULES = {"optimize": "optimizing", "train": "training"}
+__all__ = ["analyze", "optimize", "rerun", "study", "train"]
+_MODULES = {
+    "analyze": "analyzing",
+    "optimize": "optimizing",
+    "rerun": "rerunning",
+    "study": "studying",
+    "train": "training",
+}
 
 
 def __getattr__(name: str) -> Any:

@@ -35,7 +35,7 @@ class _Flow(Flow[Any, Any]):
         def brief(value: Any) -> Any:
             if isinstance(value, Scenario):
                 return value.name
-            return f"<{len(value)} keys>" if isinstance(value, Mapping) else value
+            return f"<{len(value)} keys>" if isinstance(value, Mapping) else getattr(value, "run_id", value)
 
         return super().serialize_parameters({name: brief(value) for name, value in parameters.items()})
 

@@ -1,18 +1,20 @@
-"""The main flow: surrogate, screening, staged selection, long simulation."""
+"""The main flow: surrogate, screening, staged selection, long simulation, report."""
 
 import time
+from collections.abc import Mapping
 from typing import Any
 
 from ordinalq.engine import pipeline
-from ordinalq.engine.options import checked_options, checked_workers
+from ordinalq.engine.options import Options, checked_options, checked_workers
 from ordinalq.engine.results import Result, Seconds
 from ordinalq.engine.scenario import load
+from ordinalq.engine.stages.stage import Context, Stage
+from ordinalq.engine.system import Scenario
 from ordinalq.flows.base import flow, flow_run_tags
 from ordinalq.tasks.registry import find_surrogate
-from ordinalq.tasks.results import scenario_tags, store_result
+from ordinalq.tasks.results import store_result, tracked_job
 from ordinalq.tasks.stages import StageTasks
 from ordinalq.tasks.store import Store
-from ordinalq.tasks.tracking import tracked
 
 
 @flow
@@ -21,16 +23,28 @@ def optimize(scenario: Any, workers: int | None = None, retrain: bool = False, *
 
     It uses a registered surrogate that suits the scenario, unless `retrain` is set.
     """
-    began, store = time.perf_counter(), Store.from_environment()
     scenario, settings, workers = load(scenario), checked_options(**options), checked_workers(workers)
-    name = f"{scenario.name}, {settings.method}, seed {settings.seed}"
-    tags = scenario_tags(scenario) | flow_run_tags()
-    with tracked(store, "optimize", name, tags, {"scenario": scenario.name, **settings.model_dump()}) as run:
-        run.attach("scenario.json", scenario.to_dict())
-        tasks = StageTasks(run)
-        trained = None if retrain else find_surrogate(store, scenario, settings.method)
-        result = pipeline.optimize(scenario, settings, workers, tasks, trained)
+    trained = None if retrain else find_surrogate(Store.from_environment(), scenario, settings.method)
+    return optimize_and_track(scenario, settings, workers, trained, {})
+
+
+def optimize_and_track(
+    scenario: Scenario,
+    options: Options,
+    workers: int,
+    trained: Mapping[str, Any] | None,
+    tags: Mapping[str, Any],
+    reusable: Mapping[str, Stage] | None = None,
+) -> Result:
+    began, name = time.perf_counter(), f"{options.method}, seed {options.seed}"
+    stored = options.model_dump() | ({"trained": trained} if trained else {})
+    with tracked_job("optimize", name, scenario, stored, {**flow_run_tags(), **tags}) as run:
+        tasks = StageTasks(run, reusable)
+        result = pipeline.optimize(scenario, options, workers, tasks, trained)
+        pipeline.probe_robustness(Context(scenario, options.seed, workers), tasks.stages["verdict"], tasks)
         run.log(tags={"reused_stages": ", ".join(tasks.reused) or None})
-        result = store_result(run, result.replace(seconds=Seconds(tasks.seconds, tasks.seconds)), began)
+        result = store_result(
+            run, result.replace(seconds=Seconds(tasks.seconds, tasks.seconds)), scenario, began
+        )
     tasks.checkpoints.drop()
     return result

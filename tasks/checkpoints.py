@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from ordinalq import engine
+from ordinalq.engine.pipeline import sees_only_the_search
 from ordinalq.engine.stages.stage import Context, Stage
 from ordinalq.engine.system import digest_of
 from ordinalq.tasks.files import write_atomically
@@ -31,9 +32,8 @@ def key_of(
     inputs: Sequence[str] = (),
 ) -> str:
     """A digest of all that goes into a stage. `inputs` are the keys of earlier ones."""
-    return digest_of(
-        [code_digest(), context.scenario.digest, context.seed, name, stage.__name__, settings, inputs]
-    )
+    scenario = context.scenario.search_digest if sees_only_the_search(name) else context.scenario.digest
+    return digest_of([code_digest(), scenario, context.seed, name, stage.__name__, settings, inputs])
 
 
 class Checkpoints:

@@ -1,17 +1,20 @@
 """The scribe's jobs: what goes into a run, and under which names."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from ordinalq.engine.documents import Block, Picture
 from ordinalq.engine.errors import StoreError
 from ordinalq.engine.results import Result
 from ordinalq.engine.stages.stage import Stage
 from ordinalq.tasks import plots
 from ordinalq.tasks.files import write_atomically
+from ordinalq.tasks.page import render
 from ordinalq.tasks.recorder import Recorder
+from ordinalq.tasks.report import report
 from ordinalq.tasks.store import Store
 from ordinalq.tasks.tables import stage_to_parquet, to_parquet
 
@@ -26,7 +29,7 @@ _open: dict[str, _Entry] = {}
 
 
 @contextmanager
-def _entry(token: str) -> Iterator[_Entry]:
+def entry_of(token: str) -> Iterator[_Entry]:
     if token not in _open:
         raise StoreError("the run could not be opened.")
     with _open[token].recorder.store.explaining_failures():
@@ -40,50 +43,73 @@ def open_run(token: str, store: Store, name: str, tags: Mapping[str, Any], param
 
 
 def attach(token: str, path: str, content: bytes | Mapping[str, Any]) -> None:
-    with _entry(token) as entry:
+    with entry_of(token) as entry:
         entry.recorder.attach(path, content)
 
 
 def log(token: str, values: Mapping[str, Any]) -> None:
-    with _entry(token) as entry:
+    with entry_of(token) as entry:
         entry.recorder.log(**values)
 
 
 def log_stage(
-    token: str, store: Store, name: str, stage: Stage, labels: list[str], key: str, checkpoint: Path
+    token: str, store: Store, name: str, stage: Stage, labels: list[str] | None, key: str, checkpoint: Path
 ) -> None:
     data = stage_to_parquet(stage, labels, key)
     # First the checkpoint, which outlives a tracking server that is down.
     with store.explaining_failures():
         write_atomically(checkpoint, data)
-    with _entry(token) as entry:
+    with entry_of(token) as entry:
         entry.stages[name] = stage
         entry.recorder.attach(f"stages/{len(entry.stages):02}-{name.replace(' ', '-')}.parquet", data)
         entry.recorder.log(curves=stage.curves)
         if "customers" in stage.table:
             funnel = {
-                "substage_designs": len(labels),
+                "substage_designs": len(stage.table["design"]),
                 "substage_best": stage.table["objective"][0],
                 "substage_customers": stage.table["customers"].max(),
             }
             entry.recorder.log(funnel, step=sum("customers" in each.table for each in entry.stages.values()))
 
 
-def log_result(token: str, result: Result) -> None:
-    with _entry(token) as entry:
+def log_result(token: str, result: Result, assumptions: list[Block]) -> str:
+    """The report's path."""
+    with entry_of(token) as entry:
         recorder = entry.recorder
-        tags = {"design": result.design, "mlflow.note.content": _as_markdown(result.advice)}
-        recorder.log(metrics_of(result), tags=tags)
+        result = result.replace(run_id=recorder.run_id)
+        recorder.log(**result_values(result, recorder.origin))
         recorder.attach("stations.parquet", to_parquet(_station_columns(result)))
-        figures: dict[str, Callable[[], plots.Figure]] = {"waits": lambda: plots.waits(result)}
+        figures = {"waits": plots.waits(result)}
         if result.baselines:
-            figures |= {"cost": lambda: plots.costs(result), "funnel": lambda: plots.funnel(entry.stages)}
-        for name, draw in figures.items():
-            recorder.attach(f"plots/{name}.png", plots.as_png(draw()))
+            figures |= {"cost": plots.costs(result), "funnel": plots.funnel(entry.stages)}
+        blocks = report(result, entry.stages, attach_pictures(recorder, figures), assumptions)
+        return attach_report(recorder, result.scenario, blocks)
+
+
+def attach_pictures(recorder: Recorder, figures: Mapping[str, plots.Figure]) -> dict[str, Picture]:
+    pictures = {
+        name: Picture(figure.get_suptitle(), plots.as_png(figure)) for name, figure in figures.items()
+    }
+    for name, picture in pictures.items():
+        recorder.attach(f"plots/{name}.png", picture.png)
+    return pictures
+
+
+def attach_report(recorder: Recorder, title: str, blocks: Sequence[Block]) -> str:
+    recorder.attach("report.html", render(title, blocks))
+    return recorder.store.local_path(recorder.run_id, "report.html")
+
+
+def result_values(result: Result, origin: str = "") -> dict[str, Any]:
+    note = "\n\n".join(filter(None, [_as_markdown(result.advice), origin]))
+    return {
+        "metrics": metrics_of(result),
+        "tags": {"design": result.design, "mlflow.note.content": note or None},
+    }
 
 
 def close_run(token: str, status: str, reason: str | None) -> None:
-    with _entry(token) as entry:
+    with entry_of(token) as entry:
         del _open[token]
         entry.recorder.close(status, reason)
 

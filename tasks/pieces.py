@@ -1,51 +1,60 @@
 """Independent pieces of a long job, such as shards and cases: a Prefect task and a checkpoint for each."""
 
-from collections.abc import Callable, Iterator, Mapping
-from typing import Any, NamedTuple
+from collections import deque
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import replace
+from typing import Any
 
 from prefect import task
 from prefect.cache_policies import NO_CACHE
+from prefect.task_runners import ThreadPoolTaskRunner
 
 from ordinalq.engine.progress import announce, muted
 from ordinalq.engine.stages.stage import Context, Stage
 from ordinalq.tasks.checkpoints import Checkpoints, key_of
 
 
-class Piece(NamedTuple):
-    """`compute(context, **settings)`."""
+class Piece:
+    """`compute(context, **settings)`. Not a dataclass, because Prefect would search one item by item."""
 
-    name: str
-    compute: Callable[..., Stage]
-    context: Context
-    settings: Mapping[str, Any]
+    def __init__(
+        self, name: str, compute: Callable[..., Stage], context: Context, settings: Mapping[str, Any]
+    ):
+        self.name, self.compute, self.context, self.settings = name, compute, context, settings
+        self.key = key_of(name, compute, context, settings)
 
 
-def run_pieces(activity: str, pieces: list[Piece], checkpoints: Checkpoints) -> Iterator[tuple[Stage, bytes]]:
+def run_pieces(
+    activity: str, pieces: Sequence[Piece], checkpoints: Checkpoints
+) -> Iterator[tuple[Stage, bytes]]:
     """Each piece's outcome and its Parquet, in order. One that has a checkpoint is not computed again."""
-    from ordinalq.tasks.tables import stage_from_parquet
+    from ordinalq.tasks.tables import stage_from_parquet  # slow to import
 
-    for number, piece in enumerate(pieces):
-        announce(activity, number / len(pieces))
-        key = key_of(piece.name, piece.compute, piece.context, piece.settings)
-        data = checkpoints.read(key)
-        if data is None:
-            data = _compute.with_options(name=piece.name)(_Sealed(piece), key)
-            checkpoints.write(key, data)
-        yield stage_from_parquet(data, piece.name)[0], data
-
-
-class _Sealed:
-    """Prefect searches its arguments item by item, but not inside this."""
-
-    def __init__(self, piece: Piece) -> None:
-        self.piece = piece
+    workers = pieces[0].context.workers
+    at_once = min(workers, len(pieces))
+    waiting, started = deque(pieces), deque[tuple[Piece, Any]]()
+    runner: Any = ThreadPoolTaskRunner(at_once)
+    with runner:
+        for done in range(len(pieces)):
+            announce(activity, done / len(pieces))
+            while waiting and len(started) < 2 * at_once:
+                piece = waiting.popleft()
+                arguments = {"piece": piece, "workers": workers // at_once}
+                stored = checkpoints.read(piece.key)
+                started.append(
+                    (piece, stored or runner.submit(_compute.with_options(name=piece.name), arguments))
+                )
+            piece, data = started.popleft()
+            if not isinstance(data, bytes):
+                data = data.result()
+                checkpoints.write(piece.key, data)
+            yield stage_from_parquet(data, piece.name)[0], data
 
 
 @task(cache_policy=NO_CACHE, persist_result=False)
-def _compute(sealed: _Sealed, key: str) -> bytes:
+def _compute(piece: Piece, workers: int) -> bytes:
     from ordinalq.tasks.tables import stage_to_parquet
 
     with muted():
-        return stage_to_parquet(
-            sealed.piece.compute(sealed.piece.context, **sealed.piece.settings), None, key
-        )
+        stage = piece.compute(replace(piece.context, workers=workers), **piece.settings)
+    return stage_to_parquet(stage, None, piece.key)

@@ -20,10 +20,10 @@ _NAMED_STATIONS = 30
 
 
 def canvas(
-    title: str, height: float = 3.6, columns: int = 1, width: float = 8, **shared: Any
+    title: str, height: float = 3.6, columns: int = 1, rows: int = 1, **shared: Any
 ) -> tuple[Figure, Any]:
-    figure = Figure(figsize=(width, height), dpi=110)
-    axes = figure.subplots(1, columns, **shared)
+    figure = Figure(figsize=(8, height), dpi=110)
+    axes = figure.subplots(rows, columns, **shared)
     figure.suptitle(
         as_text(title, 100), x=0.01, y=1 - 0.12 / height, ha="left", fontweight="bold", fontsize=11
     )

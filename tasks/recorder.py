@@ -30,8 +30,9 @@ class Recorder:
         tags = {"format_version": STORE_FORMAT_VERSION, "mlflow.source.name": "ordinalq", **versions, **tags}
         run = self._client.create_run(store.experiment_id, tags=_as_text(tags), run_name=name[:240])
         self.run_id: str = run.info.run_id
-        self.artifact_uri: str = run.info.artifact_uri
-        self.log(params=params)
+        past, runs = tags.get("rerun_of"), f"#/experiments/{store.experiment_id}/runs"
+        self.origin = f"A rerun of [{past[:8]}]({runs}/{past})." if past else ""
+        self.log(params=params, tags={"mlflow.note.content": self.origin or None})
 
     def log(
         self,

@@ -43,7 +43,8 @@ class StageTasks:
                 self.reused.append(name)
             self.seconds += time.perf_counter() - began
             self.stages[name], self._keys[id(outcome)] = outcome, key
-            labels = [str(context.system.describe(design)) for design in outcome.table["design"]]
+            designs = outcome.table.get("design")
+            labels = None if designs is None else [str(context.system.describe(design)) for design in designs]
             path = self.checkpoints.path(key)
             self._run.submit("journal.log_stage", self._run.store, name, outcome, labels, key, path)
             return key

@@ -11,6 +11,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Self
 from urllib.parse import quote, urlsplit
+from urllib.request import url2pathname
 
 from ordinalq.engine.errors import InputError, StoreError, check_version
 from ordinalq.tasks.files import write_atomically
@@ -99,6 +100,16 @@ class Store:
     def read_artifact(self, run_id: str, path: str) -> bytes:
         with tempfile.TemporaryDirectory() as scratch:
             return Path(self.client.download_artifacts(run_id, path, scratch)).read_bytes()
+
+    def local_path(self, run_id: str, path: str) -> str:
+        """Where an artifact can be opened: in the store itself, or else as a copy in `home`."""
+        with self.explaining_failures():
+            location = urlsplit(self.client.get_run(run_id).info.artifact_uri)
+            if location.scheme in ("", "file"):
+                return str(Path(url2pathname(location.path)) / path)
+            copy = self.home / "copies" / run_id / path
+            write_atomically(copy, self.read_artifact(run_id, path))
+            return str(copy)
 
     @cached_property
     def _opened(self) -> tuple["MlflowClient", str]:

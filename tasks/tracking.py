@@ -16,7 +16,7 @@ class TrackedRun:
     """Only `run_id` and `flush` wait for MLflow, so a failure of the store stops no computation."""
 
     def __init__(self, store: Store, name: str, tags: Mapping[str, Any], params: Mapping[str, Any]) -> None:
-        self.store, self._token = store, uuid.uuid4().hex
+        self.store, self.command, self._token = store, tags["command"], uuid.uuid4().hex
         self._jobs: list[Future[Any]] = []
         self._opening = self.submit("journal.open_run", store, name, dict(tags), dict(params))
 

@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
@@ -72,6 +72,7 @@ class PollingScenario(Scenario):
     kind: Literal["polling"] = "polling"
     queues: tuple[Queue, ...]
     current: tuple[Limit, ...] | None = None
+    stations_key: ClassVar[str] = "queues"
 
     @model_validator(mode="after")
     def _possible(self) -> Self:
@@ -139,6 +140,8 @@ def resolve(data: Mapping[str, Any], folder: Path) -> PollingScenario:
             raise InputError("current: give today's limits as this list or as each queue's limit, not both.")
         current = tuple(queue.limit for queue in queues)
     common = {key: getattr(written, key) for key in Scenario.model_fields}
+    if len(written.own_keys or ()) != len(own):
+        common["own_keys"] = [sorted(keys) for keys in own]
     resolved = [queue.model_copy(update={"limit": None}) for queue in queues]
     return check(PollingScenario, {**common, "queues": resolved, "current": current, "notes": notes})
 

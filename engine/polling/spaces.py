@@ -10,6 +10,7 @@ from ordinalq.engine.polling.costs import Costs
 from ordinalq.engine.polling.designs import with_discipline
 from ordinalq.engine.polling.kernel import LIMITED
 from ordinalq.engine.polling.model import Model
+from ordinalq.engine.system import Variation
 
 _PUBLISHED_BUFFER = 20
 
@@ -129,6 +130,23 @@ class LimitLandscape(_Bounded):
         liftable = np.flatnonzero(np.isfinite(limits) & np.isinf(self._most))
         order = liftable[np.argsort(-limits[liftable] / self._ceiling[liftable], kind="stable")]
         return with_discipline(np.where(np.eye(len(limits), dtype=bool)[order], math.inf, limits))
+
+    def variations(self, design: Floats) -> list[Variation]:
+        """Each limit halved, one down, one up and doubled. No limit becomes one that binds now and then."""
+        found = []
+        for queue in np.flatnonzero((self._model.rates > 0) & (design[-1] == LIMITED)).tolist():
+            limit, usual = design[queue], math.ceil(self._per_cycle[queue])
+            if math.isinf(limit):
+                choices = {usual, 2 * usual}
+            else:
+                choices = {limit // 2, limit - 1, limit + 1, 2 * limit} - {0}
+            for choice in sorted(choices):
+                found.append(
+                    Variation(
+                        queue, f"{choice:.0f}", np.where(np.arange(len(design)) == queue, choice, design)
+                    )
+                )
+        return found
 
     def complexity(self, designs: Floats) -> Floats:
         """The number of limits to enforce. One limit for all counts once, as does another discipline."""

@@ -8,6 +8,7 @@ import numpy as np
 
 from ordinalq.engine.arrays import Flags, Floats
 from ordinalq.engine.distributions import constant
+from ordinalq.engine.documents import Block, Rows
 from ordinalq.engine.errors import UnstableError
 from ordinalq.engine.parallel import map_in_threads
 from ordinalq.engine.polling import designs as notation
@@ -21,7 +22,7 @@ from ordinalq.engine.polling.scenario import PollingScenario, Queue
 from ordinalq.engine.polling.spaces import LimitGrid, LimitLandscape
 from ordinalq.engine.polling.warm_up import pilot_warm_up, quick_warm_up
 from ordinalq.engine.streams import Streams
-from ordinalq.engine.system import Judgement, Memo
+from ordinalq.engine.system import Judgement, Memo, Variation
 
 _TYPICAL_SEARCH_RUN = 100_000
 
@@ -49,7 +50,7 @@ class PollingSystem:
     """Implements `ordinalq.engine.system.System`."""
 
     def __init__(self, scenario: PollingScenario) -> None:
-        queues = scenario.queues
+        queues = self._queues = scenario.queues
         self.model, self.size = build_model(queues), len(queues)
         self.rates, self.spreads = self.model.rates, np.array([gap.scv for gap in self.model.arrivals])
         self._names, self._costs = [queue.name for queue in queues], Costs(queues)
@@ -110,6 +111,38 @@ class PollingSystem:
 
     def describe(self, design: Floats) -> notation.PollingDesign:
         return notation.describe(design)
+
+    def variations(self, design: Floats) -> list[Variation]:
+        return self.landscape.variations(design)
+
+    def assumptions(self) -> list[Block]:
+        keys = ("arrival", "service", "switchover")
+        rows = [
+            [
+                queue.name,
+                *(str(getattr(queue, key).distribution()) for key in keys),
+                str(queue.buffer or "unbounded"),
+                f"{queue.wait_cost:g}",
+                f"{queue.loss_cost:g}",
+            ]
+            for queue in self._queues
+        ]
+        header = [
+            "",
+            "mean gap between arrivals",
+            "mean service",
+            "mean switchover",
+            "buffer",
+            "wait cost",
+            "loss cost",
+        ]
+        return [
+            "One server visits the queues in this order, and serves first come first served until the limit "
+            "is reached or the queue is empty. Arrivals at a full buffer are lost. Rates are steady, and all "
+            f"times are independent. The load is {self.model.load:.3g}.",
+            "The cost is the mean over queues of wait cost times mean wait, plus loss cost times share lost.",
+            Rows([header, *rows], text_columns=4),
+        ]
 
     def simulate(
         self,

@@ -9,7 +9,7 @@ from ordinalq.engine.arrays import Floats, first_of_each, ranked
 from ordinalq.engine.system import Grid, Landscape, Space
 
 Predict = Callable[[Floats], Floats]
-_POPULATION, _GENERATIONS, _CROSSOVER, _MUTATION = 4000, 20, 0.7, 0.02
+POPULATION, GENERATIONS, CROSSOVER, MUTATION = 4000, 20, 0.7, 0.02
 
 
 class Screened(NamedTuple):
@@ -41,9 +41,9 @@ def binary_ga(grid: Grid, predict: Predict, rng: np.random.Generator, count: int
     choices = grid.high - grid.low + 1
     widths = np.maximum(np.ceil(np.log2(choices)).astype(int), 1)
     place_values = np.concatenate([2.0 ** -np.arange(1, width + 1) for width in widths])
-    bits = rng.random((_POPULATION, widths.sum())) < 0.5
+    bits = rng.random((POPULATION, widths.sum())) < 0.5
     history, best, median = [], [], []
-    for generation in range(_GENERATIONS + 1):
+    for generation in range(GENERATIONS + 1):
         fractions = np.add.reduceat(bits * place_values, widths.cumsum() - widths, axis=1)
         designs = grid.low + np.floor(fractions * choices)
         scores = _scores(grid, predict, designs)
@@ -52,14 +52,14 @@ def binary_ga(grid: Grid, predict: Predict, rng: np.random.Generator, count: int
         if len(finite):
             best.append(float(finite.min()))
             median.append(float(np.median(finite)))
-        if generation == _GENERATIONS:
+        if generation == GENERATIONS:
             break
         fitness = 1 / np.clip(scores, lowest + 1e-100, 1e100)
-        mothers, fathers = bits[rng.choice(_POPULATION, (2, _POPULATION // 2), p=fitness / fitness.sum())]
-        cuts = rng.integers(1, bits.shape[1], (_POPULATION // 2, 1))
-        swap = (np.arange(bits.shape[1]) >= cuts) & (rng.random(cuts.shape) < _CROSSOVER)
+        mothers, fathers = bits[rng.choice(POPULATION, (2, POPULATION // 2), p=fitness / fitness.sum())]
+        cuts = rng.integers(1, bits.shape[1], (POPULATION // 2, 1))
+        swap = (np.arange(bits.shape[1]) >= cuts) & (rng.random(cuts.shape) < CROSSOVER)
         bits = np.vstack([np.where(swap, fathers, mothers), np.where(swap, mothers, fathers)])
-        bits ^= rng.random(bits.shape, np.float32) < _MUTATION
+        bits ^= rng.random(bits.shape, np.float32) < MUTATION
 
     designs, scores = _best_distinct(*history.pop(), count)
     while len(designs) < count and history:

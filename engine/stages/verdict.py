@@ -4,7 +4,7 @@ import numpy as np
 
 from ordinalq.engine.arrays import Floats, distinct
 from ordinalq.engine.errors import UnstableError
-from ordinalq.engine.estimates import paired_gain
+from ordinalq.engine.estimates import as_columns, paired_gain
 from ordinalq.engine.results import Baseline, Result
 from ordinalq.engine.stages.advice import advise
 from ordinalq.engine.stages.stage import Context, Stage
@@ -100,15 +100,10 @@ def _with_baselines(
 
 
 def _table(system: System, design: Floats, result: Result) -> dict[str, np.ndarray]:
-    estimates = {
-        "cost": [result.cost, *(baseline.cost for baseline in result.baselines.values())],
-        "gain": [None, *(baseline.gain for baseline in result.baselines.values())],
-    }
-    table = {
+    baselines = result.baselines.values()
+    return {
         "name": np.array(["recommended", *result.baselines]),
         "design": np.vstack([design, *system.baselines.values()]),
+        **as_columns("cost", [result.cost, *(baseline.cost for baseline in baselines)]),
+        **as_columns("gain", [None, *(baseline.gain for baseline in baselines)]),
     }
-    for measure, column in estimates.items():
-        for suffix, part in ("", "mean"), ("_low", "low"), ("_high", "high"):
-            table[measure + suffix] = np.array([getattr(estimate, part, np.nan) for estimate in column])
-    return table

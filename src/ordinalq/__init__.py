@@ -19,18 +19,23 @@ if TYPE_CHECKING:
         optimize,
         simulate,
     )
+    from ordinalq.archive import Run, compare, load_run, runs
 
 __version__ = "0.1.0"
 __all__ = [
     "Estimate",
     "InputError",
     "Result",
+    "Run",
     "Scenario",
     "StoreError",
     "UnstableError",
+    "compare",
     "evaluate",
     "load",
+    "load_run",
     "optimize",
+    "runs",
     "simulate",
 ]
 
@@ -38,7 +43,8 @@ __all__ = [
 def __getattr__(name: str) -> Any:
     """Imports wait until a name is used, so that `--help` is quick."""
     if name in __all__:
-        return getattr(import_module("ordinalq.api"), name)
+        reads_the_store = name in ("Run", "compare", "load_run", "runs")
+        return getattr(import_module("ordinalq.archive" if reads_the_store else "ordinalq.api"), name)
     raise AttributeError(f"module 'ordinalq' has no attribute {name!r}")
 
 

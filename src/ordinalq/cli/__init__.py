@@ -9,13 +9,23 @@ from typing import Annotated
 import typer
 
 from ordinalq import __version__
-from ordinalq.cli import serving, solving, training
+from ordinalq.cli import evidence, history, serving, solving, training
 from ordinalq.engine.errors import InputError, StoreError
 
 app = typer.Typer(
     no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None
 )
-for _command in solving.optimize, solving.simulate, training.train, serving.ui:
+for _command in (
+    solving.optimize,
+    solving.simulate,
+    training.train,
+    evidence.study,
+    evidence.analyze,
+    history.runs,
+    history.compare,
+    history.rerun,
+    serving.ui,
+):
     app.command()(_command)
 
 

@@ -12,6 +12,7 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
+from ordinalq.engine.documents import Lead, Rows
 from ordinalq.engine.progress import listener
 
 if TYPE_CHECKING:
@@ -91,5 +92,24 @@ def print_result(result: "Result") -> None:
     elif result.targets:
         say("")
         print_table(summary.target_rows(result), text_columns=2)
-    if result.run_id:
-        say(f"\nStored as run {result.run_id}. See it with: ordinalq ui", "dim")
+
+
+def print_outcome(outcome: Any) -> None:
+    """A result, or the JSON of another command."""
+    if isinstance(outcome, dict):
+        from ordinalq.engine.briefs import BRIEFS
+
+        say("")
+        for block in BRIEFS[outcome["command"]](outcome):
+            if isinstance(block, Rows):
+                print_table(block.rows, block.text_columns)
+            else:
+                say(block.text, "bold") if isinstance(block, Lead) else say(str(block))
+        run_id, report = outcome.get("run_id"), outcome.get("report")
+    else:
+        print_result(outcome)
+        run_id, report = outcome.run_id, outcome.report
+    if run_id:
+        say(f"\nStored as run {run_id}. See it with: ordinalq ui", "dim")
+    if report:
+        say(f"Report: {report}", wrap=False)

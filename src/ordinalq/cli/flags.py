@@ -6,6 +6,7 @@ from typing import Annotated
 from typer import Argument, Option
 
 ScenarioFile = Annotated[Path, Argument(metavar="SCENARIO", help="A scenario file (TOML).")]
+RunId = Annotated[str, Argument(metavar="RUN", help="A run's id or the start of it, or: last.")]
 Method = Annotated[str, Option(metavar="default|paper", help="paper: the published settings.")]
 Seed = Annotated[int, Option(metavar="N", help="The same seed gives the same result.")]
 Workers = Annotated[int | None, Option(metavar="N", help="Threads.  [default: every core]")]

@@ -4,26 +4,26 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from ordinalq.engine.errors import InputError, StoreError
-
-if TYPE_CHECKING:
-    from ordinalq.engine.results import Result
 
 _BEGAN = time.perf_counter()
 
 
-def start_tracking(with_prefect: bool = True) -> None:
+def start_tracking(with_prefect: bool = True, needs_runs: bool = False) -> None:
     """Start the slow helpers now, beside the imports that are still to come."""
     from ordinalq.flows.server import start_early
     from ordinalq.tasks.scribe import start_helper
     from ordinalq.tasks.store import Store
 
     store = Store.from_environment()
+    if needs_runs and not store.exists:
+        raise InputError(f"there are no runs in {store}. Check the folder, or ORDINALQ_HOME.")
     if with_prefect:
         start_early(store)
-    start_helper()
+    if not needs_runs:  # to read runs, this process imports MLflow anyway
+        start_helper()
 
 
 @contextmanager
@@ -35,7 +35,7 @@ def naming(path: Path) -> Iterator[None]:
         raise type(error)(f"{path}: {error}") from None
 
 
-def show(work: Callable[[], Any], as_json: bool, print_text: Callable[[Any], None]) -> None:
+def show(work: Callable[[], Any], as_json: bool) -> Any:
     """Do the work under a progress line. If only the store fails, the outcome is still shown."""
     from ordinalq.cli import display
 
@@ -53,12 +53,7 @@ def show(work: Callable[[], Any], as_json: bool, print_text: Callable[[Any], Non
             content["seconds"]["total"] = time.perf_counter() - _BEGAN
         display.print_json(content)
     else:
-        print_text(outcome)
+        display.print_outcome(outcome)
     if failure:
         raise failure
-
-
-def show_result(work: Callable[[], "Result"], as_json: bool) -> None:
-    from ordinalq.cli import display
-
-    show(work, as_json, display.print_result)
+    return outcome

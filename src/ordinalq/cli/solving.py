@@ -5,7 +5,7 @@ from typing import Annotated
 from typer import Option
 
 from ordinalq.cli.flags import Budget, Customers, Json, Method, NoTrack, ScenarioFile, Seed, Workers
-from ordinalq.cli.session import naming, show_result, start_tracking
+from ordinalq.cli.session import naming, show, start_tracking
 
 
 def optimize(
@@ -44,11 +44,12 @@ def optimize(
     with naming(scenario):
         loaded.system.check_stable()
         if no_track:
-            return show_result(lambda: pipeline.optimize(loaded, options, threads), as_json)
+            show(lambda: pipeline.optimize(loaded, options, threads), as_json)
+            return
         start_tracking()
         from ordinalq import flows
 
-        show_result(lambda: flows.optimize(loaded, threads, retrain, **options.model_dump()), as_json)
+        show(lambda: flows.optimize(loaded, threads, retrain, **options.model_dump()), as_json)
 
 
 def simulate(
@@ -71,8 +72,9 @@ def simulate(
     with naming(scenario):
         context.system.parse(design)
         if no_track:
-            return show_result(lambda: evaluation.simulate(context, design, options.customers), as_json)
+            show(lambda: evaluation.simulate(context, design, options.customers), as_json)
+            return
         start_tracking(with_prefect=False)
         from ordinalq.flows import simulating
 
-        show_result(lambda: simulating.simulate(context, design, options.customers), as_json)
+        show(lambda: simulating.simulate(context, design, options.customers), as_json)

@@ -1,6 +1,6 @@
 """`train`."""
 
-from typing import Annotated, Any
+from typing import Annotated
 
 from typer import Option
 
@@ -44,17 +44,4 @@ def train(
     from ordinalq import flows
 
     with naming(scenario):
-        show(lambda: flows.train(loaded, threads, **settings), as_json, _print_training)
-
-
-def _print_training(summary: dict[str, Any]) -> None:
-    from ordinalq.cli.display import say
-
-    scores = summary["accuracy"]
-    say(
-        f"\nRegistered {summary['model']}, version {summary['version']}, from {summary['rows']:,} runs.\n"
-        f"At held-out rates: median error {scores['error']:.1%}, "
-        f"rank correlation {scores['rank_correlation']:.2f} "
-        f"({scores['rank_correlation_best']:.2f} among the best quarter).\n"
-        f"Tracked runs of optimize --method {summary['method']} use it while the rates are in its range."
-    )
+        show(lambda: flows.train(loaded, threads, **settings), as_json)

@@ -1,0 +1,1 @@
+"""How good is an answer among all designs? After Horng and Lin (2009), section 5."""

@@ -1,0 +1,62 @@
+"""Ordered performance curves: the cost of a design against its rank."""
+
+from typing import Any
+
+import numpy as np
+from scipy.optimize import least_squares
+from scipy.special import betainc
+
+from ordinalq.engine.analysis.sample import REPLICATIONS, exact_length, uniform_sample
+from ordinalq.engine.arrays import Floats
+from ordinalq.engine.errors import UnstableError
+from ordinalq.engine.search.ledger import run_lengths
+from ordinalq.engine.stages.stage import Context, Stage
+
+_DESIGNS, SPREAD = 200, 0.3
+
+
+def curve(rank: Floats, alpha: float, beta: float) -> Floats:
+    """From 0 to 1: the incomplete beta function with parameters 1 / alpha and 1 / beta."""
+    return betainc(1 / alpha, 1 / beta, rank)
+
+
+def fit_curve(objective: Floats) -> dict[str, float]:
+    """By least squares, with the costs scaled from the lowest to the highest."""
+    ordered = np.sort(objective)
+    lowest, span = float(ordered[0]), float(ordered[-1] - ordered[0])
+    if span == 0:
+        return {"alpha": 1.0, "beta": 1.0, "lowest": lowest, "highest": lowest, "misfit": 0.0}
+    ranks, scaled = np.linspace(0, 1, len(ordered)), (ordered - lowest) / span
+    fit = least_squares(lambda logs: curve(ranks, *np.exp(logs)) - scaled, [0.0, 0.0], bounds=(-6, 6))
+    alpha, beta = np.exp(fit.x).tolist()
+    misfit = float(np.sqrt(np.mean(fit.fun**2)))
+    return {"alpha": alpha, "beta": beta, "lowest": lowest, "highest": lowest + span, "misfit": misfit}
+
+
+def measure_curves(context: Context, sample: Stage, count: int) -> Stage:
+    """Curve 0 is at the scenario's own rates. The others are at rates within `SPREAD` of them."""
+    streams, base = context.streams("analysis/curves"), context.system
+    costs: dict[int, Floats] = {0: sample.table["objective"]}
+    for number in range(1, count):
+        rng = streams.generator(number)
+        rates = base.rates * rng.uniform(1 - SPREAD, 1 + SPREAD, len(base.rates))
+        system = context.scenario.at_rates(list(rates)).system
+        try:
+            system.check_stable()
+            designs, _ = uniform_sample(system.grid, rng, _DESIGNS)
+        except UnstableError:
+            continue
+        lengths = run_lengths(system, REPLICATIONS * exact_length(base) / 2)
+        costs[number] = system.objective(
+            system.simulate(designs, streams, [number], *lengths, context.workers)[:, 0]
+        )
+    costs = {
+        number: np.sort(each[np.isfinite(each)]) for number, each in costs.items() if np.isfinite(each).any()
+    }
+    fits: list[dict[str, Any]] = [{"curve": number, **fit_curve(each)} for number, each in costs.items()]
+    table = {
+        "curve": np.concatenate([np.full(len(each), number) for number, each in costs.items()]),
+        "rank": np.concatenate([np.linspace(0, 1, len(each)) for each in costs.values()]),
+        "objective": np.concatenate(list(costs.values())),
+    }
+    return Stage(table, facts={"fits": fits})

@@ -1,0 +1,139 @@
+"""Studies, analyses and comparisons in words and tables, from their JSON."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from ordinalq.engine.documents import Block, Lead, Rows
+from ordinalq.engine.estimates import Estimate
+from ordinalq.engine.summary import percent
+
+Content = Mapping[str, Any]
+
+
+def _share(estimate: Content | None) -> str:
+    if estimate is None:
+        return ""
+    return f"{estimate['mean']:.2%}" if estimate["low"] is None else percent(Estimate(**estimate))
+
+
+def _number(value: float | None, digits: int = 4) -> str:
+    return "" if value is None else f"{value:,.0f}" if abs(value) >= 10**digits else f"{value:.{digits}g}"
+
+
+def _small(share: float) -> str:
+    return f"{100 * share:.3g}%"
+
+
+def study_brief(study: Content) -> list[Block]:
+    first = study["summary"][0]["contender"]
+    rows = [["", "", "mean cost", f"above {first}", "cases", "unstable", "seconds"]]
+    for line, before in zip(study["summary"], [None, *study["summary"]], strict=False):
+        rows.append(
+            [
+                "" if before and before["group"] == line["group"] else line["group"],
+                line["contender"],
+                _number(line["cost"]),
+                "" if line["contender"] == first else _share(line["excess"]),
+                str(line["cases"]),
+                str(line["unstable"] or ""),
+                _number(line["seconds"], 2),
+            ]
+        )
+    return [
+        Rows(rows, text_columns=2),
+        f"Means are over the cases in which both that line and {first} are stable. The 95% intervals are "
+        "across cases, and need three or more.",
+    ]
+
+
+def analysis_brief(analysis: Content) -> list[Block]:
+    free, model = analysis["distribution_free"], analysis["model_based"]
+    rejected = [step["step"] for step in analysis["errors"] if step["normal"] is False]
+    verdicts = {True: "not rejected", False: "rejected", None: "not tested"}
+    errors = [["error of", "customers", "mean", "sd", "Anderson-Darling", "normality at 5%"]] + [
+        [
+            step["step"],
+            *(_number(step[key], 3) for key in ("customers", "mean", "sd", "statistic")),
+            verdicts[step["normal"]],
+        ]
+        for step in analysis["errors"]
+    ]
+    doubt = (
+        f"The test rejects normal errors for {len(rejected)} of {len(analysis['errors'])} steps, "
+        "so do not rely on it."
+        if rejected
+        else "It also takes neighbouring ranks for similar designs, so it can be too hopeful."
+    )
+    own = analysis["curves"][0]
+    return [
+        Lead(
+            f"With 99% confidence, at most {_small(free['bound'])} of all designs are better than this "
+            f"answer, and at most {_small(free['bound_with_margin'])} are better by more than "
+            f"{_small(free['margin'])}."
+        ),
+        f"That needs no model: of {free['designs']:,} designs drawn uniformly from the published method's "
+        f"space, {free['better']:,} were better or too close to call.",
+        f"The paper's model puts the winner in the best {_small(model['bound'])} with probability 0.99, from "
+        f"{model['realizations']:,} realizations. {doubt}",
+        Rows(errors),
+        f"The ordered performance curve at the scenario's rates has alpha {own['alpha']:.3g} and beta "
+        f"{own['beta']:.3g}. The fit is off by {own['misfit']:.1%} of the range of costs (root mean square).",
+    ]
+
+
+def comparison_brief(comparison: Content) -> list[Block]:
+    first, *others = comparison["runs"]
+    rows = [["run", "name", "design", "cost", "against the first", "saved"]]
+    for line in comparison["runs"]:
+        paired = line is not first and line["difference"]
+        rows.append(
+            [
+                line["run_id"][:8],
+                line["name"],
+                line["label"] if len(line["label"]) <= 40 else line["label"][:39] + "…",
+                str(Estimate(**line["cost"])) if line["cost"] else "unstable",
+                str(Estimate(**line["difference"])) if paired else "",
+                _share(line["gain"]) if paired else "",
+            ]
+        )
+    verdicts = []
+    for line in others:
+        if gap := line["difference"]:
+            verdict = (
+                "cheaper than"
+                if gap["high"] < 0
+                else "dearer than"
+                if gap["low"] > 0
+                else "not distinguishable from"
+            )
+            verdicts.append(f"{line['run_id'][:8]} is {verdict} {first['run_id'][:8]}.")
+    caption = f"On the first run's scenario. Paired 95% intervals from {comparison['customers']:,} customers."
+    notes = dict.fromkeys(
+        note for line in comparison["runs"] for note in [*line["notes"], line["reason"]] if note
+    )
+    return [
+        Rows(rows, text_columns=3),
+        caption,
+        *(f"Note: {note}" for note in notes),
+        Lead(" ".join(verdicts)),
+    ]
+
+
+def training_brief(training: Content) -> list[Block]:
+    scores = training["accuracy"]
+    return [
+        Lead(
+            f"Registered {training['model']}, version {training['version']}, from {training['rows']:,} runs."
+        ),
+        f"At held-out rates: median error {scores['error']:.1%}, rank correlation "
+        f"{scores['rank_correlation']:.2f} ({scores['rank_correlation_best']:.2f} among the best quarter).",
+        f"Tracked runs of optimize --method {training['method']} use it while the rates are in its range.",
+    ]
+
+
+BRIEFS = {
+    "train": training_brief,
+    "study": study_brief,
+    "analyze": analysis_brief,
+    "compare": comparison_brief,
+}

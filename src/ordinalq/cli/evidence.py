@@ -1,0 +1,56 @@
+"""`study` and `analyze`."""
+
+from typing import Annotated
+
+from typer import Option
+
+from ordinalq.cli.flags import Budget, Customers, Json, RunId, ScenarioFile, Seed, Workers
+from ordinalq.cli.session import naming, show, start_tracking
+
+
+def study(
+    scenario: ScenarioFile,
+    cases: Annotated[int | None, Option(metavar="N", help="Random draws in each group.")] = None,
+    method: Annotated[
+        list[str] | None, Option(metavar="M", help="Only this method. Repeat for more.")
+    ] = None,
+    factor: Annotated[
+        list[int] | None, Option(metavar="N", help="Only this factor of the paper's method. Repeat for more.")
+    ] = None,
+    budget: Budget = None,
+    customers: Customers = None,
+    seed: Seed = 0,
+    workers: Workers = None,
+    as_json: Json = False,
+) -> None:
+    """Compare methods and baselines over the cases of a scenario's [study] table."""
+    from ordinalq.engine.options import checked_workers
+    from ordinalq.engine.scenario import load
+    from ordinalq.engine.study_plan import checked_study
+
+    given = {"cases": cases, "methods": method, "factors": factor, "budget": budget, "customers": customers}
+    settings = {key: value for key, value in given.items() if value is not None}
+    loaded, threads = load(scenario), checked_workers(workers)
+    with naming(scenario):
+        checked_study(loaded, **settings)
+        start_tracking()
+        from ordinalq import flows
+
+        show(lambda: flows.study(loaded, seed, threads, **settings), as_json)
+
+
+def analyze(
+    run: RunId,
+    designs: Annotated[int, Option(metavar="N", help="The size of the uniform sample.")] = 2000,
+    curves: Annotated[int, Option(metavar="N", help="Ordered performance curves.")] = 20,
+    realizations: Annotated[int, Option(metavar="N", help="Of the paper's Monte Carlo model.")] = 1000,
+    seed: Seed = 0,
+    workers: Workers = None,
+    as_json: Json = False,
+) -> None:
+    """Estimate how a run's answer ranks among all designs."""
+    start_tracking(needs_runs=True)
+    from ordinalq import flows, load_run
+
+    past, sizes = load_run(run), {"designs": designs, "curves": curves, "realizations": realizations}
+    show(lambda: flows.analyze(past.run_id, workers, seed=seed, **sizes), as_json)

@@ -1,0 +1,57 @@
+"""The scribe's jobs for studies and analyses."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from ordinalq.engine.briefs import analysis_brief, study_brief
+from ordinalq.engine.documents import Heading
+from ordinalq.engine.results import Result
+from ordinalq.tasks import evidence_plots
+from ordinalq.tasks.journal import attach_pictures, attach_report, entry_of, result_values
+from ordinalq.tasks.recorder import Recorder
+from ordinalq.tasks.tables import to_parquet
+
+
+def log_case(
+    token: str,
+    name: str,
+    tags: Mapping[str, Any],
+    params: Mapping[str, Any],
+    result: Result,
+    files: Mapping[str, Any],
+) -> str:
+    """A child run, with all that `rerun` needs."""
+    with entry_of(token) as entry:
+        child = Recorder(
+            entry.recorder.store, name, {"mlflow.parentRunId": entry.recorder.run_id, **tags}, params
+        )
+        child.log(**result_values(result))
+        for path, content in {**files, "result.json": result.replace(run_id=child.run_id).to_dict()}.items():
+            child.attach(path, content)
+        child.close("FINISHED")
+        return child.run_id
+
+
+def log_study(token: str, study: Mapping[str, Any], rows: Sequence[Mapping[str, Any]]) -> str:
+    with entry_of(token) as entry:
+        recorder = entry.recorder
+        recorder.attach("study.parquet", to_parquet({name: [row[name] for row in rows] for name in rows[0]}))
+        recorder.log({"cases": study["cases"], "compute_seconds": study["seconds"]["compute"]})
+        pictures = attach_pictures(recorder, {"excess": evidence_plots.excess_by_case(rows)})
+        return attach_report(
+            recorder, f"Study: {study['scenario']}", [*study_brief(study), *pictures.values()]
+        )
+
+
+def log_analysis(token: str, analysis: Mapping[str, Any]) -> str:
+    with entry_of(token) as entry:
+        recorder, free = entry.recorder, analysis["distribution_free"]
+        recorder.log({"rank_bound": free["bound"], "rank_bound_model": analysis["model_based"]["bound"]})
+        figures = {
+            "errors": evidence_plots.error_histograms(entry.stages["errors"]),
+            "curves": evidence_plots.performance_curves(entry.stages["curves"], free["winner_objective"]),
+        }
+        blocks = [*analysis_brief(analysis), Heading("Plots"), *attach_pictures(recorder, figures).values()]
+        return attach_report(
+            recorder, f"Analysis: {analysis['scenario']}, run {analysis['analyzed'][:8]}", blocks
+        )

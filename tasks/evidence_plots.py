@@ -1,0 +1,88 @@
+"""The plots of studies and analyses."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from ordinalq.engine.analysis.curves import SPREAD, curve
+from ordinalq.engine.stages.stage import Stage
+from ordinalq.tasks.plots import OURS, THEIRS, WARM, as_text, canvas, margins, room_for
+
+_MOST_PANELS = 12
+
+
+def excess_by_case(rows: Sequence[Mapping[str, Any]]) -> Figure:
+    """A panel a group, or one for all if there are many; a mark a case."""
+    groups = list(dict.fromkeys(row["group"] for row in rows))
+    groups = groups if len(groups) <= _MOST_PANELS else [None]
+    first, *others = names = list(dict.fromkeys(row["contender"] for row in rows))
+    level = {row["case"]: row["cost"] for row in rows if row["contender"] == first}
+    height = 1.1 + len(groups) * (0.45 + 0.22 * len(others))
+    figure, _ = canvas(f"Cost above that of {first}, in each case", height, rows=len(groups), sharex=True)
+    for axes, group in zip(figure.axes, groups, strict=True):
+        for place, name in enumerate(others):
+            own = [row for row in rows if row["contender"] == name and group in (None, row["group"])]
+            excess = [
+                100 * (row["cost"] / level[row["case"]] - 1)
+                for row in own
+                if row["cost"] and level[row["case"]]
+            ]
+            colour = OURS if own and own[0]["role"] == "method" else THEIRS
+            axes.plot(excess, [place] * len(excess), "o", color=colour, ms=5, alpha=0.6)
+        axes.axvline(0, color="black", lw=0.8)
+        axes.set_yticks(range(len(others)), others)
+        axes.set_ylim(max(len(others), 1) - 0.5, -0.5)
+        axes.set_title(as_text(group or "all groups", 80), loc="left", fontsize=9, pad=3)
+        axes.set_xscale("symlog", linthresh=1)
+        axes.xaxis.set_major_formatter("{x:,.0f}%")
+        axes.grid(axis="x", color="#e5e9ed")
+    figure.subplots_adjust(hspace=0.45 / (0.22 * len(others) + 0.1))
+    return margins(figure, room_for(names), bottom=0.4, top=0.7)
+
+
+def error_histograms(errors: Stage) -> Figure:
+    steps = errors.facts["steps"]
+    lines = math.ceil(len(steps) / 3)
+    figure, _ = canvas(
+        "Each step's errors, and the normal law fitted to them", 0.9 + 1.7 * lines, 3, rows=lines
+    )
+    for axes, step in zip(figure.axes, steps, strict=False):
+        column = errors.table[step["step"]]
+        axes.hist(column[np.isfinite(column)], 30, density=True, color=OURS)
+        if step["sd"] > 0:
+            scores = np.linspace(-3, 3, 100)
+            density = np.exp(-(scores**2) / 2) / step["sd"] / math.sqrt(2 * math.pi)
+            axes.plot(step["mean"] + step["sd"] * scores, density, color=WARM)
+        axes.set_title(step["step"] + (": not normal" if step["normal"] is False else ""), fontsize=9)
+        axes.set_yticks([])
+        axes.tick_params(labelsize=8)
+    for axes in figure.axes[len(steps) :]:
+        axes.set_visible(False)
+    figure.subplots_adjust(hspace=0.55)
+    return margins(figure, 0.3, bottom=0.4, top=0.7)
+
+
+def performance_curves(curves: Stage, winner: float) -> Figure:
+    figure, axes = canvas("Ordered performance curves, and their incomplete-beta fits (dashed)", 4.2)
+    for fit in reversed(curves.facts["fits"]):
+        own, rows = fit["curve"] == 0, curves.table["curve"] == fit["curve"]
+        ranks, style = curves.table["rank"][rows], {"color": OURS if own else THEIRS, "lw": 2 if own else 0.6}
+        label = (
+            "the scenario's rates"
+            if own
+            else f"rates within {SPREAD:.0%}"
+            if fit is curves.facts["fits"][-1]
+            else None
+        )
+        axes.plot(100 * ranks, curves.table["objective"][rows], label=label, **style)
+        span = fit["highest"] - fit["lowest"]
+        axes.plot(100 * ranks, fit["lowest"] + span * curve(ranks, fit["alpha"], fit["beta"]), "--", **style)
+    axes.axhline(winner, color=WARM, lw=1.2, label="the answer")
+    axes.set(xlabel="rank among random designs (%)", ylabel="cost", xlim=(0, 100))
+    if curves.table["objective"].min() > 0 and np.ptp(np.log10(curves.table["objective"])) > 1:
+        axes.set_yscale("log")
+    axes.legend(frameon=False, loc="upper left")
+    return margins(figure, 0.9)

@@ -1,0 +1,129 @@
+"""The report of an optimization or a simulation."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from ordinalq.engine import summary
+from ordinalq.engine.documents import Block, Heading, Lead, Picture, Rows
+from ordinalq.engine.estimates import Estimate, from_columns
+from ordinalq.engine.results import Result
+from ordinalq.engine.stages.stage import Stage
+
+_STATIONS_IN_ORDER = 12
+
+
+def report(
+    result: Result, stages: Mapping[str, Stage], pictures: Mapping[str, Picture], assumptions: list[Block]
+) -> list[Block]:
+    blocks: list[Block] = [
+        Lead(result.advice or f"With {result.design.in_words()}, the cost is {result.cost}.")
+    ]
+    blocks += [f"Note: {note}" for note in result.notes]
+    blocks += [pictures["cost"]] if "cost" in pictures else []
+    blocks += [Rows(summary.target_rows(result), text_columns=2)] if result.targets else []
+    blocks += [summary.caption(result), *_before_and_after(result), pictures["waits"]]
+    if "sensitivity" in stages:
+        blocks += [*_sensitivity(result, stages["sensitivity"]), *_stress(stages["stress"])]
+    if "funnel" in pictures:
+        blocks += [Heading("How it was found"), pictures["funnel"], " ".join(summary.search_lines(result))]
+    blocks += [picture for name, picture in pictures.items() if name not in ("cost", "waits", "funnel")]
+    method = (
+        f"The intervals are from {result.replications} independent replications, each after a warm-up of "
+        f"{result.warm_up:,} customers. They cover the simulation's noise, not errors in these inputs."
+    )
+    return [
+        *blocks,
+        Heading("Assumptions"),
+        *assumptions,
+        method,
+        f"Run {result.run_id}, seed {result.seed}.",
+    ]
+
+
+def _before_and_after(result: Result) -> list[Block]:
+    header, *rows = summary.station_rows(result)
+    if result.reference is None:
+        return [Heading("In detail"), Rows([header, *rows])]
+    before = result.baselines[result.reference].stations
+    settings = 1 + len(result.design.by_station())
+    table = [header[:settings], *(row[:settings] for row in rows)]
+    for column, measure in enumerate(result.stations[0].estimates, start=settings):
+        if measure in before[0].estimates:
+            earlier = [summary.measured(measure, station.estimates[measure]) for station in before]
+            for line, cell in zip(table, [f"{header[column]} before", *earlier], strict=True):
+                line.append(cell)
+        for line, cell in zip(
+            table, [f"{header[column]} after", *(row[column] for row in rows)], strict=True
+        ):
+            line.append(cell)
+    whose = (
+        "today's settings" if result.reference == "current" else f"{result.reference}, the best plain rule"
+    )
+    return [Heading("Before and after"), f"Before is {whose}. After is the advice.", Rows(table)]
+
+
+def _signed(change: Estimate | None) -> str:
+    if change is None:
+        return "may be unstable"
+    if max(-change.low, change.high) < 1e-4:
+        return "no change"
+    return ("+" if change.mean > 0 else "") + summary.percent(change)
+
+
+def _sensitivity(result: Result, stage: Stage) -> list[Block]:
+    table, title = stage.table, Heading("If one setting moves")
+    if len(table["station"]) == 0:
+        return [title, "This design has no setting that can move."]
+    changes = from_columns(table, "change")
+    name, values = next(iter(result.design.by_station().items()))
+    stations = list(dict.fromkeys(table["station"].tolist()))
+    ordering = ""
+    if len(stations) > _STATIONS_IN_ORDER:
+        sizes = np.nan_to_num(np.abs(table["change"]), nan=np.inf)
+        stations.sort(key=lambda station: -sizes[table["station"] == station].max())
+        ordering = " The most sensitive come first."
+    rows = [
+        [result.stations[station].name, values[station]]
+        + [
+            f"{table['setting'][row]}: {_signed(changes[row])}"
+            for row in np.flatnonzero(table["station"] == station)
+        ]
+        for station in stations
+    ]
+    width = max(map(len, rows))
+    header = ["", name, "moved to: change in cost"]
+    text = (
+        f"The change in the whole cost, with the other settings as advised; paired, from "
+        f"{stage.facts['customers']:,} customers. One interval in twenty misses by chance.{ordering}"
+    )
+    if not stage.facts["settled"]:
+        text += " These runs were too short to settle: trust their direction, not their size."
+    return [title, text, Rows([row + [""] * (width - len(row)) for row in [header, *rows]])]
+
+
+def _stress(stage: Stage) -> list[Block]:
+    table = stage.table
+    rows = [["arrival rates", "does the advice hold?", "cost", "best rival", "saved"]]
+    columns = (
+        from_columns(table, "cost"),
+        from_columns(table, "gain"),
+        table["rival"],
+        table["targets_missed"],
+    )
+    for factor, cost, gain, rival, missed in zip(table["rate_factor"], *columns, strict=True):
+        if cost is None:
+            verdict = "No: it is unstable" + ("" if rival else ", and so are its rivals")
+        elif missed:
+            verdict = f"No: it misses {missed} of the targets"
+        elif gain and gain.high < 0:
+            verdict = "No: a rival is cheaper"
+        else:
+            verdict = "Yes" if gain is None or gain.low > 0 else "It ties with a rival"
+        change = f"{abs(factor - 1):.0%} {'lower' if factor < 1 else 'higher'}"
+        rows.append([change, verdict, str(cost or ""), str(rival), summary.percent(gain) if gain else ""])
+    text = (
+        "The same design, against the two best other baselines and today's settings. A new search at those "
+        "rates may find a better one."
+    )
+    return [Heading("If arrivals change"), text, Rows(rows, text_columns=2)]

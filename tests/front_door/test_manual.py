@@ -1,0 +1,61 @@
+"""Every example in the README and the docs runs, at a small size, and every link leads somewhere."""
+
+import re
+import shlex
+import shutil
+import tomllib
+
+import pytest
+from systems import EXAMPLES, QUICK_FLAGS, ROOT, polling
+
+import ordinalq
+from ordinalq.engine.study_plan import checked_study
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+SMALL = {
+    "optimize": QUICK_FLAGS,
+    "simulate": ["--customers", "1e5"],
+    "compare": ["--customers", "1e5"],
+    "train": ["--designs", "8", "--rate-vectors", "10", "--customers", "2000"],
+    "study": ["--cases", "1", "--method", "default", "--budget", "1e5", "--customers", "1e4"],
+    "analyze": ["--designs", "20", "--curves", "2", "--realizations", "100"],
+}
+# These run until they are stopped, and have tests of their own.
+SERVERS = ("ui", "schedule")
+
+
+def blocks(page):
+    return re.findall(r"^```(sh|python|toml)\n(.*?)^```", page.read_text(), re.M | re.S)
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES if blocks(page)], ids=lambda page: page.name)
+def test_the_examples_run(page, store, command, tmp_path, monkeypatch):
+    shutil.copytree(EXAMPLES, tmp_path / "examples")
+    monkeypatch.chdir(tmp_path)
+    names, run_ids = {}, []
+    for language, text in blocks(page):
+        if language == "python":
+            exec(text, names)
+        elif language == "toml":
+            keys = tomllib.loads(text)
+            scenario = ordinalq.load(
+                keys if "kind" in keys else polling([] if "log" in keys else [0.2, 0.2]) | keys
+            )
+            assert list(checked_study(scenario).spell_out(scenario, 0))
+        else:
+            for words in filter(None, (shlex.split(line, comments=True) for line in text.splitlines())):
+                if words[0] == "ordinalq" and words[1] not in SERVERS:
+                    arguments = [run_ids[0] if word == "RUN" else word for word in words[1:]]
+                    printed = command(*arguments, *SMALL.get(words[1], [])).stdout
+                    assert printed.strip()
+                    run_ids += re.findall(r"Stored as run (\w+)", printed)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    for path, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text()):
+        target = page.parent / path if path else page
+        assert target.exists()
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", target.read_text(), re.M)
+            assert anchor in [re.sub(r"[^\w -]", "", title).lower().replace(" ", "-") for title in headings]
