@@ -77,7 +77,7 @@ def analysis_brief(analysis: Content) -> list[Block]:
         f"{model['realizations']:,} realizations. {doubt}",
         Rows(errors),
         f"The ordered performance curve at the scenario's rates has alpha {own['alpha']:.3g} and beta "
-        f"{own['beta']:.3g}. The fit is off by {own['misfit']:.1%} of the range of costs (root mean square).",
+        f"{own['beta']:.3g}. The fit is off by {own['misfit']:.1%} of the cost (root mean square).",
     ]
 
 

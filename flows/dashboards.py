@@ -1,5 +1,6 @@
 """The MLflow UI and the Prefect server, on loopback."""
 
+import json
 import os
 import signal
 import socket
@@ -37,8 +38,23 @@ def dashboards(store: Store, mlflow_port: int | None, prefect_port: int | None) 
     with _given(str(store)) if remote else _mlflow_ui(store, port) as mlflow:
         if server:
             server.share()
-        runs = f"{mlflow}/#/experiments/{experiment}/runs?workflowType=machine_learning"
+        runs = f"{mlflow}/#/experiments/{experiment}/runs?workflowType=machine_learning&{_saved_view(store)}"
         yield Links(mlflow, runs, (server.url if server else str(prefect)).rstrip("/").removesuffix("/api"))
+
+
+def _saved_view(store: Store) -> str:
+    """The query that opens the table with useful columns: MLflow's own choice has no metric."""
+    columns = [
+        "params.`method`",
+        "metrics.`cost`",
+        "metrics.`gain`",
+        "metrics.`compute_seconds`",
+        "tags.`design`",
+    ]
+    view = json.dumps({"selectedColumns": columns, "runListHidden": False})
+    with store.explaining_failures():
+        store.client.set_experiment_tag(store.experiment_id, "mlflow.sharedViewState.ordinalq", view)
+    return "viewStateShareKey=ordinalq"
 
 
 @contextmanager

@@ -7,7 +7,7 @@ from ordinalq.engine.briefs import analysis_brief, study_brief
 from ordinalq.engine.documents import Heading
 from ordinalq.engine.results import Result
 from ordinalq.tasks import evidence_plots
-from ordinalq.tasks.journal import attach_pictures, attach_report, entry_of, result_values
+from ordinalq.tasks.journal import attach_pictures, attach_report, entry_of, log_values
 from ordinalq.tasks.recorder import Recorder
 from ordinalq.tasks.tables import to_parquet
 
@@ -25,7 +25,7 @@ def log_case(
         child = Recorder(
             entry.recorder.store, name, {"mlflow.parentRunId": entry.recorder.run_id, **tags}, params
         )
-        child.log(**result_values(result))
+        log_values(child, result)
         for path, content in {**files, "result.json": result.replace(run_id=child.run_id).to_dict()}.items():
             child.attach(path, content)
         child.close("FINISHED")

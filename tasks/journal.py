@@ -62,14 +62,15 @@ def log_stage(
     with entry_of(token) as entry:
         entry.stages[name] = stage
         entry.recorder.attach(f"stages/{len(entry.stages):02}-{name.replace(' ', '-')}.parquet", data)
-        entry.recorder.log(curves=stage.curves)
-        if "customers" in stage.table:
-            funnel = {
-                "substage_designs": len(stage.table["design"]),
-                "substage_best": stage.table["objective"][0],
-                "substage_customers": stage.table["customers"].max(),
-            }
-            entry.recorder.log(funnel, step=sum("customers" in each.table for each in entry.stages.values()))
+
+
+def _curves(stages: Mapping[str, Stage]) -> dict[str, list[float]]:
+    selections = [stage.table for stage in stages.values() if "customers" in stage.table]
+    return {name: curve for stage in stages.values() for name, curve in stage.curves.items()} | {
+        "substage_designs": [len(table["design"]) for table in selections],
+        "substage_best": [table["objective"][0] for table in selections],
+        "substage_customers": [table["customers"].max() for table in selections],
+    }
 
 
 def log_result(token: str, result: Result, assumptions: list[Block]) -> str:
@@ -77,7 +78,7 @@ def log_result(token: str, result: Result, assumptions: list[Block]) -> str:
     with entry_of(token) as entry:
         recorder = entry.recorder
         result = result.replace(run_id=recorder.run_id)
-        recorder.log(**result_values(result, recorder.origin))
+        log_values(recorder, result)
         recorder.attach("stations.parquet", to_parquet(_station_columns(result)))
         figures = {"waits": plots.waits(result)}
         if result.baselines:
@@ -100,17 +101,18 @@ def attach_report(recorder: Recorder, title: str, blocks: Sequence[Block]) -> st
     return recorder.store.local_path(recorder.run_id, "report.html")
 
 
-def result_values(result: Result, origin: str = "") -> dict[str, Any]:
-    note = "\n\n".join(filter(None, [_as_markdown(result.advice), origin]))
-    return {
-        "metrics": metrics_of(result),
-        "tags": {"design": result.design, "mlflow.note.content": note or None},
-    }
+def log_values(recorder: Recorder, result: Result) -> None:
+    note = "\n\n".join(filter(None, [_as_markdown(result.advice), recorder.origin]))
+    # The compare view plots the metric that was logged first, so the stages' curves wait until the end.
+    (first, value), *others = metrics_of(result).items()
+    recorder.log({first: value})
+    recorder.log(dict(others), tags={"design": result.design, "mlflow.note.content": note or None})
 
 
 def close_run(token: str, status: str, reason: str | None) -> None:
     with entry_of(token) as entry:
         del _open[token]
+        entry.recorder.log(curves=_curves(entry.stages))
         entry.recorder.close(status, reason)
 
 
@@ -123,13 +125,14 @@ def close_abandoned() -> None:
 def metrics_of(result: Result) -> dict[str, float | None]:
     """The same names for every method, so that runs can be compared."""
     estimates = {"cost": result.cost, "gain": result.gain}
-    metrics: dict[str, float | None] = {"compute_seconds": result.seconds.compute}
+    metrics: dict[str, float | None] = {}
     for name, estimate in estimates.items():
         if estimate:
             metrics |= {name: estimate.mean, f"{name}_low": estimate.low, f"{name}_high": estimate.high}
+    metrics["compute_seconds"] = result.seconds.compute
     for name, baseline in result.baselines.items():
-        metrics[f"baseline_cost/{name}"] = baseline.cost.mean if baseline.cost else None
-        metrics[f"baseline_gain/{name}"] = baseline.gain.mean if baseline.gain else None
+        metrics[f"versus/{name}/cost"] = baseline.cost.mean if baseline.cost else None
+        metrics[f"versus/{name}/gain"] = baseline.gain.mean if baseline.gain else None
     if result.search:
         metrics["search_customers"] = result.search["customers"]
         scores = result.search["surrogate"]

@@ -23,14 +23,16 @@ body { font: 16px/1.5 system-ui, sans-serif; color: #1d2733; background: #fff; o
 h1 { font-size: 1.6rem; }
 h2 { font-size: 1.2rem; margin-top: 2.2rem; }
 .lead { font-size: 1.2rem; background: #eaf3fb; border-left: 5px solid #1769aa; padding: 0.9rem 1.1rem; }
-.rows { overflow: auto; max-height: 36rem; margin: 1rem 0; }
+.rows { overflow: auto; margin: 1rem 0; }
+.long { max-height: 32rem; border: 1px solid #dde3e9; }
 table { border-collapse: collapse; font-size: 0.88rem; font-variant-numeric: tabular-nums; }
 th, td { padding: 0.3rem 0.65rem; text-align: right; border-bottom: 1px solid #dde3e9; }
 td { white-space: nowrap; }
 th { position: sticky; top: 0; background: #f3f5f8; vertical-align: bottom; }
-.text { text-align: left; white-space: normal; max-width: 26rem; }
+.text { text-align: left; }
+.wordy { white-space: normal; min-width: 14rem; }
 img { max-width: 100%; }
-@media print { .rows { max-height: none; } }
+@media print { .long { max-height: none; } }
 </style>
 </head>
 <body>
@@ -40,10 +42,13 @@ img { max-width: 100%; }
 {% elif kind == "Lead" %}<p class="lead">{{ block.text }}</p>
 {% elif kind == "Picture" %}<img alt="{{ block.description }}"
   src="data:image/png;base64,{{ encode(block.png) }}">
-{% elif kind == "Rows" %}<div class="rows" tabindex="0"><table>
+{% elif kind == "Rows" %}{% set long = block.rows | length > 40 %}
+{% if long %}<p><small>{{ block.rows | length - 1 }} rows. Scroll for more.</small></p>{% endif %}
+<div class="rows{{ ' long' if long }}" tabindex="0"><table>
 {% for row in block.rows %}{% set tag = "th" if loop.first else "td" %}
 <tr>{% for cell in row %}
-<{{ tag }}{% if loop.index <= block.text_columns %} class="text"{% endif %}>{{ cell }}</{{ tag }}>
+<{{ tag }}{% if loop.index <= block.text_columns %} class="text{{ ' wordy' if cell | length > 40 }}"
+{%- endif %}>{{ cell }}</{{ tag }}>
 {%- endfor %}</tr>
 {% endfor %}</table></div>
 {% else %}<p>{{ block }}</p>

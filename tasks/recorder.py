@@ -40,10 +40,9 @@ class Recorder:
         curves: Mapping[str, Sequence[float]] | None = None,
         params: Mapping[str, Any] | None = None,
         tags: Mapping[str, Any] | None = None,
-        step: int = 0,
     ) -> None:
         now = int(1000 * time.time())
-        points = [(key, value, step) for key, value in (metrics or {}).items()]
+        points = [(key, value, 0) for key, value in (metrics or {}).items()]
         points += [
             (key, value, at) for key, curve in (curves or {}).items() for at, value in enumerate(curve)
         ]

@@ -21,13 +21,16 @@ def curve(rank: Floats, alpha: float, beta: float) -> Floats:
 
 
 def fit_curve(objective: Floats) -> dict[str, float]:
-    """By least squares, with the costs scaled from the lowest to the highest."""
+    """By least squares on relative errors, or a few very bad designs would decide the whole curve."""
     ordered = np.sort(objective)
     lowest, span = float(ordered[0]), float(ordered[-1] - ordered[0])
     if span == 0:
         return {"alpha": 1.0, "beta": 1.0, "lowest": lowest, "highest": lowest, "misfit": 0.0}
     ranks, scaled = np.linspace(0, 1, len(ordered)), (ordered - lowest) / span
-    fit = least_squares(lambda logs: curve(ranks, *np.exp(logs)) - scaled, [0.0, 0.0], bounds=(-6, 6))
+    weights = span / np.maximum(ordered, 1e-6 * span)
+    fit = least_squares(
+        lambda logs: weights * (curve(ranks, *np.exp(logs)) - scaled), [0.0, 0.0], bounds=(-6, 6)
+    )
     alpha, beta = np.exp(fit.x).tolist()
     misfit = float(np.sqrt(np.mean(fit.fun**2)))
     return {"alpha": alpha, "beta": beta, "lowest": lowest, "highest": lowest + span, "misfit": misfit}
