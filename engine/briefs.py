@@ -1,4 +1,4 @@
-"""Studies, analyses and comparisons in words and tables, from their JSON."""
+"""The outcomes of commands in words and tables, from their JSON."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -131,9 +131,84 @@ def training_brief(training: Content) -> list[Block]:
     ]
 
 
+def fit_brief(fit: Content) -> list[Block]:
+    queues, ahead = fit["queues"], fit["forecast"]
+    columns = {
+        "": [queue["name"] for queue in queues],
+        "arrivals": [f"{queue['count']:,}" for queue in queues],
+        "rate": [_number(queue["rate"]) for queue in queues],
+        "scv": [f"{queue['scv']:.2f}" for queue in queues],
+        "drift": [f"{queue['drift']:.0%}" if queue["drift"] else "none seen" for queue in queues],
+    }
+    blocks: list[Block] = [f"Time unit: {fit['time_unit']}.", *fit["notes"]]
+    if any(queue["service"] for queue in queues):
+        columns["service"] = [
+            f"{each['dist']}, mean {each['mean']:.4g}, scv {each['scv']:.2f}"
+            if (each := queue["service"])
+            else ""
+            for queue in queues
+        ]
+    if ahead:
+        columns["next period"] = list(map(_number, ahead["rates"]))
+        blocks.append(_forecast_line(ahead))
+    rows = [list(columns), *map(list, zip(*columns.values(), strict=True))]
+    return [Rows(rows), *blocks, *(f"Warning: {warning}" for warning in fit["warnings"])]
+
+
+def _forecast_line(ahead: Content) -> str:
+    errors, line = ahead["errors"], f"Forecast: {ahead['method']}."
+    if not errors:
+        return line
+    return (
+        f"{line} Backtested, choosing the forecaster as it goes has {errors['chosen']:.2f} of the overall "
+        "mean's "
+        f"error; the last period's rate has {errors['last period']:.2f}."
+    )
+
+
+def schedule_brief(published: Content) -> list[Block]:
+    return [
+        Lead(f"Published limits {published['label']}: {published['reason']}."),
+        _forecast_line(published["forecast"]),
+    ]
+
+
+def backtest_brief(backtest: Content) -> list[Block]:
+    titles = {"fixed": "fixed, chosen for the whole log", "current": "fixed, today's"}
+    rows = [
+        ["", "limits", "cost", "saved by the schedule"],
+        ["scheduled", "", str(Estimate(**backtest["cost"])), ""],
+    ]
+    for name, line in backtest["baselines"].items():
+        cost = str(Estimate(**line["cost"])) if line["cost"] else "unstable"
+        rows.append([titles.get(name, name), line["label"][:40], cost, _share(line["gain"])])
+    name, rival = min(
+        backtest["baselines"].items(), key=lambda item: (item[1]["gain"] or {"mean": 1})["mean"]
+    )
+    clear = rival["gain"] is None or rival["gain"]["low"] > 0
+    verdict = (
+        "beats every fixed rule here" if clear else f"does not beat {name} limits: they are simpler to run"
+    )
+    failed = (
+        f" {backtest['failed_searches']:,} searches failed, and changed nothing."
+        if backtest["failed_searches"]
+        else ""
+    )
+    return [
+        Lead(f"On this log the schedule {verdict}."),
+        Rows(rows, text_columns=2),
+        f"The limits changed {backtest['changes']:,} times in {backtest['periods']:,} periods, from "
+        f"{backtest['searches']:,} searches.{failed} The 95% intervals are for these very arrivals.",
+        _forecast_line(backtest["forecast"]),
+    ]
+
+
 BRIEFS = {
-    "train": training_brief,
-    "study": study_brief,
     "analyze": analysis_brief,
+    "backtest": backtest_brief,
     "compare": comparison_brief,
+    "fit": fit_brief,
+    "schedule": schedule_brief,
+    "study": study_brief,
+    "train": training_brief,
 }

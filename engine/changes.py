@@ -29,6 +29,7 @@ def parse_setting(text: str) -> tuple[str, Any]:
 
 def changed(scenario: Scenario, changes: Mapping[str, Any]) -> Scenario:
     """A value that is a function is called anew for each place that its key names."""
+    original = scenario
     for key, value in changes.items():
         if key == RATE_FACTOR:
             factors = [value() if callable(value) else value for _ in scenario.system.rates]
@@ -46,7 +47,15 @@ def changed(scenario: Scenario, changes: Mapping[str, Any]) -> Scenario:
             table[last] = value() if callable(value) else copy.deepcopy(value)
             if table[last] is None:
                 del table[last]
-    return load(data)
+    result = load(data | {"logged": scenario.logged})
+    if scenario.logged is None:
+        return result
+    # The log's arrivals belong to the old rates and names.
+    same = (
+        result.station_names == original.station_names
+        and (result.system.rates == original.system.rates).all()
+    )
+    return result if same else load(data)
 
 
 def _places(data: dict[str, Any], key: str, stations_key: str) -> Iterator[tuple[dict[str, Any], str]]:

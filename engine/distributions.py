@@ -167,7 +167,7 @@ class Distribution:
         if self.family == "normal":
             self.mean, self.scv = _moments_after_cut(mean, scv)
         elif self.family == "weibull":
-            self._shape = _weibull_shape(scv)
+            self._shape = weibull_shape(scv)
         elif self.family == "empirical":
             self._values = np.array(values) / np.mean(np.array(values))
 
@@ -248,7 +248,7 @@ def _weibull_scv(shape: float) -> float:
     return math.expm1(min(gammaln(1 + 2 / shape) - 2 * gammaln(1 + 1 / shape), 700))
 
 
-def _weibull_shape(scv: float) -> float:
+def weibull_shape(scv: float) -> float:
     # Bisection by hand: importing scipy.optimize would add a third of a second to every command.
     low, high = 1e-2, 1e7
     for _ in range(60):

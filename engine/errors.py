@@ -1,6 +1,6 @@
 """The errors that users see."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from difflib import get_close_matches
 from typing import Any
 
@@ -11,6 +11,10 @@ class InputError(ValueError):
 
 class UnstableError(InputError):
     """A system or design has no long-run cost, or none that a simulation can reach."""
+
+
+class LogError(InputError):
+    """A log cannot be used, though its scenario may be sound."""
 
 
 class StoreError(RuntimeError):
@@ -34,3 +38,7 @@ def suggest(word: str, known: Iterable[str]) -> str:
         return f"Did you mean {by_lower_case[nearest[0]]!r}?"
     names = list(by_lower_case.values())
     return f"Choose from: {', '.join(names[:20])}{', ...' if len(names) > 20 else ''}."
+
+
+def some(names: Sequence[str]) -> str:
+    return ", ".join(names[:5]) + (f" and {len(names) - 5:,} more" if len(names) > 5 else "")

@@ -5,14 +5,20 @@ from typing import Any
 
 import numpy as np
 
-from ordinalq.engine.arrays import Floats
-from ordinalq.engine.errors import UnstableError
+from ordinalq.engine.arrays import Floats, distinct
+from ordinalq.engine.errors import InputError, UnstableError
 from ordinalq.engine.results import Result, Seconds
 from ordinalq.engine.stages.stage import Context
-from ordinalq.engine.stages.verdict import as_result, default_customers, labelled
+from ordinalq.engine.stages.verdict import as_result, default_customers, labelled, with_baselines
 
 
-def simulate(context: Context, design: Any, customers: int | None) -> Result:
+def judge(context: Context, design: Any, customers: int | None, replayed: bool) -> Result:
+    if replayed and customers:
+        raise InputError("customers: a replay has as many as the log. Remove one of the two options.")
+    return _replay(context, design) if replayed else _simulate(context, design, customers)
+
+
+def _simulate(context: Context, design: Any, customers: int | None) -> Result:
     began, system = time.perf_counter(), context.system
     row, customers = system.parse(design), customers or default_customers(system)
     (judgement,) = system.judge(row[None], context.streams("simulate"), customers, context.workers)
@@ -22,6 +28,27 @@ def simulate(context: Context, design: Any, customers: int | None) -> Result:
     return labelled(as_result(context, row, judgement, customers), context.scenario).replace(
         seconds=Seconds(seconds, seconds)
     )
+
+
+def _replay(context: Context, design: Any) -> Result:
+    """The design and every baseline on the log's own arrivals."""
+    began, scenario, system = time.perf_counter(), context.scenario, context.system
+    if (log := scenario.logged) is None:
+        raise InputError("replay needs the arrivals of a log. Add a [log] table to the scenario.")
+    row = system.parse(design)
+    designs = distinct(np.vstack([row, *system.baselines.values()]))
+    judged = system.replay(log, [(0, designs)], context.streams("replay"), context.workers)
+    if isinstance(judged[0], UnstableError):
+        raise judged[0]
+    verdicts = {each.tobytes(): verdict for each, verdict in zip(designs, judged, strict=True)}
+    customers = len(judged[0].totals) * sum(map(len, log.times.values()))
+    result = with_baselines(context, row, judged[0], verdicts, customers)
+    note = (
+        "These are the log's own arrivals, from an empty start until all have left. The intervals cover only "
+        "the chance in the other times."
+    )
+    seconds = time.perf_counter() - began
+    return result.replace(notes=(*scenario.notes[:1], note, *result.notes), seconds=Seconds(seconds, seconds))
 
 
 def evaluate(context: Context, designs: Any, customers: int) -> Floats:

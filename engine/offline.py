@@ -185,7 +185,7 @@ def predict(trained: Mapping[str, Any], scenario: Scenario, designs: Floats) -> 
 
 
 def adapted(
-    trained: Mapping[str, Any], scenario: Scenario, method: str, source: str
+    trained: Mapping[str, Any], scenario: Scenario, method: str, source: str, any_spread: bool = False
 ) -> dict[str, Any] | None:
     """What the pipeline needs of an offline surrogate, or None if it does not suit the scenario."""
     check_version(source, trained["format_version"], SURROGATE_FORMAT_VERSION)
@@ -194,6 +194,8 @@ def adapted(
         return None
     in_range = np.isclose(system.rates, np.clip(system.rates, trained["low"], trained["high"]), atol=0).all()
     # A spread that is fitted to a log is never the same twice.
-    if not (in_range and np.allclose(system.spreads, trained["spreads"], _SPREAD_DRIFT, atol=0.05)):
+    if not (
+        in_range and (any_spread or np.allclose(system.spreads, trained["spreads"], _SPREAD_DRIFT, 0.05))
+    ):
         return None
     return {**trained, "source": source, "setting": _setting(system, method)}

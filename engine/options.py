@@ -26,6 +26,7 @@ class Options(Table):
     selection: Literal["halving", "ocba"] = "halving"
     factor: Annotated[Whole, Field(ge=2, le=1024)] = 2
     tolerance: Annotated[float, Field(gt=0, lt=1)] = 0.005
+    start: str | None = None  # a design for the local search to try first
 
 
 def checked_options(**given: Any) -> Options:

@@ -124,8 +124,12 @@ def search_by_default(
             keep = keep if number == rounds else count
             survivors = step(name, substages.allocate, survivors, length=length, replications=more, keep=keep)
 
-    settings = {"budget": int(budget["local search"]), "shortest": shortest, "keep": FINALISTS}
-    survivors = step("local search", local_search.search_around, survivors, **settings)
+    settings: dict[str, int] = {
+        "budget": int(budget["local search"]),
+        "shortest": shortest,
+        "keep": FINALISTS,
+    }
+    survivors = step("local search", local_search.search_around, survivors, start=options.start, **settings)
     left_over = max(settings["budget"] - survivors.spent, 0)
     settings = {"budget": int(budget["finals"]) + left_over, "shortest": shortest}
     return step("finals", finals.choose, survivors, tolerance=options.tolerance, **settings)

@@ -9,7 +9,7 @@ from typing import Any
 
 from ordinalq.engine.errors import InputError, check_version, suggest
 from ordinalq.engine.polling import scenario as polling
-from ordinalq.engine.readers.text import decode, read_bytes
+from ordinalq.engine.readers.text import read_text
 from ordinalq.engine.system import FORMAT_VERSION, Scenario
 
 MAX_SCENARIO_BYTES = 16 * 2**20
@@ -28,11 +28,11 @@ def load(source: Source) -> Scenario:
     if isinstance(source, Mapping):
         return _resolve(source, Path())
     path = Path(source)
-    text = decode(read_bytes(path, MAX_SCENARIO_BYTES), path)
+    text = read_text(path, MAX_SCENARIO_BYTES)
     try:
         return _resolve({"name": path.stem, **_parse(text)}, path.parent)
     except InputError as error:
-        raise InputError(f"{path}: {error}") from None
+        raise type(error)(f"{path}: {error}") from None
 
 
 def _parse(text: str) -> dict[str, Any]:

@@ -73,6 +73,12 @@ class Log(Table):
 
     file: str
     time: str
-    queue: str
+    queue: str | None = None
+    count: str | None = None
+    service: str | None = None
+    service_unit: str | None = None
     unit: str | None = None
     day_first: bool | None = None
+    timezone: str | None = None
+    encoding: str | None = None
+    sheet: str | None = None

@@ -9,11 +9,13 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from hashlib import sha256
-from typing import Any, ClassVar, NamedTuple, Protocol
+from typing import Annotated, Any, ClassVar, NamedTuple, Protocol
 
 import numpy as np
+from pydantic import Field, InstanceOf
 
 from ordinalq.engine.arrays import Flags, Floats, Integers
+from ordinalq.engine.arrivals import Arrivals
 from ordinalq.engine.documents import Block
 from ordinalq.engine.errors import UnstableError
 from ordinalq.engine.estimates import Estimate
@@ -41,6 +43,8 @@ class Scenario(Table):
     study: dict[str, Any] | None = None
     # The keys that each station states itself, so that a default can still be changed once it is filled in.
     own_keys: tuple[tuple[str, ...], ...] | None = None
+    # Not stored with the scenario, which holds only what was fitted to it.
+    logged: Annotated[InstanceOf[Arrivals] | None, Field(exclude=True, repr=False)] = None
     stations_key: ClassVar[str] = "stations"
 
     @cached_property
@@ -58,6 +62,10 @@ class Scenario(Table):
         data = self._substance()
         stations = [{**station, "name": None} for station in data[self.stations_key]]
         return digest_of({**data, self.stations_key: stations, "current": None})
+
+    @property
+    def station_names(self) -> list[str]:
+        return [station.name for station in getattr(self, self.stations_key)]
 
     def _substance(self) -> dict[str, Any]:
         return self.to_dict() | dict.fromkeys(["name", "time_unit", "notes", "study", "own_keys"])
@@ -215,3 +223,8 @@ class System(Protocol):
         self, designs: Floats, streams: Streams, customers: int, workers: int
     ) -> list[Judgement | UnstableError]:
         """Each design on the same independent replications; the first in full detail."""
+
+    def replay(
+        self, log: Arrivals, stretches: Sequence[tuple[float, Floats]], streams: Streams, workers: int
+    ) -> list[Judgement | UnstableError]:
+        """The same on a log's own arrivals. Each stretch is a time, and the designs from then on."""

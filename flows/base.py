@@ -64,7 +64,7 @@ def _connected() -> Iterator[None]:
         return
     store, url = Store.from_environment(), PREFECT_API_URL.value()
     if url:
-        _check_reachable(url)
+        check_reachable(url)
     temporary = not (url := url or shared_url(store))
     if temporary:
         announce("starting Prefect (quicker while `ordinalq ui` runs)")
@@ -77,7 +77,7 @@ def _connected() -> Iterator[None]:
             _flow_runs.clear()
 
 
-def _check_reachable(url: str) -> None:
+def check_reachable(url: str) -> None:
     with get_client(sync_client=True) as client:
         if failure := client.api_healthcheck():
             raise StoreError(

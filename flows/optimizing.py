@@ -35,8 +35,9 @@ def optimize_and_track(
     trained: Mapping[str, Any] | None,
     tags: Mapping[str, Any],
     reusable: Mapping[str, Stage] | None = None,
+    name: str | None = None,
 ) -> Result:
-    began, name = time.perf_counter(), f"{options.method}, seed {options.seed}"
+    began, name = time.perf_counter(), name or f"{options.method}, seed {options.seed}"
     stored = options.model_dump() | ({"trained": trained} if trained else {})
     with tracked_job("optimize", name, scenario, stored, {**flow_run_tags(), **tags}) as run:
         tasks = StageTasks(run, reusable)

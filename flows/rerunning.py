@@ -10,6 +10,7 @@ from ordinalq.engine.options import Options, checked_options, checked_workers
 from ordinalq.engine.stages.stage import Context
 from ordinalq.engine.study_plan import Study
 from ordinalq.engine.system import Scenario
+from ordinalq.flows.backtesting import backtest_and_track
 from ordinalq.flows.base import flow
 from ordinalq.flows.optimizing import optimize_and_track
 from ordinalq.flows.simulating import simulate
@@ -23,6 +24,7 @@ _OPTIONS = {
     "simulate": {"design", "seed", "customers"},
     "train": set(offline.Plan.model_fields),
     "study": {"seed", *Study.model_fields},
+    "backtest": {"period", "margin", "seed", "budget", "customers"},
     "analyze": {"seed", "designs", "curves", "realizations"},
 }
 
@@ -44,14 +46,22 @@ def rerun(run: Any, changes: Mapping[str, Any] | None = None, workers: int | Non
     if past.command == "optimize":
         trained = options.pop("trained", None)
         settings = checked_options(**options)
-        trained = trained and offline.adapted(trained, scenario, settings.method, trained["source"])
+        trained = trained and offline.adapted(
+            trained, scenario, settings.method, trained["source"], not changes
+        )
         reusable = {key: stage for _, key, stage in past._stored_stages()} if changes else {}
         return optimize_and_track(scenario, settings, workers, trained, tags, reusable)
     if past.command == "simulate":
         settings = checked_options(seed=options["seed"], customers=options["customers"])
         return simulate(
-            Context(scenario, settings.seed, workers), options["design"], settings.customers, tags
+            Context(scenario, settings.seed, workers),
+            options["design"],
+            settings.customers,
+            options["replay"],
+            tags,
         )
+    if past.command == "backtest":
+        return backtest_and_track(scenario, options, workers, tags)
     if past.command == "analyze":
         from ordinalq.flows.analyzing import analyze_and_track  # SciPy's optimizers are slow to import
 

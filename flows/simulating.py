@@ -11,10 +11,14 @@ from ordinalq.tasks.results import store_result, tracked_job
 
 
 def simulate(
-    context: Context, design: Any, customers: int | None, tags: Mapping[str, Any] | None = None
+    context: Context, design: Any, customers: int | None, replay: bool, tags: Mapping[str, Any] | None = None
 ) -> Result:
     began, scenario, system = time.perf_counter(), context.scenario, context.system
     label = str(system.describe(system.parse(design)))
-    options = {"design": label, "seed": context.seed, "customers": customers}
-    with tracked_job("simulate", f"simulate {label[:40]}", scenario, options, tags or {}) as run:
-        return store_result(run, evaluation.simulate(context, design, customers), scenario, began)
+    options = {"design": label, "seed": context.seed, "customers": customers, "replay": replay}
+    with tracked_job(
+        "simulate", f"{'replay' if replay else 'simulate'} {label[:40]}", scenario, options, tags or {}
+    ) as run:
+        if replay and scenario.logged:
+            run.submit("journal.log_arrivals", scenario.logged)
+        return store_result(run, evaluation.judge(context, design, customers, replay), scenario, began)

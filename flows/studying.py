@@ -16,13 +16,19 @@ from ordinalq.tasks.results import store_summary, tracked_job
 
 
 @flow
-def study(scenario: Any, seed: int = 0, workers: int | None = None, **settings: Any) -> dict[str, Any]:
+def study(
+    scenario: Any, seed: int = 0, workers: int | None = None, cluster: str | None = None, **settings: Any
+) -> dict[str, Any]:
     """Run a scenario's study, and return its JSON. `settings` replace keys of the `[study]` table."""
-    return study_and_track(load(scenario), {"seed": seed, **settings}, checked_workers(workers), {})
+    return study_and_track(load(scenario), {"seed": seed, **settings}, checked_workers(workers), {}, cluster)
 
 
 def study_and_track(
-    scenario: Scenario, options: Mapping[str, Any], workers: int, tags: Mapping[str, Any]
+    scenario: Scenario,
+    options: Mapping[str, Any],
+    workers: int,
+    tags: Mapping[str, Any],
+    cluster: str | None = None,
 ) -> dict[str, Any]:
     began, settings = time.perf_counter(), dict(options)
     seed = checked_options(seed=settings.pop("seed")).seed
@@ -31,7 +37,7 @@ def study_and_track(
     options = {"seed": seed, **plan.model_dump(mode="json", include=set(settings))}
     with tracked_job("study", "study", scenario, options, {**flow_run_tags(), **tags}) as run:
         checkpoints = Checkpoints(run.store)
-        rows = run_cases(run, plan, cases, seed, workers, checkpoints)
+        rows = run_cases(run, plan, cases, seed, workers, checkpoints, cluster)
         content = {"scenario": scenario.name, "cases": len(cases), "summary": summarize(rows)}
         summary = store_summary(run, content, began, "evidence.log_study", rows)
     checkpoints.drop()

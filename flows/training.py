@@ -16,19 +16,26 @@ from ordinalq.tasks.training import fit_surrogate, register_surrogate, simulate_
 
 
 @flow
-def train(scenario: Any, workers: int | None = None, **settings: Any) -> dict[str, Any]:
+def train(
+    scenario: Any, workers: int | None = None, cluster: str | None = None, **settings: Any
+) -> dict[str, Any]:
     """Train and register a surrogate. It takes the options of `ordinalq train`, and returns its JSON."""
-    return train_and_track(load(scenario), settings, checked_workers(workers), {})
+    return train_and_track(load(scenario), settings, checked_workers(workers), {}, cluster)
 
 
 def train_and_track(
-    scenario: Scenario, settings: Mapping[str, Any], workers: int, tags: Mapping[str, Any]
+    scenario: Scenario,
+    settings: Mapping[str, Any],
+    workers: int,
+    tags: Mapping[str, Any],
+    cluster: str | None = None,
 ) -> dict[str, Any]:
     began, plan = time.perf_counter(), offline.checked_plan(scenario, **settings)
     context, options = Context(scenario, plan.seed, workers), plan.model_dump(exclude_unset=True)
     with tracked_job("train", f"train {plan.method}", scenario, options, {**flow_run_tags(), **tags}) as run:
         checkpoints = Checkpoints(run.store)
-        shards = simulate_shards(run, context, plan, checkpoints)
+        shards = simulate_shards(run, context, plan, checkpoints, cluster)
+        run.log(tags={"reused_shards": checkpoints.hits or None})
         rows = sum(len(shard.table["design"]) for shard in shards)
         trained = fit_surrogate(run, context, plan, shards)
         model = register_surrogate(run, scenario, trained)

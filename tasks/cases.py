@@ -13,7 +13,13 @@ from ordinalq.tasks.tracking import TrackedRun
 
 
 def run_cases(
-    run: TrackedRun, plan: Study, cases: Sequence[Case], seed: int, workers: int, checkpoints: Checkpoints
+    run: TrackedRun,
+    plan: Study,
+    cases: Sequence[Case],
+    seed: int,
+    workers: int,
+    checkpoints: Checkpoints,
+    cluster: str | None,
 ) -> list[dict[str, Any]]:
     """The rows of the tidy table."""
     pieces = [
@@ -26,7 +32,7 @@ def run_cases(
         for case in cases
     ]
     rows, children = [], []
-    outcomes = run_pieces("cases", pieces, checkpoints)
+    outcomes = run_pieces("cases", pieces, checkpoints, workers, cluster)
     for (stage, _), case, piece in zip(outcomes, cases, pieces, strict=True):
         for row in study.tidy_rows(case, stage.facts):
             rows.append(row)

@@ -40,6 +40,7 @@ class Checkpoints:
     def __init__(self, store: Store) -> None:
         self._store = store
         self._used: set[str] = set()
+        self.hits = 0
 
     def path(self, key: str) -> Path:
         self._used.add(key)
@@ -51,7 +52,9 @@ class Checkpoints:
             data = self.path(key).read_bytes()
             from ordinalq.tasks.tables import stage_from_parquet  # slow to import, and seldom needed
 
-            return data if stage_from_parquet(data, key)[1] == key else None
+            if stage_from_parquet(data, key)[1] == key:
+                self.hits += 1
+                return data
         return None
 
     def write(self, key: str, data: bytes) -> None:

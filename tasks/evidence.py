@@ -1,12 +1,12 @@
-"""The scribe's jobs for studies and analyses."""
+"""The scribe's jobs for studies, analyses and backtests."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from ordinalq.engine.briefs import analysis_brief, study_brief
+from ordinalq.engine.briefs import analysis_brief, backtest_brief, study_brief
 from ordinalq.engine.documents import Heading
 from ordinalq.engine.results import Result
-from ordinalq.tasks import evidence_plots
+from ordinalq.tasks import evidence_plots, liveness
 from ordinalq.tasks.journal import attach_pictures, attach_report, entry_of, log_values
 from ordinalq.tasks.recorder import Recorder
 from ordinalq.tasks.tables import to_parquet
@@ -23,7 +23,10 @@ def log_case(
     """A child run, with all that `rerun` needs."""
     with entry_of(token) as entry:
         child = Recorder(
-            entry.recorder.store, name, {"mlflow.parentRunId": entry.recorder.run_id, **tags}, params
+            entry.recorder.store,
+            name,
+            {"mlflow.parentRunId": entry.recorder.run_id, liveness.TAG: token, **tags},
+            params,
         )
         log_values(child, result)
         for path, content in {**files, "result.json": result.replace(run_id=child.run_id).to_dict()}.items():
@@ -55,3 +58,17 @@ def log_analysis(token: str, analysis: Mapping[str, Any]) -> str:
         return attach_report(
             recorder, f"Analysis: {analysis['scenario']}, run {analysis['analyzed'][:8]}", blocks
         )
+
+
+def log_backtest(token: str, backtest: Mapping[str, Any], names: Sequence[str]) -> str:
+    with entry_of(token) as entry:
+        recorder = entry.recorder
+        gains = {
+            f"versus/{name}/gain": line["gain"]["mean"]
+            for name, line in backtest["baselines"].items()
+            if line["gain"]
+        }
+        recorder.log({"cost": backtest["cost"]["mean"], "changes": backtest["changes"], **gains})
+        figure = evidence_plots.limits_over_time(entry.stages["periods"], names, backtest["time_unit"])
+        blocks = [*backtest_brief(backtest), *attach_pictures(recorder, {"limits": figure}).values()]
+        return attach_report(recorder, f"Backtest: {backtest['scenario']}", blocks)

@@ -1,4 +1,4 @@
-"""The plots of studies and analyses."""
+"""The plots of studies, analyses and backtests."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -86,3 +86,28 @@ def performance_curves(curves: Stage, winner: float) -> Figure:
         axes.set_yscale("log")
     axes.legend(frameon=False, loc="upper left")
     return margins(figure, 0.9)
+
+
+def limits_over_time(periods: Stage, names: Sequence[str], time_unit: str) -> Figure:
+    """The forecast, and below it the limits that changed most often."""
+    starts, limits = periods.table["start"], periods.table["design"][:, : len(names)]
+    changes = (limits[1:] != limits[:-1]).sum(axis=0)
+    shown = np.sort(np.argsort(-changes, kind="stable")[:4])
+    figure, _ = canvas(
+        "The forecast, and the limits that followed it",
+        2.4 + 0.9 * len(shown),
+        rows=1 + len(shown),
+        sharex=True,
+    )
+    rates, *panels = figure.axes
+    rates.plot(starts, periods.table["forecast"].sum(axis=1), color=THEIRS, lw=0.8)
+    rates.set(ylim=(0, None))
+    rates.set_title("total arrival rate", loc="left", fontsize=9, pad=2)
+    for axes, queue in zip(panels, shown, strict=True):
+        highest = limits[np.isfinite(limits[:, queue]), queue].max(initial=1)
+        axes.step(starts, np.minimum(limits[:, queue], 1.5 * highest), where="post", color=OURS, lw=0.8)
+        axes.set_yticks([0, highest, 1.5 * highest], ["0", f"{highest:.0f}", "none"], fontsize=8)
+        axes.set_title(as_text(names[queue], 60), loc="left", fontsize=9, pad=2)
+    panels[-1].set_xlabel(f"time from the start of the log ({as_text(time_unit)})")
+    figure.subplots_adjust(hspace=0.45)
+    return margins(figure, 0.7, top=0.7)

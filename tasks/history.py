@@ -11,8 +11,9 @@ from ordinalq.engine.results import Result
 from ordinalq.engine.scenario import load
 from ordinalq.engine.stages.stage import Stage
 from ordinalq.engine.system import Scenario
+from ordinalq.tasks.liveness import mark_dead_runs
 from ordinalq.tasks.store import STORE_FORMAT_VERSION, Store
-from ordinalq.tasks.tables import read_parquet, stage_from_parquet
+from ordinalq.tasks.tables import arrivals_from_parquet, read_parquet, stage_from_parquet
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -43,7 +44,9 @@ class Run:
 
     @cached_property
     def scenario(self) -> Scenario:
-        return load(self._json("scenario.json"))
+        replayed = "arrivals.parquet" in self._paths
+        logged = arrivals_from_parquet(self._bytes("arrivals.parquet")) if replayed else None
+        return load(self._json("scenario.json") | {"logged": logged})
 
     @cached_property
     def options(self) -> dict[str, Any]:
@@ -123,6 +126,7 @@ def _stage_name(path: str) -> str:
 def records(store: Store, query: str = "") -> Iterator[Any]:
     """MLflow's records, newest first. `query` must hold no text of the user's."""
     token = None
+    mark_dead_runs(store)
     while store.exists:
         with store.explaining_failures():
             page = store.client.search_runs([store.experiment_id], query, max_results=200, page_token=token)

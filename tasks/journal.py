@@ -6,22 +6,24 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from ordinalq.engine.arrivals import Arrivals
 from ordinalq.engine.documents import Block, Picture
 from ordinalq.engine.errors import StoreError
 from ordinalq.engine.results import Result
 from ordinalq.engine.stages.stage import Stage
-from ordinalq.tasks import plots
+from ordinalq.tasks import liveness, plots
 from ordinalq.tasks.files import write_atomically
 from ordinalq.tasks.page import render
 from ordinalq.tasks.recorder import Recorder
 from ordinalq.tasks.report import report
 from ordinalq.tasks.store import Store
-from ordinalq.tasks.tables import stage_to_parquet, to_parquet
+from ordinalq.tasks.tables import arrivals_to_parquet, stage_to_parquet, to_parquet
 
 
 @dataclass
 class _Entry:
     recorder: Recorder
+    lock: Any
     stages: dict[str, Stage] = field(default_factory=dict)
 
 
@@ -38,7 +40,9 @@ def entry_of(token: str) -> Iterator[_Entry]:
 
 def open_run(token: str, store: Store, name: str, tags: Mapping[str, Any], params: Mapping[str, Any]) -> str:
     with store.explaining_failures():
-        _open[token] = _Entry(Recorder(store, name, tags, params))
+        liveness.mark_dead_runs(store)
+        lock = liveness.hold(store, token)
+        _open[token] = _Entry(Recorder(store, name, {**tags, liveness.TAG: token}, params), lock)
     return _open[token].recorder.run_id
 
 
@@ -82,9 +86,22 @@ def log_result(token: str, result: Result, assumptions: list[Block]) -> str:
         recorder.attach("stations.parquet", to_parquet(_station_columns(result)))
         figures = {"waits": plots.waits(result)}
         if result.baselines:
-            figures |= {"cost": plots.costs(result), "funnel": plots.funnel(entry.stages)}
+            figures["cost"] = plots.costs(result)
+        if result.search:
+            figures["funnel"] = plots.funnel(entry.stages)
         blocks = report(result, entry.stages, attach_pictures(recorder, figures), assumptions)
         return attach_report(recorder, result.scenario, blocks)
+
+
+def log_arrivals(token: str, log: Arrivals) -> None:
+    attach(token, "arrivals.parquet", arrivals_to_parquet(log))
+
+
+def log_decision(store: Store, run_id: str, published: Mapping[str, Any]) -> None:
+    with store.explaining_failures():
+        store.client.log_metric(run_id, "changed", published["changed"])
+        store.client.set_tag(run_id, "published", published["label"][:5000])
+        store.client.log_dict(run_id, dict(published), "published.json")
 
 
 def attach_pictures(recorder: Recorder, figures: Mapping[str, plots.Figure]) -> dict[str, Picture]:
@@ -112,8 +129,13 @@ def log_values(recorder: Recorder, result: Result) -> None:
 def close_run(token: str, status: str, reason: str | None) -> None:
     with entry_of(token) as entry:
         del _open[token]
-        entry.recorder.log(curves=_curves(entry.stages))
-        entry.recorder.close(status, reason)
+        try:
+            entry.recorder.log(curves=_curves(entry.stages))
+            entry.recorder.close(status, reason)
+        except Exception:
+            entry.lock.release()  # its file stays, so a later command marks the run
+            raise
+        liveness.let_go(entry.lock)
 
 
 def close_abandoned() -> None:

@@ -66,7 +66,9 @@ def whiskers(estimates: Sequence[Estimate]) -> np.ndarray:
 
 def costs(result: Result) -> Figure:
     """Bars from zero. One that dwarfs ours is cut short, and its label gives the value."""
-    lines = {"recommended": result.cost} | {name: line.cost for name, line in result.baselines.items()}
+    lines = {"recommended" if result.advice else "this design": result.cost} | {
+        name: line.cost for name, line in result.baselines.items()
+    }
     figure, axes = canvas("Cost against the baselines, with 95% intervals", 1.2 + 0.45 * len(lines))
     known = [cost.high for cost in lines.values() if cost]
     longest = min(max(known), 4 * max(result.cost.high, sorted(known)[:2][-1])) or 1
@@ -88,7 +90,7 @@ def costs(result: Result) -> Figure:
 
 
 def waits(result: Result, measure: str = "wait") -> Figure:
-    series = {"recommended" if result.baselines else "this design": result.stations}
+    series = {"recommended" if result.advice else "this design": result.stations}
     if result.reference:
         series[result.reference] = result.baselines[result.reference].stations
     names = [as_text(station.name) for station in result.stations]

@@ -29,7 +29,9 @@ def model_name(scenario: Scenario, method: str) -> str:
     return f"{scenario.kind}-{method}-{scenario.outline[:12]}"
 
 
-def find_surrogate(store: Store, scenario: Scenario, method: str) -> dict[str, Any] | None:
+def find_surrogate(
+    store: Store, scenario: Scenario, method: str, any_spread: bool = False
+) -> dict[str, Any] | None:
     """The newest registered surrogate that suits the scenario, ready for the pipeline."""
     name = model_name(scenario, method)
     if not _may_hold(store, name):
@@ -38,7 +40,9 @@ def find_surrogate(store: Store, scenario: Scenario, method: str) -> dict[str, A
     if search.exception():  # the run can do without; a store that is down is reported at its end
         return None
     for version, trained in search.result():
-        if found := offline.adapted(trained, scenario, method, f"registered model {name}, version {version}"):
+        if found := offline.adapted(
+            trained, scenario, method, f"registered model {name}, version {version}", any_spread
+        ):
             return found
     announce("no registered surrogate covers these arrivals")
     return None

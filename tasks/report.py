@@ -60,7 +60,11 @@ def _before_and_after(result: Result) -> list[Block]:
     whose = (
         "today's settings" if result.reference == "current" else f"{result.reference}, the best plain rule"
     )
-    return [Heading("Before and after"), f"Before is {whose}. After is the advice.", Rows(table)]
+    return [
+        Heading("Before and after"),
+        f"Before is {whose}. After is {result.design.in_words()}.",
+        Rows(table),
+    ]
 
 
 def _signed(change: Estimate | None) -> str:

@@ -18,8 +18,9 @@ class StageTasks:
     A stage whose key is in `reusable`, or was left as a checkpoint, is not computed again.
     """
 
-    def __init__(self, run: TrackedRun, reusable: Mapping[str, Stage] | None = None) -> None:
-        self._run, self._reusable = run, dict(reusable or {})
+    def __init__(self, run: TrackedRun, reusable: Mapping[str, Stage] | None = None, salt: str = "") -> None:
+        """`salt` is a digest of any input that the scenario does not hold."""
+        self._run, self._reusable, self._salt = run, dict(reusable or {}), salt
         self._keys: dict[int, str] = {}
         self.checkpoints = Checkpoints(run.store)
         self.stages: dict[str, Stage] = {}
@@ -30,7 +31,7 @@ class StageTasks:
         self, name: str, stage: Callable[..., Stage], context: Context, /, *earlier: Stage, **settings: Any
     ) -> Stage:
         inputs = [self._keys[id(each)] for each in earlier]
-        key = key_of(name, stage, context, settings, inputs)
+        key = key_of(name, stage, context, settings, [self._salt, *inputs])
 
         # Prefect searches its arguments item by item, so only the keys pass through it.
         @task(name=name, cache_policy=NO_CACHE, persist_result=False)

@@ -8,6 +8,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from ordinalq.engine.arrivals import Arrivals
 from ordinalq.engine.errors import check_version
 from ordinalq.engine.stages.stage import Stage
 
@@ -63,3 +64,18 @@ def as_arrays(table: pa.Table, about: Mapping[str, Any]) -> dict[str, np.ndarray
         else:
             columns[name] = column.to_numpy(zero_copy_only=False, writable=True)
     return columns
+
+
+def arrivals_to_parquet(log: Arrivals) -> bytes:
+    queues = np.repeat(np.arange(len(log.times), dtype=np.int16), list(map(len, log.times.values())))
+    columns = {"queue": queues, "time": np.concatenate(list(log.times.values()))}
+    return to_parquet(
+        columns, names=list(log.times), span=log.span, resolution=log.resolution, notes=log.notes
+    )
+
+
+def arrivals_from_parquet(data: bytes) -> Arrivals:
+    table, about = read_parquet(data, "arrivals.parquet")
+    columns = as_arrays(table, about)
+    times = {name: columns["time"][columns["queue"] == number] for number, name in enumerate(about["names"])}
+    return Arrivals(times, about["span"], about["resolution"], notes=tuple(about["notes"]))

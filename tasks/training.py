@@ -18,14 +18,14 @@ from ordinalq.tasks.tracking import TrackedRun
 
 
 def simulate_shards(
-    run: TrackedRun, context: Context, plan: offline.Plan, checkpoints: Checkpoints
+    run: TrackedRun, context: Context, plan: offline.Plan, checkpoints: Checkpoints, cluster: str | None
 ) -> list[Stage]:
     pieces = []
     for number, vectors in enumerate(plan.shards(context.system), start=1):
         settings = {"plan": plan.model_dump(), "first": vectors.start, "stop": vectors.stop}
         pieces.append(Piece(f"shard {number}", offline.simulate_shard, context, settings))
     shards = []
-    for shard, data in run_pieces("simulating", pieces, checkpoints):
+    for shard, data in run_pieces("simulating", pieces, checkpoints, context.workers, cluster):
         shards.append(shard)
         run.attach(f"shards/{len(shards):04}.parquet", data)
     return shards

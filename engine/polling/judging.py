@@ -1,16 +1,17 @@
 """Steady-state estimates with intervals: the numbers that users act on."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from itertools import compress
 
 import numpy as np
 
 from ordinalq.engine.arrays import Floats
-from ordinalq.engine.errors import InputError, UnstableError
+from ordinalq.engine.errors import InputError, UnstableError, some
 from ordinalq.engine.estimates import Estimate, interval, pooled
 from ordinalq.engine.parallel import map_in_threads
-from ordinalq.engine.polling import theory
+from ordinalq.engine.polling import replay, theory
 from ordinalq.engine.polling.costs import Costs, losses, waits
 from ordinalq.engine.polling.kernel import ADMITTED, LOST
 from ordinalq.engine.polling.model import Model
@@ -54,6 +55,28 @@ class Judge:
                 else:
                     verdicts[row] = self._estimate(its_totals, histograms if row == 0 else None, warm_up)
         return [verdicts[row] for row in range(len(designs))]
+
+    def replay(
+        self,
+        logged: Mapping[int, Floats],
+        span: float,
+        stretches: Sequence[tuple[float, Floats]],
+        streams: Streams,
+    ) -> list[Judgement | UnstableError]:
+        """Only services and switchovers differ between the replications."""
+        self._probes = Probes(self._model, 1e300)  # no queue is too rare
+        runs = map_in_threads(
+            lambda number: replay.replicate(self._model, logged, span, stretches, streams, number),
+            range(REPLICATIONS),
+            self._workers,
+        )
+        histograms = np.concatenate([histogram for _, histogram in runs])
+        return [
+            UnstableError("a queue grows too long to replay. Raise the limits, or use finite buffers.")
+            if np.isnan(totals).any()
+            else self._estimate(totals, None if row else histograms, 0)
+            for row, totals in enumerate(np.stack([totals for totals, _ in runs], axis=1))
+        ]
 
     def _warm_up(self, design: Floats, streams: Streams) -> int | UnstableError:
         if theory.surely_unstable(self._model, design[None])[0]:
@@ -132,7 +155,11 @@ class Judge:
                 (sums[:, ADMITTED] < _FEW_CUSTOMERS) & (model.rates > 0)
             ),
         }
-        notes = [f"{text}: {self._listed(where)}." for text, where in about_queues.items() if where.any()]
+        notes = [
+            f"{text}: {some(list(compress(self._names, where)))}."
+            for text, where in about_queues.items()
+            if where.any()
+        ]
         if self._customers < 10 * warm_up:
             notes.append(
                 "The run is short for a system this slow to settle, so the intervals may be too narrow. "
@@ -154,10 +181,6 @@ class Judge:
         # Long switchovers add to every wait, and so dilute the error.
         scale = counts @ squares + self._customers * model.total_switchover / model.total_rate
         return bool(np.sqrt(counts @ (squares**2 * tails)) > 0.1 * scale)
-
-    def _listed(self, where: np.ndarray) -> str:
-        names = [self._names[queue] for queue in np.flatnonzero(where).tolist()]
-        return ", ".join(names[:5]) + (f" and {len(names) - 5} more" if len(names) > 5 else "")
 
 
 def _raised(estimate: Estimate, amount: float) -> Estimate:

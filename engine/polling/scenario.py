@@ -7,7 +7,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, Self
 
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import BeforeValidator, Field, StrictBool, model_validator
 
 from ordinalq.engine.distributions import Time
 from ordinalq.engine.errors import InputError
@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from ordinalq.engine.system import System
 
 MAX_QUEUES = 1000
-MAX_BUFFER = 1_000_000
+MAX_BUFFER = MAX_VALUES = 1_000_000
 MAX_LIMIT = 1_000_000_000
 _TIME_KEYS = ("arrival", "service", "switchover", "time_limit")
 
@@ -72,6 +72,7 @@ class PollingScenario(Scenario):
     kind: Literal["polling"] = "polling"
     queues: tuple[Queue, ...]
     current: tuple[Limit, ...] | None = None
+    limits_only: StrictBool | None = None
     stations_key: ClassVar[str] = "queues"
 
     @model_validator(mode="after")
@@ -114,19 +115,31 @@ class _Written(Scenario):
     defaults: dict[str, Any] = Field(default_factory=dict)
     queues: tuple[dict[str, Any], ...] = ()
     current: tuple[Limit, ...] | None = None
+    limits_only: StrictBool | None = None
     log: Log | None = None
 
 
 def resolve(data: Mapping[str, Any], folder: Path) -> PollingScenario:
     """A scenario that stands alone: every queue complete, and nothing left to read from a file."""
+    if isinstance(data.get("queues"), str):
+        from ordinalq.engine.readers.station_table import read_stations  # pandas is slow to import
+
+        data = {
+            **data,
+            "queues": read_stations(folder / data["queues"], Queue.model_fields, _TIME_KEYS, MAX_QUEUES),
+        }
+        data["queues"] = [_over_defaults(queue, data.get("defaults")) for queue in data["queues"]]
     written = check(_Written, data)
     _check_count(len(written.queues), may_be_none=written.log is not None)
     own = [dict(queue) for queue in written.queues]
     defaults, notes = _with_samples(written.defaults, folder, "defaults"), list(written.notes)
-    if written.log is not None:
-        own, log_notes = _with_logged_arrivals(own, written, folder)
-        notes += log_notes
     check(Settings, defaults, "defaults")
+    logged = written.logged
+    if written.log is not None:
+        from ordinalq.engine.polling.sources import fill_from_log  # pandas is slow to import
+
+        logged = fill_from_log(own, written.log, folder, written.time_unit)
+        notes += logged.notes
 
     queues = []
     for number, keys in enumerate(own, start=1):
@@ -139,11 +152,22 @@ def resolve(data: Mapping[str, Any], folder: Path) -> PollingScenario:
         if current is not None:
             raise InputError("current: give today's limits as this list or as each queue's limit, not both.")
         current = tuple(queue.limit for queue in queues)
-    common = {key: getattr(written, key) for key in Scenario.model_fields}
+    common = {key: getattr(written, key) for key in [*Scenario.model_fields, "limits_only"]} | {
+        "logged": logged
+    }
     if len(written.own_keys or ()) != len(own):
         common["own_keys"] = [sorted(keys) for keys in own]
     resolved = [queue.model_copy(update={"limit": None}) for queue in queues]
     return check(PollingScenario, {**common, "queues": resolved, "current": current, "notes": notes})
+
+
+def _over_defaults(row: dict[str, Any], defaults: Any) -> dict[str, Any]:
+    """A spreadsheet's row that gives only a time's mean or rate keeps the default's family and spread."""
+    for key in _TIME_KEYS:
+        usual = defaults.get(key) if isinstance(defaults, Mapping) else None
+        if key in row and set(row[key]) <= {"mean", "rate"} and isinstance(usual, Mapping):
+            row[key] |= {name: value for name, value in usual.items() if name not in ("mean", "rate")}
+    return row
 
 
 def _check_count(queues: int, may_be_none: bool = False) -> None:
@@ -159,38 +183,15 @@ def _with_samples(keys: Mapping[str, Any], folder: Path, place: str) -> dict[str
     for key in _TIME_KEYS:
         time = keys.get(key)
         if isinstance(time, Mapping) and "file" in time and str(time.get("dist")).lower() == "empirical":
-            from ordinalq.engine.readers.tables import read_durations  # pandas is slow to import
+            from ordinalq.engine.readers.tables import read_columns, to_durations  # pandas is slow to import
 
             if not isinstance(time.get("column"), str):
                 raise InputError(f'{place}, {key}: name the column that holds the times, as column = "...".')
             try:
-                values = read_durations(folder / str(time["file"]), time["column"])
+                path = folder / str(time["file"])
+                cells = read_columns(path, [time["column"]], most_rows=MAX_VALUES).cells
+                values = list(to_durations(cells[time["column"]], path))
             except InputError as error:
                 raise InputError(f"{place}, {key}: {error}") from None
             resolved[key] = {**time, "file": None, "column": None, "values": values}
     return resolved
-
-
-def _with_logged_arrivals(
-    queues: list[dict[str, Any]], written: _Written, folder: Path
-) -> tuple[list[dict[str, Any]], list[str]]:
-    """Gamma arrivals that match the log, for each queue that states none of its own."""
-    from ordinalq.engine.readers.arrival_log import fit_arrivals  # pandas is slow to import
-    from ordinalq.engine.readers.tables import fold
-
-    assert written.log is not None
-    logged = [queue for queue in queues if "arrival" not in queue]
-    if queues and not logged:
-        raise InputError("log: every queue has its own arrival, so the log would not be used. Remove one.")
-    if any("name" not in queue for queue in logged):
-        raise InputError("queues: with a [log], each queue needs the name that the log gives it.")
-    names = [str(queue["name"]) for queue in logged]
-    if len(set(map(fold, names))) < len(names):
-        raise InputError("queues: two names differ only in case or spacing, which a log does not tell apart.")
-    arrivals, notes = fit_arrivals(written.log, folder, written.time_unit, names or None)
-    if not queues:
-        _check_count(len(arrivals))
-        queues = logged = [{"name": fitted.name} for fitted in arrivals]
-    for queue, fitted in zip(logged, arrivals, strict=True):
-        queue["arrival"] = {"dist": "gamma", "rate": fitted.rate, "scv": fitted.scv}
-    return queues, notes

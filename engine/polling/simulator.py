@@ -71,6 +71,12 @@ class Replication:
         kernel.read_totals(self._customers.draws.arrival, self._state, self._time, totals)
         return totals
 
+    def switch(self, designs: Floats) -> None:
+        """Go on from here with other limits. A visit that is past its new limit ends."""
+        servers, limits = self._state.servers, self._state.queues["limit"]
+        limits[:] = np.minimum(designs[:, :-1], _NO_LIMIT)
+        servers["served"] = np.minimum(servers["served"], limits[np.arange(len(servers)), servers["queue"]])
+
     def restart(self, designs: Floats) -> None:
         """Go on from here with other designs, and an empty system."""
         self._state.servers["discipline"] = designs[:, -1]

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from ordinalq.engine.arrays import Flags, Floats
+from ordinalq.engine.arrivals import Arrivals
 from ordinalq.engine.distributions import constant
 from ordinalq.engine.documents import Block, Rows
 from ordinalq.engine.errors import UnstableError
@@ -14,7 +15,7 @@ from ordinalq.engine.parallel import map_in_threads
 from ordinalq.engine.polling import designs as notation
 from ordinalq.engine.polling import simulator, theory
 from ordinalq.engine.polling.costs import Costs
-from ordinalq.engine.polling.judging import Judge
+from ordinalq.engine.polling.judging import REPLICATIONS, Judge
 from ordinalq.engine.polling.kernel import LIMITED
 from ordinalq.engine.polling.model import Model
 from ordinalq.engine.polling.probes import Probes
@@ -56,6 +57,7 @@ class PollingSystem:
         self._names, self._costs = [queue.name for queue in queues], Costs(queues)
         self._min_limits = np.array([queue.min_limit for queue in queues], float)
         self._max_limits = np.array([queue.max_limit or np.inf for queue in queues], float)
+        self._any_discipline = bool((self._min_limits == 1).all()) and not scenario.limits_only
         self.baselines = notation.plain_disciplines(self.size)
         if scenario.current is not None:
             self.baselines["current"] = self.parse(scenario.current)
@@ -91,7 +93,7 @@ class PollingSystem:
     def within_bounds(self, designs: Floats) -> Flags:
         limits = designs[:, :-1]
         inside = ((limits >= self._min_limits) & (limits <= self._max_limits)).all(axis=1)
-        return inside & ((designs[:, -1] == LIMITED) | (self._min_limits == 1).all())
+        return inside & ((designs[:, -1] == LIMITED) | self._any_discipline)
 
     def stable(self, designs: Floats, workers: int) -> Flags:
         stable = theory.surely_stable(self.model, designs)
@@ -181,3 +183,13 @@ class PollingSystem:
         self, designs: Floats, streams: Streams, customers: int, workers: int
     ) -> list[Judgement | UnstableError]:
         return Judge(self.model, self._costs, self._names, customers, workers)(designs, streams)
+
+    def replay(
+        self, log: Arrivals, stretches: Sequence[tuple[float, Floats]], streams: Streams, workers: int
+    ) -> list[Judgement | UnstableError]:
+        log = log.untied(streams.child("ties").generator())
+        logged = {queue: log.times[name] for queue, name in enumerate(self._names) if name in log.times}
+        customers = REPLICATIONS * int(log.span * self.model.total_rate)
+        return Judge(self.model, self._costs, self._names, customers, workers).replay(
+            logged, log.span, stretches, streams
+        )

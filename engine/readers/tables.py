@@ -1,148 +1,122 @@
-"""Named columns from CSV and Parquet files."""
+"""Named columns from CSV, TSV, Parquet and xlsx files."""
 
-import csv
-import io
-import unicodedata
 from collections.abc import Sequence
 from pathlib import Path
+from typing import BinaryIO, NamedTuple
 
+import numpy as np
 import pandas as pd
 import pyarrow as pa
+import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
-from ordinalq.engine.errors import InputError, suggest
-from ordinalq.engine.readers.text import decode, read_bytes
+from ordinalq.engine.errors import InputError
+from ordinalq.engine.readers.delimited import Delimited
+from ordinalq.engine.readers.headers import fold, positions
+from ordinalq.engine.readers.numbers import to_numbers
+from ordinalq.engine.readers.text import opened
+from ordinalq.engine.readers.workbook import Sheet
 
-MAX_TABLE_BYTES = 2**30
-_SEPARATORS = ",;\t|"
-_HEADER_WITHIN_LINES = 50
+MAX_TABLE_BYTES, MAX_ROWS = 2**32, 50_000_000
 _TOTALS = {"total", "totals", "grand total", "sum", "average", "mean"}
 
 
-def fold(name: str) -> str:
-    """A name without the differences that people do not mean: case, spacing and Unicode form."""
-    return " ".join(unicodedata.normalize("NFKC", name).casefold().split())
+class Columns(NamedTuple):
+    """`cells` is indexed by row number in the file. Empty cells are null; empty rows are dropped."""
+
+    cells: pd.DataFrame
+    open_end: bool  # the last line has no line end, so it may be half written
 
 
-def read_columns(path: Path, names: Sequence[str]) -> pd.DataFrame:
-    """The named columns, indexed by row number in the file. Empty cells are null; empty rows are dropped."""
-    raw = read_bytes(path, MAX_TABLE_BYTES)
-    if raw.startswith(b"PK\x03\x04"):
-        raise InputError(f"{path}: this is a workbook or an archive. Save the table as CSV or Parquet.")
-    read = _read_parquet if raw.startswith(b"PAR1") else _read_delimited
-    table = read(raw, path, names)
-    if table.empty:
+def read_columns(
+    path: Path,
+    names: Sequence[str],
+    others: bool = False,
+    encoding: str | None = None,
+    sheet: str | None = None,
+    most_rows: int = MAX_ROWS,
+) -> Columns:
+    """The named columns; with `others`, all."""
+    with opened(path, MAX_TABLE_BYTES) as file:
+        mark = file.read(4)
+        if mark.startswith((b"\x1f\x8b", b"\xd0\xcf\x11\xe0")):
+            raise InputError(
+                f"{path}: this is compressed, or an old workbook. Save it as CSV, Parquet or xlsx."
+            )
+        if mark == b"PAR1":
+            found = Columns(_read_parquet(file, path, names, others, most_rows), False)
+        else:
+            source = (
+                Sheet(file, path, names, sheet)
+                if mark == b"PK\x03\x04"
+                else Delimited(file, path, names, encoding)
+            )
+            found = Columns(_read_text(source, path, names, others, most_rows), source.open_end)
+    if found.cells.empty:
         raise InputError(f"{path}: the table has no rows.")
-    return table
+    return found
 
 
-def _positions(header: Sequence[str], names: Sequence[str], path: Path) -> list[int]:
-    positions = []
-    for name in names:
-        matches = [at for at, title in enumerate(header) if title == name]
-        matches = matches or [at for at, title in enumerate(header) if fold(title) == fold(name)]
-        if not matches:
-            raise InputError(f"{path}: no column {name!r}. {suggest(name, filter(None, header))}")
-        if len(matches) > 1:
-            raise InputError(f"{path}: {len(matches)} columns are called {name!r}. Rename all but one.")
-        positions += matches
-    return positions
+def _check_length(path: Path, rows: int, most_rows: int) -> None:
+    if rows > most_rows:
+        raise InputError(f"{path}: the table is past the limit of {most_rows:,} rows.")
 
 
-def _read_parquet(raw: bytes, path: Path, names: Sequence[str]) -> pd.DataFrame:
+def _read_parquet(
+    file: BinaryIO, path: Path, names: Sequence[str], others: bool, most_rows: int
+) -> pd.DataFrame:
     try:
-        file = pq.ParquetFile(pa.BufferReader(raw))
-        header = file.schema_arrow.names
-        titles = [header[at] for at in _positions(header, names, path)]
-        table = file.read(columns=titles).to_pandas(ignore_metadata=True)
+        parquet = pq.ParquetFile(file)
+        _check_length(path, parquet.metadata.num_rows, most_rows)
+        header = parquet.schema_arrow.names
+        titles = {name: header[at] for name, at in positions(header, names, path, others).items()}
+        table = parquet.read(columns=sorted(set(titles.values()))).to_pandas(ignore_metadata=True)
     except (pa.ArrowException, OSError) as error:
         raise InputError(f"{path}: the Parquet file is damaged ({error}). Write it again.") from None
-    return table[titles].set_axis(list(names), axis=1).set_axis(table.index + 1)
+    return table[list(titles.values())].set_axis(list(titles), axis=1).set_axis(table.index + 1)
 
 
-def _find_header(text: str, names: Sequence[str]) -> tuple[int, str, list[str]]:
-    """The line, separator and cells of the row that holds most of the names. Titles may stand above it."""
-    wanted = set(map(fold, names))
-    lines = text[: 2**20].split("\n")[:_HEADER_WITHIN_LINES]
-    candidates = [
-        (
-            number,
-            separator,
-            next(csv.reader([line[:100_000]], delimiter=separator, skipinitialspace=True), []),
-        )
-        for number, line in enumerate(lines)
-        for separator in _SEPARATORS
-    ]
-
-    def merit(candidate: tuple[int, str, list[str]]) -> tuple[int, int]:
-        return len(wanted.intersection(map(fold, candidate[2]))), sum(map(bool, candidate[2]))
-
-    return max(candidates, key=merit)
-
-
-def _read_delimited(raw: bytes, path: Path, names: Sequence[str]) -> pd.DataFrame:
-    text = decode(raw, path)
-    if not text.strip():
-        raise InputError(f"{path}: the file is empty.")
-    line, separator, header = _find_header(text, names)
-    positions = _positions(header, names, path)
-    if len(header) == 1:
-        separator = "\t"  # so that a decimal comma does not split the only column
-    body = text.split("\n", line)[-1]
-    try:
-        # One spare column shows a row with too many cells, which would otherwise be cut without a word.
-        cells = pd.read_csv(
-            io.StringIO(body),
-            sep=separator,
-            names=range(len(header) + 1),
-            dtype=str,
-            na_filter=False,
-            skip_blank_lines=False,
-            skipinitialspace=True,
-        ).iloc[1:]
-    except pd.errors.ParserError as error:
-        raise InputError(f"{path}: the rows do not match the header ({str(error).strip()}).") from None
-    cells.index += line + 1
-    overlong = cells.index[cells[len(header)].str.strip() != ""]
-    if len(overlong):
-        raise InputError(
-            f"{path}, row {overlong[0]}: more cells than the header has. Quote cells that hold {separator!r}."
-        )
-    table = pd.DataFrame({name: cells[at].str.strip() for name, at in zip(names, positions, strict=True)})
-    repeats_header = (table == [header[at].strip() for at in positions]).all(axis=1)
-    table = table[(cells != "").any(axis=1) & ~repeats_header]
-    if len(table) > 1 and fold(cells.loc[table.index[-1], 0]).rstrip(":") in _TOTALS:
-        table = table.iloc[:-1]
-    return table.mask(table == "")
+def _read_text(
+    source: Delimited | Sheet, path: Path, names: Sequence[str], others: bool, most_rows: int
+) -> pd.DataFrame:
+    places = positions(source.header, names, path, others)
+    if not places:
+        raise InputError(f"{path}: the table has no header.")
+    blocks, numbers, line, count, last_label = [], [], source.header_line + 1, 0, ""
+    for *columns, labels in source.blocks([*places.values(), 0]):
+        columns = [pc.utf8_trim_whitespace(column) for column in columns]
+        empty = [pc.equal(column, "").to_numpy(False) for column in columns]
+        # Files that were joined repeat their header.
+        titles = [
+            pc.equal(column, source.header[at].strip()).to_numpy(False)
+            for column, at in zip(columns, places.values(), strict=True)
+        ]
+        kept = np.flatnonzero(~np.all(empty, axis=0) & ~np.all(titles, axis=0))
+        if len(kept):
+            cells = [pc.if_else(blank, None, column) for column, blank in zip(columns, empty, strict=True)]
+            blocks.append(pa.table([cell.take(kept).cast(pa.large_string()) for cell in cells], list(places)))
+            numbers.append(kept + line)
+            last_label = labels[kept[-1]].as_py()
+        line, count = line + len(labels), count + len(kept)
+        _check_length(path, count, most_rows)
+    if not blocks:
+        return pd.DataFrame()
+    table = pa.concat_tables(blocks).to_pandas().set_axis(np.concatenate(numbers))
+    return table.iloc[:-1] if count > 1 and fold(last_label).rstrip(":") in _TOTALS else table
 
 
-def to_numbers(cells: pd.Series, path: Path) -> pd.Series:
-    """Cells as floats, with a decimal point or a decimal comma. What is no number becomes NaN."""
-    if pd.api.types.is_numeric_dtype(cells):
-        return cells.astype(float)
-    text = cells.astype("str").str.replace("[ '\u00a0\u202f]", "", regex=True).str.replace("\u2212", "-")
-    with_comma = text[text.str.fullmatch(r"[-+]?[\d.]*,[\d.,]*([eE][-+]?\d+)?")]
-    if len(with_comma):
-        grouped = with_comma.str.fullmatch(r"[-+]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?").all()
-        if grouped and not text.str.contains(r"\.|,.*,").any():
-            raise InputError(
-                f"{path}, row {with_comma.index[0]}: the comma in {with_comma.iloc[0]!r} may mark decimals "
-                "or thousands. Save the numbers with a decimal point and no grouping."
-            )
-        ungrouped = text.str.replace(r"\.(?=\d{3}[.,])", "", regex=True)
-        text = text.str.replace(",", "") if grouped else ungrouped.str.replace(",", ".")
-    return pd.to_numeric(text, errors="coerce").astype(float)
-
-
-def read_durations(path: Path, column: str) -> list[float]:
-    """A column of observed times. Empty cells are passed over; anything else must be a time."""
-    cells = read_columns(path, [column])[column].dropna()
+def to_durations(cells: pd.Series, path: Path) -> pd.Series:
+    """Empty cells are passed over; anything else must be a time."""
+    cells = cells.dropna()
     if cells.dtype.kind in "mM":
-        raise InputError(f"{path}: column {column!r} must hold plain numbers, in the scenario's time unit.")
+        raise InputError(f"{path}: column {cells.name!r} must hold plain numbers.")
     numbers = to_numbers(cells, path)
     wrong = cells[~numbers.between(0, 1e30)]
     if len(wrong):
-        raise InputError(f"{path}, row {wrong.index[0]}: {wrong.iloc[0]!r} is not a time of zero or more.")
+        raise InputError(
+            f"{path}, row {wrong.index[0]}: {wrong.iloc[0]!r} in column {cells.name!r} is not a number of "
+            "zero or more."
+        )
     if numbers.empty:
-        raise InputError(f"{path}: column {column!r} is empty.")
-    return list(numbers)
+        raise InputError(f"{path}: column {cells.name!r} is empty.")
+    return numbers

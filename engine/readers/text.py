@@ -2,7 +2,10 @@
 
 import codecs
 import re
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
+from typing import BinaryIO
 
 from ordinalq.engine.errors import InputError
 
@@ -15,41 +18,77 @@ _MARKS = (
 )
 # Western text has few accents in a row. Other code pages, read as Windows-1252, have little else.
 _NOT_WESTERN = re.compile(r"[^\0-\x7f]{5}|[^\w\s\0-\x7f]{3}|[ÃÂ][\x80-¿]")
+_BLOCK_BYTES = 2**23
+_MEND = "Save the file as UTF-8, or for a log name its encoding, such as cp1251."
 
 
-def read_bytes(path: Path, max_bytes: int) -> bytes:
+@contextmanager
+def opened(path: Path, max_bytes: int) -> Iterator[BinaryIO]:
     try:
         if not path.is_file():
             raise InputError(f"{path}: {'not a file' if path.exists() else 'no such file'}. Check the path.")
         if path.stat().st_size > max_bytes:
             raise InputError(f"{path}: the file is past the limit of {max_bytes // 2**20:,} MiB.")
-        return path.read_bytes()
+        with path.open("rb") as file:
+            yield file
     except OSError as error:
-        raise InputError(f"{path}: cannot be read: {error.strerror}.") from None
+        raise InputError(f"{path}: cannot be read: {error.strerror or error}.") from None
 
 
-def decode(raw: bytes, path: Path) -> str:
-    """The text, with plain line ends. What is not Unicode must look like Windows-1252."""
-    for encoding in _likely_encodings(raw):
-        try:
-            text = raw.decode(encoding)
-        except UnicodeDecodeError:
-            continue
-        if encoding == "cp1252" and (strange := _NOT_WESTERN.search(text)):
-            line = text.count("\n", 0, strange.start()) + 1
-            raise InputError(
-                f"{path}, line {line}: the encoding is mixed or unknown. Save the file as UTF-8."
-            )
-        if "\0" not in text:
-            return text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
-    raise InputError(f"{path}: this is not text in a known encoding. Save it as UTF-8.")
+def read_text(path: Path, max_bytes: int) -> str:
+    with opened(path, max_bytes) as file:
+        return "".join(text_blocks(file, path))
 
 
-def _likely_encodings(raw: bytes) -> list[str]:
+def text_blocks(file: BinaryIO, path: Path, encoding: str | None = None) -> Iterator[str]:
+    """The text in pieces, with plain line ends. What is not Unicode must look like Windows-1252.
+
+    A letter that the end of the file cuts in two is left out.
+    """
+    guessed = encoding is None
+    encoding = encoding or _detect(file)
+    try:
+        b"".decode(encoding) if guessed else b"a".decode(encoding, "ignore")
+    except (LookupError, ValueError):
+        raise InputError(f"encoding: {encoding!r} is not known. Try utf-8, cp1251 or shift_jis.") from None
+    line, held = 1, ""
+    try:
+        for text in _decoded(file, encoding):
+            text = held + (text.lstrip("\ufeff") if line == 1 else text)
+            text, held = (text[:-1], "\r") if text.endswith("\r") else (text, "")
+            if "\r" in text:
+                text = text.replace("\r\n", "\n").replace("\r", "\n")
+            strange = guessed and encoding == "cp1252" and not text.isascii() and _NOT_WESTERN.search(text)
+            if (place := strange.start() if strange else text.find("\0")) >= 0:
+                line += text.count("\n", 0, place)
+                raise InputError(f"{path}, line {line}: the encoding is mixed or unknown. {_MEND}")
+            line += text.count("\n")
+            yield text.rstrip("\x1a")
+    except UnicodeError:
+        raise InputError(
+            f"{path}: this is not text in {'a known encoding' if guessed else encoding}. {_MEND}"
+        ) from None
+    yield "\n" * len(held)
+
+
+def _decoded(file: BinaryIO, encoding: str) -> Iterator[str]:
+    file.seek(0)
+    decoder = codecs.getincrementaldecoder(encoding)()
+    while block := file.read(_BLOCK_BYTES):
+        yield decoder.decode(block)
+
+
+def _detect(file: BinaryIO) -> str:
+    file.seek(0)
+    head = file.read(4096)
     for mark, encoding in _MARKS:
-        if raw.startswith(mark):
-            return [encoding]
-    head = raw[:4096]
+        if head.startswith(mark):
+            return encoding
     if head.count(0) > len(head) / 4:
-        return ["utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"]
-    return ["utf-8", "cp1252"]
+        return "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+    try:
+        for _ in _decoded(file, "utf-8"):
+            pass
+    except UnicodeDecodeError:
+        return "cp1252"
+    return "utf-8"

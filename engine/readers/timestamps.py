@@ -1,112 +1,127 @@
-"""Timestamps, as people spell them."""
+"""A column of timestamps as elapsed time: numbers, dates, time zones and clock changes."""
 
-import re
-import warnings
+from datetime import UTC
 from pathlib import Path
+from typing import NamedTuple
+from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
+import numpy as np
 import pandas as pd
-from pandas.tseries.api import guess_datetime_format
 
+from ordinalq.engine.arrays import Floats
 from ordinalq.engine.errors import InputError
-from ordinalq.engine.readers.tables import to_numbers
+from ordinalq.engine.readers.dates import parse_dates
+from ordinalq.engine.readers.numbers import to_numbers
+from ordinalq.engine.schema import Log
+from ordinalq.engine.units import SECONDS, seconds_in
 
-_SECONDS = {
-    **dict.fromkeys(["nanosecond", "ns"], 1e-9),
-    **dict.fromkeys(["microsecond", "us", "μs"], 1e-6),
-    **dict.fromkeys(["millisecond", "ms"], 1e-3),
-    **dict.fromkeys(["second", "sec", "s"], 1.0),
-    **dict.fromkeys(["minute", "min"], 60.0),
-    **dict.fromkeys(["hour", "hr", "h"], 3600.0),
-    **dict.fromkeys(["day", "d"], 86400.0),
-    "week": 604800.0,
-}
-# Unix times of the years 1995 to 2100, in seconds.
-_EPOCH_RANGE = (7.8e8, 4.1e9)
-# The same years as a spreadsheet's day numbers.
-_SERIAL_RANGE = (34_700, 73_000)
-_DAY_AND_MONTH = re.compile(r"\d{1,2}([/.-])\d{1,2}\1(\d{4}|\d{2})\b")
-_CLOCKS = ("%H:%M:%S", "%H:%M:%S.%f", "%H:%M", "%I:%M:%S %p", "%I:%M %p", "%H:%M:%S%z", "%H:%M:%S %z", "")
+# Unix times of the years 1995 to 2100, in seconds; and the same years as a spreadsheet's day numbers.
+_EPOCH_RANGE, _SERIAL_RANGE = (7.8e8, 4.1e9), (34_700, 73_000)
+_HOUR = np.timedelta64(1, "h")
+_NAME_THE_ZONE = 'Set timezone = "Europe/Paris" or the like in [log], or give fit --timezone.'
 
 
-def seconds_in(unit: str, key: str) -> float:
-    name = unit.strip().casefold()
-    if name not in _SECONDS and name.removesuffix("s") not in _SECONDS:
-        raise InputError(f"{key}: {unit!r} is not a unit of time. Use second, minute, hour, day or the like.")
-    return _SECONDS.get(name) or _SECONDS[name.removesuffix("s")]
+class Timeline(NamedTuple):
+    ticks: Floats  # since the earliest cell; NaN where unreadable
+    tick: float  # in the scenario's time unit
+    origin: float | None  # the Unix time of the earliest cell, if the log has dates
+    note: str = ""
 
 
-def elapsed_times(
-    cells: pd.Series, path: Path, time_unit: str, log_unit: str | None, day_first: bool | None
-) -> tuple[pd.Series, str]:
-    """Time since the earliest cell in `time_unit`, NaN where unreadable; and a note on what was assumed."""
-    if cells.dtype.kind not in "mM":
-        if to_numbers(cells.dropna().head(1000), path).notna().mean() > 0.5:
-            return _from_numbers(to_numbers(cells, path), path, time_unit, log_unit)
-        cells = _parse_dates(cells.astype("str"), path, day_first)
-    return (cells - cells.min()) / pd.Timedelta(seconds=1) / seconds_in(time_unit, "time_unit"), ""
-
-
-def _from_numbers(
-    numbers: pd.Series, path: Path, time_unit: str, log_unit: str | None
-) -> tuple[pd.Series, str]:
-    numbers = numbers.where(numbers.abs() < 1e30)
-    elapsed, note = numbers - numbers.min(), ""
-    if log_unit is None:
-        for unit in "second", "millisecond", "microsecond", "nanosecond":
-            if _EPOCH_RANGE[0] < numbers.median() * _SECONDS[unit] < _EPOCH_RANGE[1]:
-                log_unit, note = unit, f"Its times were read as Unix {unit}s; set log.unit if they are not."
-    if log_unit is None and _SERIAL_RANGE[0] < numbers.min() <= numbers.max() < _SERIAL_RANGE[1]:
+def read_times(cells: pd.Series, path: Path, time_unit: str, log: Log) -> Timeline:
+    if cells.dtype.kind == "m":
+        seconds = (cells - cells.min()).dt.total_seconds().to_numpy()
+        return Timeline(seconds, 1 / seconds_in(time_unit, "time_unit"), None)
+    if cells.dtype.kind == "M":
+        zoned = np.full(len(cells), cells.dt.tz is not None)
+        times = (cells.dt.tz_convert(None) if zoned[0] else cells).to_numpy("datetime64[ns]")
+    elif to_numbers(cells.head(1000).dropna(), path).notna().mean() > 0.5:
+        return _from_numbers(to_numbers(cells, path).to_numpy(), path, time_unit, log.unit)
+    else:
+        times, zoned = parse_dates(cells.astype("str"), path, log.day_first)
+    local, note = ~zoned & ~np.isnat(times), ""
+    if local.any() and log.timezone:
+        times = times.copy()
+        times[local], note = _to_utc(times[local], log.timezone)
+    elif local.any() and (zoned & ~np.isnat(times)).any():
         raise InputError(
-            f"{path}: times such as {numbers.min():g} may be a spreadsheet's dates. If they are, set "
-            'unit = "day" in [log]; if not, name their unit there.'
+            f"{path}, row {cells.index[local][0]}: this time has no zone, but others do. {_NAME_THE_ZONE}"
         )
-    if log_unit is None:
-        return (
-            elapsed,
-            f"Its times were read in the scenario's unit ({time_unit}); set log.unit if they are not.",
+    elif local.any() and (back := _clock_set_back(times[local])) is not None:
+        raise InputError(
+            f"{path}, row {cells.index[local][back]}: the clock seems to be set back here. {_NAME_THE_ZONE}"
         )
-    return elapsed * seconds_in(log_unit, "log.unit") / seconds_in(time_unit, "time_unit"), note
-
-
-def _parse_dates(text: pd.Series, path: Path, day_first: bool | None) -> pd.Series:
-    # Some systems put a narrow space before AM and PM.
-    text = text.str.replace("[ \u00a0\u202f]+", " ", regex=True)
-    examples = text.dropna().head(20)
-    short_date = next(filter(None, map(_DAY_AND_MONTH.match, examples)), None)
-    if short_date is None:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            guesses = dict.fromkeys(filter(None, map(guess_datetime_format, examples)))
-        # A guess that puts the day between year and month is never what was meant.
-        return _with_formats(text, ["ISO8601", *(guess for guess in guesses if "%Y-%d" not in guess)])
-
-    year = "%Y" if len(short_date[2]) == 4 else "%y"
-    readings = {}
-    for first in [True, False] if day_first is None else [day_first]:
-        date = short_date[1].join(["%d", "%m", year] if first else ["%m", "%d", year])
-        readings[first] = _with_formats(
-            text, [f"{date}{gap}{c}".strip() for gap in (" ", ", ") for c in _CLOCKS]
-        )
-    best, other = (
-        max(readings.values(), key=pd.Series.count),
-        min(reversed(readings.values()), key=pd.Series.count),
+    if np.isnat(times).all():
+        return Timeline(np.full(len(times), np.nan), 1, None)
+    first = np.nanmin(times)
+    start = pd.Timestamp(first).floor("us").to_pydatetime()
+    # Times with no zone are those of this machine.
+    origin = (start if local.any() and not log.timezone else start.replace(tzinfo=UTC)).timestamp()
+    return Timeline(
+        (times - first) / np.timedelta64(1, "s"), 1 / seconds_in(time_unit, "time_unit"), origin, note
     )
-    if best.count() == other.count() and not best.equals(other):
+
+
+def _from_numbers(numbers: Floats, path: Path, time_unit: str, unit: str | None) -> Timeline:
+    numbers = np.where(np.abs(numbers) < 1e30, numbers, np.nan)
+    if np.isnan(numbers).all():
+        return Timeline(numbers, 1, None)
+    first, middle, note = float(np.nanmin(numbers)), np.nanmedian(numbers[:10_000]), ""
+    is_serial = _SERIAL_RANGE[0] < first <= np.nanmax(numbers) < _SERIAL_RANGE[1]
+    if unit is None:
+        for name in "second", "millisecond", "microsecond", "nanosecond":
+            if _EPOCH_RANGE[0] < middle * SECONDS[name] < _EPOCH_RANGE[1]:
+                unit, note = name, f"Its times were read as Unix {name}s; give their unit if they are not."
+    if unit is None and is_serial:
         raise InputError(
-            f"{path}: dates such as {short_date[0]!r} can be read day first or month first. "
-            "Set day_first = true or false in [log]."
+            f"{path}: times such as {first:g} may be a spreadsheet's dates. If they are, set "
+            'unit = "day" in [log], or give fit --unit day; if not, name their unit there.'
         )
-    return best
+    if unit is None:
+        return Timeline(
+            numbers - first, 1, None, f"Its times were read in {time_unit}s; give their unit if not."
+        )
+    scale = seconds_in(unit, "log.unit")
+    seconds, is_unix = (numbers - first) * scale, _EPOCH_RANGE[0] < middle * scale < _EPOCH_RANGE[1]
+    if is_serial and scale == SECONDS["day"]:  # a fraction of a day blurs the milliseconds
+        seconds = seconds.round(2)
+    elif is_unix:  # and a float holds no finer Unix time than this
+        seconds = seconds.round(6)
+    return Timeline(seconds, 1 / seconds_in(time_unit, "time_unit"), first * scale if is_unix else None, note)
 
 
-def _with_formats(text: pd.Series, formats: list[str]) -> pd.Series:
-    """Each cell by the first format that fits it."""
-    parsed = pd.Series(pd.NaT, index=text.index, dtype="datetime64[ns, UTC]")
-    for spelling in formats:
-        unread = text[parsed.isna() & text.notna()]
-        if unread.empty:
-            break
-        dates = pd.to_datetime(unread, format=spelling, errors="coerce", utc=True)
-        dates = dates[dates.dt.year.between(1700, 2200)]
-        parsed[dates.index] = dates.dt.as_unit("ns")
-    return parsed
+def _to_utc(times: np.ndarray, zone_name: str) -> tuple[np.ndarray, str]:
+    """In the hour that comes twice, the rows' order tells the first pass from the second."""
+    try:
+        zone = ZoneInfo(zone_name)
+    except (ZoneInfoNotFoundError, ValueError, OSError):
+        raise InputError(f"timezone: {zone_name!r} is not known. Write it as Europe/Paris or UTC.") from None
+    utc = (
+        pd.DatetimeIndex(times).tz_localize(zone, "NaT", "shift_forward").tz_convert(None).to_numpy(copy=True)
+    )
+    twice, note = np.flatnonzero(np.isnat(utc)), ""
+    days = times[twice].astype("datetime64[D]")
+    for day in np.unique(days):
+        rows = twice[days == day]
+        steps = np.sign(np.diff(times[rows]).astype(np.int64)) * (1 if times[0] <= times[-1] else -1)
+        if (steps < 0).sum() == 1:
+            second_pass = (np.arange(len(rows)) > steps.argmin()) == (times[0] <= times[-1])
+        else:
+            second_pass = np.argsort(np.argsort(times[rows], kind="stable")) % 2 == 1
+            note = (
+                f"The order of {len(rows):,} rows in the repeated hour of {day} is unknown: they take turns."
+            )
+        utc[rows] = pd.DatetimeIndex(times[rows]).tz_localize(zone, ~second_pass).tz_convert(None).to_numpy()
+    return utc, note
+
+
+def _clock_set_back(times: np.ndarray) -> int | None:
+    """Where a log in order steps back by most of an hour, on a Sunday night, and stays back."""
+    steps = np.diff(times)
+    back = np.flatnonzero(steps < -_HOUR / 60)
+    for at in back.tolist() if len(back) <= 10 < len(times) / 4 else []:
+        moment = pd.Timestamp(times[at + 1])
+        stays = at + 2 < len(times) and times[at + 2] < times[at]
+        if stays and -_HOUR <= steps[at] < -_HOUR / 2 and moment.weekday() == 6 and moment.hour < 4:
+            return at + 1
+    return None

@@ -18,9 +18,13 @@ _RUNS_A_NEIGHBOUR = 3
 _SEARCH_SHARE = 0.85
 
 
-def search_around(context: Context, previous: Stage, budget: int, shortest: int, keep: int) -> Stage:
+def search_around(
+    context: Context, previous: Stage, budget: int, shortest: int, keep: int, start: str | None
+) -> Stage:
     system, streams = context.system, context.streams("local search")
     landscape, rng, starts = system.landscape, streams.generator(), previous.kept()[:6]
+    if start is not None and landscape.allows(given := system.parse(start)[None])[0]:
+        starts = np.vstack([starts, given])
     breadth = len(landscape.neighbours(rng, starts[0], 0))
     length = max(budget // (_RACES * _RUNS_A_NEIGHBOUR * breadth), shortest)
     ledger, replications = Ledger(system, streams, length, context.workers), _FIRST_REPLICATIONS

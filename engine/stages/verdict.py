@@ -40,7 +40,8 @@ def judge_winner(context: Context, finals: Stage, customers: int, may_switch: bo
         if better is not None:
             candidates, may_switch = [better, design], False
             continue
-        result = _with_baselines(context, design, judged[0], verdicts, customers)
+        result = with_baselines(context, design, judged[0], verdicts, customers)
+        result = result.replace(advice=advise(system, design, result))
         return Stage(_table(system, design, result), spent, {"result": result.to_dict()})
     raise UnstableError(f"no design that was found settles. For the best: {refusals[0]}")
 
@@ -84,7 +85,7 @@ def _better_baseline(system: System, ours: Judgement, verdicts: Verdicts) -> Flo
     return best
 
 
-def _with_baselines(
+def with_baselines(
     context: Context, design: Floats, ours: Judgement, verdicts: Verdicts, customers: int
 ) -> Result:
     system, baselines = context.system, {}
@@ -95,8 +96,7 @@ def _with_baselines(
         else:
             gain = paired_gain(system.cost, ours.totals, theirs.totals)
             baselines[name] = Baseline(theirs.cost, gain, theirs.stations, theirs.targets)
-    result = as_result(context, design, ours, customers).replace(baselines=baselines)
-    return result.replace(advice=advise(system, design, result))
+    return as_result(context, design, ours, customers).replace(baselines=baselines)
 
 
 def _table(system: System, design: Floats, result: Result) -> dict[str, np.ndarray]:

@@ -1,3 +1,4 @@
 from ordinalq.cli import main
 
-main()
+if __name__ == "__main__":  # Dask's workers import this too
+    main()

@@ -53,16 +53,23 @@ def optimize(
 
 
 def simulate(
-    scenario: Source, design: Any, *, customers: int | None = None, seed: int = 0, workers: int | None = None
+    scenario: Source,
+    design: Any,
+    *,
+    customers: int | None = None,
+    replay: bool = False,
+    seed: int = 0,
+    workers: int | None = None,
 ) -> Result:
     """Judge one design in steady state, with 95% intervals.
 
     `design` is a baseline's name, a list of limits (None: no limit) or a result's design. `customers` is the
-    total over all replications, warm-ups aside. An unstable design raises `UnstableError`.
+    total over all replications, warm-ups aside. An unstable design raises `UnstableError`. With `replay`,
+    the design and the baselines meet the arrivals of the scenario's log instead.
     """
     options = checked_options(seed=seed, customers=customers)
     context = Context(load(scenario), options.seed, checked_workers(workers))
-    return evaluation.simulate(context, design, options.customers)
+    return evaluation.judge(context, design, options.customers, replay)
 
 
 def evaluate(

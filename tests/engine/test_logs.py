@@ -1,3 +1,5 @@
+import zipfile
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -84,7 +86,7 @@ def test_ambiguous_dates_are_refused_with_the_option_that_settles_them(tmp_path)
         (b"when,desk\nsoon,a\nlater,a\n", "row 2"),
         (b"when,desk\n45000.1,a\n45000.7,a\n", "spreadsheet's dates"),
         ("when,desk\n1,касса\n".encode("cp1251"), "line 2: the encoding"),
-        ("when,desk\n1,café\n2,".encode() + b"\xe9", "line 2: the encoding"),
+        ("when,desk\n1,café\n2,".encode() + b"\xe9\n", "line 2: the encoding"),
         (b"PAR1 and then nothing", "damaged"),
     ],
 )
@@ -98,3 +100,106 @@ def test_observed_times_with_a_decimal_comma_and_a_total(tmp_path):
     (tmp_path / "times.csv").write_text("job;Minutes\na;0,5\nb;1,5\nc;\nTotal;2\n")
     service = {"dist": "empirical", "file": str(tmp_path / "times.csv"), "column": "minutes"}
     assert ordinalq.load(polling([0.1], service=service)).queues[0].service.values == (0.5, 1.5)
+
+
+def test_a_workbook_with_a_title_and_other_sheets(tmp_path):
+    with pd.ExcelWriter(tmp_path / "log.xlsx") as book:
+        pd.DataFrame({"about": ["spring"]}).to_excel(book, sheet_name="notes")
+        LOG.to_excel(book, sheet_name="arrivals", startrow=2, startcol=1, index=False)
+    assert_is_the_clean_log(load(tmp_path / "log.xlsx"))
+
+
+def test_a_workbook_that_unpacks_past_the_limit_is_refused(tmp_path, monkeypatch):
+    monkeypatch.setattr("ordinalq.engine.readers.workbook.MAX_UNPACKED_BYTES", 1000)
+    with zipfile.ZipFile(tmp_path / "log.xlsx", "w", zipfile.ZIP_DEFLATED) as archive:
+        archive.writestr("sheet", " " * 2000)
+    with pytest.raises(ordinalq.InputError, match="past the limit"):
+        load(tmp_path / "log.xlsx")
+
+
+def test_another_code_page_is_read_once_it_is_named(tmp_path):
+    (tmp_path / "log.csv").write_bytes(LOG.replace("café", "касса").to_csv(index=False).encode("cp1251"))
+    assert set(arrivals(load(tmp_path / "log.csv", encoding="cp1251"))) == {"касса", "bar"}
+
+
+@pytest.mark.parametrize("block", [64, 2**23])
+def test_quoted_line_ends_and_ragged_rows_survive_any_cut_into_blocks(tmp_path, monkeypatch, block):
+    monkeypatch.setattr("ordinalq.engine.readers.text._BLOCK_BYTES", block)
+    remarks = [',"two\r\nlines, ""quoted"""', "", ',12" pipe', ",,,"]
+    rows = [f"{row.when},{row.desk}{remarks[row.Index % 4]}" for row in LOG.itertuples()]
+    (tmp_path / "log.csv").write_bytes("\r\n".join(["when,desk,remark", *rows, ""]).encode())
+    assert_is_the_clean_log(load(tmp_path / "log.csv"))
+
+
+@given(cut=st.integers(0, 24))
+def test_a_half_written_last_line_is_left_for_next_time(tmp_path_factory, cut):
+    path = tmp_path_factory.mktemp("log") / "log.csv"
+    path.write_bytes(LOG.to_csv(index=False).encode() + "2025-05-10 04:00:00,café".encode()[:cut])
+    assert_is_the_clean_log(load(path))
+
+
+def test_a_whole_last_line_needs_no_line_end(tmp_path):
+    (tmp_path / "log.csv").write_bytes(LOG.to_csv(index=False).strip().encode())
+    assert_is_the_clean_log(load(tmp_path / "log.csv"))
+
+
+@pytest.mark.parametrize("night", ["2025-03-29 22:00", "2025-10-25 22:00"])
+def test_a_clock_change_gives_the_times_of_the_same_log_in_utc(tmp_path, night):
+    utc = pd.date_range(night, periods=61, freq="7min", tz="UTC")
+    local = utc.tz_convert("Europe/Paris")
+    spellings = [
+        (local.strftime("%Y-%m-%dT%H:%M:%S%z"), {}),
+        (local.strftime("%d/%m/%Y %H:%M:%S %z"), {}),
+        (local.strftime("%Y-%m-%d %H:%M:%S"), {"timezone": "Europe/Paris"}),
+        (local.strftime("%Y-%m-%d %H:%M:%S")[::-1], {"timezone": "Europe/Paris"}),
+    ]
+    for text, keys in spellings:
+        pd.DataFrame({"when": text, "desk": "bar"}).to_csv(tmp_path / "log.csv", index=False)
+        log = load(tmp_path / "log.csv", **keys).logged
+        assert log.times["bar"] * 24 * 60 == pytest.approx(7 * np.arange(61))
+        assert log.origin == utc[0].timestamp()
+    if "10-25" in night:
+        pd.DataFrame({"when": local.tz_localize(None), "desk": "bar"}).to_csv(
+            tmp_path / "log.csv", index=False
+        )
+        with pytest.raises(ordinalq.InputError, match="timezone"):
+            load(tmp_path / "log.csv")
+
+
+def test_a_date_that_does_not_exist_is_counted_and_not_moved(tmp_path):
+    (tmp_path / "log.csv").write_text(
+        LOG.to_csv(index=False, date_format="%d/%m/%Y %H:%M") + "31/04/2025 08:00,bar\n"
+    )
+    scenario = load(tmp_path / "log.csv")
+    assert_is_the_clean_log(scenario)
+    assert "1 with no readable time" in scenario.notes[0]
+
+
+def test_counts_for_each_interval_in_either_layout(tmp_path):
+    wide = pd.DataFrame({"when": TIMES[:60], "café": [0, 2] * 30, "bar": 5})
+    wide.assign(Total=wide["café"] + 5).to_csv(tmp_path / "wide.csv", index=False)
+    wide.melt("when", var_name="desk").query("value > 0").to_csv(tmp_path / "long.csv", index=False)
+    found = arrivals(load(tmp_path / "long.csv", count="value"))
+    assert found == arrivals(load(tmp_path / "wide.csv", queue=None))
+    assert {name: rate for name, (rate, _) in found.items()} == pytest.approx({"café": 6, "bar": 30})
+
+
+@pytest.mark.parametrize("suffix", ["csv", "xlsx"])
+def test_queues_from_a_spreadsheet(tmp_path, suffix):
+    rows = pd.DataFrame(
+        {
+            "Name": ["7", "b"],
+            "Arrival rate": [0.25, 0.5],
+            "service.mean": [None, 0.5],
+            "BUFFER": [3, "inf"],
+            "Notes": "x",
+        }
+    )
+    path = tmp_path / f"queues.{suffix}"
+    rows.to_excel(path, index=False) if suffix == "xlsx" else rows.to_csv(
+        path, sep=";", decimal=",", index=False
+    )
+    service = {"dist": "gamma", "mean": 1, "scv": 2}
+    keys = {"name": ["7", "b"], "buffer": [3, None], "service": [None, service | {"mean": 0.5}]}
+    written = polling([0.25, 0.5], keys, service=service)
+    assert ordinalq.load(written | {"queues": str(path)}).digest == ordinalq.load(written).digest

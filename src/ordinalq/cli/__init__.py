@@ -9,7 +9,7 @@ from typing import Annotated
 import typer
 
 from ordinalq import __version__
-from ordinalq.cli import evidence, history, serving, solving, training
+from ordinalq.cli import evidence, fitting, history, operating, serving, solving, training
 from ordinalq.engine.errors import InputError, StoreError
 
 app = typer.Typer(
@@ -18,12 +18,15 @@ app = typer.Typer(
 for _command in (
     solving.optimize,
     solving.simulate,
+    fitting.fit,
+    operating.schedule,
     training.train,
     evidence.study,
     evidence.analyze,
     history.runs,
     history.compare,
     history.rerun,
+    operating.prune,
     serving.ui,
 ):
     app.command()(_command)

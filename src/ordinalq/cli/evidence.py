@@ -4,7 +4,7 @@ from typing import Annotated
 
 from typer import Option
 
-from ordinalq.cli.flags import Budget, Customers, Json, RunId, ScenarioFile, Seed, Workers
+from ordinalq.cli.flags import Budget, Cluster, Customers, Json, RunId, ScenarioFile, Seed, Workers
 from ordinalq.cli.session import naming, show, start_tracking
 
 
@@ -19,6 +19,7 @@ def study(
     ] = None,
     budget: Budget = None,
     customers: Customers = None,
+    cluster: Cluster = None,
     seed: Seed = 0,
     workers: Workers = None,
     as_json: Json = False,
@@ -36,7 +37,7 @@ def study(
         start_tracking()
         from ordinalq import flows
 
-        show(lambda: flows.study(loaded, seed, threads, **settings), as_json)
+        show(lambda: flows.study(loaded, seed, threads, cluster, **settings), as_json)
 
 
 def analyze(

@@ -18,3 +18,6 @@ Customers = Annotated[
 Budget = Annotated[
     float | None, Option(metavar="N", help="Customers that the search may simulate, such as 1e9.")
 ]
+Cluster = Annotated[
+    str | None, Option(metavar="ADDRESS", help="A Dask scheduler, or local for a cluster on this machine.")
+]

@@ -55,6 +55,7 @@ def optimize(
 def simulate(
     scenario: ScenarioFile,
     design: Annotated[str, Option(metavar="D", help="A baseline's name, or limits such as 8,4,inf.")],
+    replay: Annotated[bool, Option("--replay", help="On the arrivals of the scenario's log.")] = False,
     customers: Customers = None,
     seed: Seed = 0,
     workers: Workers = None,
@@ -72,9 +73,9 @@ def simulate(
     with naming(scenario):
         context.system.parse(design)
         if no_track:
-            show(lambda: evaluation.simulate(context, design, options.customers), as_json)
+            show(lambda: evaluation.judge(context, design, options.customers, replay), as_json)
             return
         start_tracking(with_prefect=False)
         from ordinalq.flows import simulating
 
-        show(lambda: simulating.simulate(context, design, options.customers), as_json)
+        show(lambda: simulating.simulate(context, design, options.customers, replay), as_json)

@@ -4,7 +4,7 @@ from typing import Annotated
 
 from typer import Option
 
-from ordinalq.cli.flags import Json, Method, ScenarioFile, Seed, Workers
+from ordinalq.cli.flags import Cluster, Json, Method, ScenarioFile, Seed, Workers
 from ordinalq.cli.session import naming, show, start_tracking
 
 
@@ -29,6 +29,7 @@ def train(
     ] = None,
     seed: Seed = 0,
     workers: Workers = None,
+    cluster: Cluster = None,
     as_json: Json = False,
 ) -> None:
     """Train a surrogate over a range of arrival rates, for optimize to reuse."""
@@ -44,4 +45,4 @@ def train(
     from ordinalq import flows
 
     with naming(scenario):
-        show(lambda: flows.train(loaded, threads, **settings), as_json)
+        show(lambda: flows.train(loaded, threads, cluster, **settings), as_json)

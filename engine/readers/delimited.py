@@ -1,0 +1,109 @@
+"""CSV and its relatives, a block at a time."""
+
+import csv
+import io
+import itertools
+import re
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import BinaryIO
+
+import pyarrow as pa
+import pyarrow.csv as arrow_csv
+
+from ordinalq.engine.errors import InputError
+from ordinalq.engine.readers.headers import HEADER_WITHIN_LINES, merit
+from ordinalq.engine.readers.text import text_blocks
+
+_SEPARATORS = ",;\t|"
+_LONGEST_ROW = 2**25
+
+
+class Delimited:
+    """`header` stands on line `header_line`. Once `blocks` has ended, `open_end` is known."""
+
+    def __init__(self, file: BinaryIO, path: Path, names: Sequence[str], encoding: str | None) -> None:
+        self._path, self._text = path, text_blocks(file, path, encoding)
+        head = next(self._text)
+        if not head.strip():
+            raise InputError(f"{path}: the file is empty.")
+        lines = head.split("\n", HEADER_WITHIN_LINES)[:HEADER_WITHIN_LINES]
+        candidates = [
+            (
+                number,
+                separator,
+                next(csv.reader([line[:100_000]], delimiter=separator, skipinitialspace=True), []),
+            )
+            for number, line in enumerate(lines, start=1)
+            for separator in _SEPARATORS
+        ]
+        self.header_line, separator, self.header = max(candidates, key=lambda each: merit(each[2], names))
+        # With one column, a decimal comma must not split it.
+        self._separator = separator if len(self.header) > 1 else "\t"
+        self._first = "".join(head.split("\n", self.header_line)[self.header_line :])
+        self.open_end = False
+
+    def blocks(self, places: Sequence[int]) -> Iterator[list[pa.Array]]:
+        """The cells at `places`, as text. Every line gives a row, even an empty one."""
+        line, rest = self.header_line + 1, ""
+        for text in itertools.chain([self._first], self._text):
+            text = rest + text
+            end = text.rfind("\n") + 1
+            whole, rest = text[:end], text[end:]
+            if '"' in whole and self._ends_inside_quotes(whole):
+                whole, rest = "", text
+            if len(rest) > _LONGEST_ROW:
+                raise InputError(f"{self._path}, after row {line}: a row or a quotation never ends.")
+            if whole:
+                columns = self._parse(whole, places, line)
+                line += len(columns[0])
+                yield columns
+        if rest.strip():
+            if rest.count("\n") > HEADER_WITHIN_LINES:
+                raise InputError(f"{self._path}, after row {line}: a quotation is never closed.")
+            self.open_end = True
+            yield self._parse_ragged(rest, places, line)
+
+    def _ends_inside_quotes(self, text: str) -> bool:
+        """A quote opens only at the start of a cell: one inside it, as in 12" pipe, is a letter."""
+        if text.count('"') % 2 == 0:
+            return False
+        start = rf'(?:^|(?<=[{re.escape(self._separator)}\n])) *"'
+        return bool(re.search(start, re.sub(start + r'[^"]*(?:""[^"]*)*"', "x", text)))
+
+    def _parse(self, text: str, places: Sequence[int], line: int) -> list[pa.Array]:
+        if f'{self._separator} "' in text:
+            return self._parse_ragged(text, places, line)
+        titles = [str(place) for place in range(len(self.header))]
+        wanted = [titles[place] for place in sorted(set(places))]
+        try:
+            table = arrow_csv.read_csv(
+                pa.BufferReader(text.encode()),
+                arrow_csv.ReadOptions(column_names=titles, use_threads=False, block_size=2**30),
+                arrow_csv.ParseOptions(
+                    delimiter=self._separator, newlines_in_values=True, ignore_empty_lines=False
+                ),
+                arrow_csv.ConvertOptions(
+                    column_types=dict.fromkeys(wanted, pa.string()), include_columns=wanted
+                ),
+            )
+        except pa.ArrowInvalid:
+            return self._parse_ragged(text, places, line)
+        return [table[titles[place]].combine_chunks() for place in places]
+
+    def _parse_ragged(self, text: str, places: Sequence[int], line: int) -> list[pa.Array]:
+        """Slower, but it takes rows that are short, or that end in spare separators."""
+        width, columns = len(self.header), list[list[str]]([] for _ in places)
+        reader = csv.reader(io.StringIO(text), delimiter=self._separator, skipinitialspace=True)
+        try:
+            for number, row in enumerate(reader, start=line):
+                if len(row) > width and "".join(row[width:]).strip():
+                    raise InputError(
+                        f"{self._path}, row {number}: more cells than the header has. "
+                        f"Quote cells that hold {self._separator!r}."
+                    )
+                for column, place in zip(columns, places, strict=True):
+                    column.append(row[place] if place < len(row) else "")
+        except csv.Error as error:
+            raise InputError(f"{self._path}, row {line + reader.line_num - 1}: {error}.") from None
+        return [pa.array(column, pa.string()) for column in columns]

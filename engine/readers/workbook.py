@@ -1,0 +1,59 @@
+"""Excel workbooks."""
+
+import zipfile
+from collections.abc import Iterator, Sequence
+from datetime import datetime, timedelta
+from pathlib import Path
+from typing import Any, BinaryIO
+
+import pyarrow as pa
+from python_calamine import CalamineError, CalamineWorkbook
+
+from ordinalq.engine.errors import InputError
+from ordinalq.engine.readers.headers import HEADER_WITHIN_LINES, merit
+
+MAX_UNPACKED_BYTES = 2**29
+
+
+class Sheet:
+    """The sheet whose header holds the names. It offers what `Delimited` does."""
+
+    open_end = False
+
+    def __init__(self, file: BinaryIO, path: Path, names: Sequence[str], sheet: str | None) -> None:
+        try:
+            if sum(part.file_size for part in zipfile.ZipFile(file).infolist()) > MAX_UNPACKED_BYTES:
+                raise InputError(f"{path}: unpacked, it is past the limit of 512 MiB. Save it as CSV.")
+            file.seek(0)
+            book = CalamineWorkbook.from_filelike(file)
+            if sheet is not None and sheet not in book.sheet_names:
+                raise InputError(f"{path}: no sheet {sheet!r}. It has: {', '.join(book.sheet_names)}.")
+            sheets = {
+                title: book.get_sheet_by_name(title) for title in ([sheet] if sheet else book.sheet_names)
+            }
+        except (zipfile.BadZipFile, CalamineError) as error:
+            raise InputError(
+                f"{path}: this is no workbook, or a damaged one ({error}). Save it again."
+            ) from None
+        headers = {}
+        for title, cells in sheets.items():
+            rows = [list(map(_as_text, row)) for row in cells.to_python(False, HEADER_WITHIN_LINES)] or [[]]
+            headers[title] = max(enumerate(rows, start=1), key=lambda row: merit(row[1], names))
+        best = max(headers, key=lambda title: merit(headers[title][1], names))
+        self.header_line, self.header = headers[best]
+        if alike := [title for title in headers if title != best and headers[title][1] == self.header]:
+            raise InputError(
+                f"{path}: sheets {best!r} and {alike[0]!r} have the same columns. Keep one, or for a log "
+                "name it "
+                "as its sheet."
+            )
+        self._rows = sheets[best].to_python(False)[self.header_line :]
+
+    def blocks(self, places: Sequence[int]) -> Iterator[list[pa.Array]]:
+        yield [pa.array([_as_text(row[place]) for row in self._rows], pa.string()) for place in places]
+
+
+def _as_text(cell: Any) -> str:
+    if isinstance(cell, datetime):  # stored as a fraction of a day, which blurs the microseconds
+        return (cell + timedelta(microseconds=500)).isoformat(" ", "milliseconds")
+    return str(int(cell) if isinstance(cell, float) and cell.is_integer() else cell)

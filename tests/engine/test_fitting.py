@@ -1,0 +1,123 @@
+"""Fitting, forecasting and replaying, on logs from known processes."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from systems import QUICK, assert_agrees, fixed, polling
+
+import ordinalq
+from ordinalq.engine import backtest, control, fitting
+from ordinalq.engine.arrivals import Arrivals
+from ordinalq.engine.forecast import forecast
+from ordinalq.engine.stages.stage import Context
+
+
+def poisson(rng, rate, span, peak):
+    """Arrivals at `rate(t)`, which is at most `peak`."""
+    times = np.sort(rng.uniform(0, span, rng.poisson(peak * span)))
+    return times[rng.uniform(0, peak, len(times)) < rate(times)]
+
+
+def with_log(tmp_path, times, scenario):
+    rows = pd.DataFrame([(time, name) for name, each in times.items() for time in each], columns=["t", "q"])
+    rows.to_csv(tmp_path / "log.csv", index=False)
+    queues = [
+        {key: value for key, value in queue.items() if key != "arrival"} for queue in scenario["queues"]
+    ]
+    log = {"file": str(tmp_path / "log.csv"), "time": "t", "queue": "q", "unit": "s"}
+    named = [queue | {"name": name} for queue, name in zip(queues, times, strict=True)]
+    return ordinalq.load(scenario | {"queues": named, "log": log})
+
+
+@pytest.mark.parametrize("rate", [0.1, 1, 3, 20])
+@pytest.mark.parametrize("scv", [0.25, 1, 3])
+def test_rounding_to_the_second_leaves_the_scv(rate, scv):
+    times = np.floor(np.random.default_rng(0).gamma(1 / scv, scv / rate, 400_000).cumsum())
+    assert fitting.gap_scv(times, 1) == pytest.approx(scv, rel=0.12)
+
+
+def test_a_steady_log_gets_no_warning_and_a_drifting_one_does():
+    rng = np.random.default_rng(0)
+    for scv in 0.3, 1, 4:
+        times = rng.gamma(1 / scv, scv, 5000).cumsum()
+        assert fitting.cautions(fitting.describe_queues(Arrivals({"a": times}, times[-1], 0))) == []
+    times = poisson(rng, lambda t: 1 + 0.8 * np.sin(t / 500), 30_000, 2)
+    (found,) = fitting.describe_queues(Arrivals({"a": times}, 30_000, 0))
+    assert found["drift"] == pytest.approx(0.8 / np.sqrt(2), rel=0.1)
+    assert [word for word in ("drifts", "correlated") if word in str(fitting.cautions([found]))] == [
+        "drifts",
+        "correlated",
+    ]
+    assert found["scv"] > 2
+    assert fitting.local_scv(times, 0) == pytest.approx(1, abs=0.1)
+
+
+@pytest.mark.parametrize(
+    ("dist", "draw"),
+    [
+        ("exponential", lambda rng: rng.exponential(2, 20_000)),
+        ("gamma", lambda rng: rng.gamma(4, 2, 20_000)),
+        ("lognormal", lambda rng: rng.lognormal(0, 0.6, 20_000)),
+        ("weibull", lambda rng: rng.weibull(3, 20_000)),
+        ("empirical", lambda rng: rng.choice([1.0, 9.0], 20_000)),
+        ("deterministic", lambda rng: np.full(20, 0.3)),
+    ],
+)
+def test_a_service_family_is_recognized(dist, draw):
+    times = np.sort(draw(np.random.default_rng(1)))
+    keys = fitting.service_keys(times)
+    service = ordinalq.load(polling([0.01], service=keys)).queues[0].service.distribution()
+    assert (keys["dist"], service.mean) == (dist, pytest.approx(times.mean()))
+
+
+def test_the_forecast_suits_the_log():
+    def ahead(rate, days):
+        times = poisson(np.random.default_rng(0), rate, 1440 * days, 4)
+        return forecast(Arrivals({"a": times}, 1440 * days, 0), 30, 1440)
+
+    steady = ahead(lambda t: 2, 10)
+    assert steady.rates[-1, 0] == pytest.approx(2, rel=0.03)
+    assert steady.errors["last period"] == pytest.approx(np.sqrt(2), rel=0.1)
+    shifted = ahead(lambda t: np.where(t < 1440 * 9.7, 1, 3), 10)
+    assert shifted.rates[-1, 0] == pytest.approx(3, rel=0.2)
+    daily = ahead(lambda t: np.where(t % 1440 < 360, 4, 0.5), 20)
+    assert daily.methods[-1].startswith("daily")
+    assert daily.rates[-1, 0] == pytest.approx(4, rel=0.2)  # the rush that has not begun yet
+    assert daily.errors["chosen"] < min(daily.errors["last period"], 1)
+
+
+def test_a_forecast_knows_nothing_of_its_future():
+    log = Arrivals({"a": poisson(np.random.default_rng(0), lambda t: t % 100 / 100, 1000, 1)}, 1000, 0)
+    whole, early = forecast(log, 10, 100), forecast(log.until(600), 10, 100)
+    assert whole.rates[:60] == pytest.approx(early.rates)
+
+
+def test_a_replay_gives_the_waits_worked_out_by_hand(tmp_path):
+    """Services take 2, and the second of b's three arrivals finds its one place taken."""
+    times = {"a": [0, 0.5, 1], "b": [0.25, 1.5, 100]}
+    scenario = with_log(tmp_path, times, polling([1, 1], {"buffer": [None, 1]}, service=fixed(2)))
+    for design, waits in ([None, None], [1.5, 5.75 / 2]), ([1, 1], [(3.5 + 5) / 3, 1.75 / 2]):
+        first, second = ordinalq.simulate(scenario, design, replay=True).stations
+        assert [first.wait.mean, second.wait.mean, second.loss.mean] == pytest.approx([*waits, 1 / 3])
+
+
+def test_a_replay_of_regular_arrivals_is_a_dm1_queue(tmp_path):
+    scenario, chance = with_log(tmp_path, {"a": 2.0 * np.arange(150_000)}, polling([1])), 0.2031878699
+    assert_agrees(ordinalq.simulate(scenario, [1], replay=True).cost, chance / (1 - chance))
+
+
+def test_a_backtest_starts_from_todays_limits_and_leaves_them_for_better(tmp_path):
+    rng = np.random.default_rng(0)
+    times = {name: poisson(rng, lambda t: 1, 20_000, 0.4) for name in "ab"}
+    keys = polling([1, 1], {"wait_cost": [10, 1]}, buffer=10, switchover=fixed(0.1)) | {"current": [1, 9]}
+    context, loop = (
+        Context(with_log(tmp_path, times, keys), 0, 2),
+        control.Loop(period=1000, **QUICK).model_dump(),
+    )
+    periods = backtest.decide_each_period(context, loop)
+    assert list(periods.table["design"][0]) == [1, 9, 0]
+    found = backtest.compare_with_fixed(context, periods, loop).facts
+    assert found["changes"] == 1
+    assert (
+        found["baselines"]["current"]["gain"]["low"] > 0.3 > 0 > found["baselines"]["fixed"]["gain"]["mean"]
+    )
