@@ -3,6 +3,7 @@
 import json
 import sqlite3
 import tempfile
+import warnings
 from collections.abc import Mapping
 from contextlib import closing, suppress
 from importlib import metadata
@@ -83,6 +84,7 @@ def register(
         for key, content in ("surrogate", trained), ("scenario", scenario):
             artifacts[key] = str(folder / f"{key}.json")
             Path(artifacts[key]).write_text(json.dumps(content, allow_nan=False))
+        warnings.filterwarnings("ignore", ".*Add type hints to the `predict` method")
         pyfunc.save_model(
             folder / "model",
             python_model=str(folder / "model.py"),

@@ -81,7 +81,10 @@ class Store:
                 "alembic",
             ):
                 raise
-            cause = (str(error).strip() or type(error).__name__).splitlines()[0][:400]
+            root: BaseException = error
+            while root.__cause__:
+                root = root.__cause__
+            cause = (str(root).strip() or type(root).__name__).splitlines()[0][:400]
             mend = (
                 "Check MLFLOW_TRACKING_URI and its server"
                 if self.tracking_uri

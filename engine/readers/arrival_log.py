@@ -132,7 +132,11 @@ def _extent(ticks: Floats, log: Log, path: Path) -> tuple[float, float]:
         step = float(np.quantile(np.diff(np.unique(ticks)), 0.1, method="lower"))
         return span + step, step
     sample = ticks[:: max(len(ticks) // 10_000, 1)]
-    fits = (step for step in _STEPS if np.abs(sample / step - np.round(sample / step)).max() < 1e-3)
+    fits = (
+        step
+        for step in _STEPS
+        if step <= span and np.abs(sample - step * np.round(sample / step)).max() < 1e-5
+    )
     return span, next(fits, 0.0)
 
 

@@ -121,3 +121,11 @@ def test_a_backtest_starts_from_todays_limits_and_leaves_them_for_better(tmp_pat
     assert (
         found["baselines"]["current"]["gain"]["low"] > 0.3 > 0 > found["baselines"]["fixed"]["gain"]["mean"]
     )
+
+
+@pytest.mark.parametrize(("step", "span"), [(0, 0.5), (0, 60), (0.001, 60), (1, 600), (60, 60_000)])
+def test_the_step_of_a_logs_clock_is_found(tmp_path, step, span):
+    times = np.random.default_rng(0).uniform(0, span, 2000)
+    log = with_log(tmp_path, {"a": np.floor(times / step) * step if step else times}, polling([1])).logged
+    assert log.resolution == step
+    assert fitting.describe_queues(log)[0]["scv"] == pytest.approx(1, abs=0.25)

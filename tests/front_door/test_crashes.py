@@ -51,7 +51,9 @@ def test_an_unreachable_tracking_server_keeps_the_result_and_the_shards(
         patch.setenv("MLFLOW_HTTP_REQUEST_MAX_RETRIES", "0")
         failed = command("optimize", "s.json", "--json", *QUICK_FLAGS, code=1)
         assert "MLFLOW_TRACKING_URI" in failed.stderr
-        assert without_clock(strict_json(failed.stdout)) == without_clock(ordinalq.optimize(small(), **QUICK))
+        assert without_clock(strict_json(failed.stdout)) == without_clock(
+            ordinalq.optimize(tmp_path / "s.json", **QUICK)
+        )
         assert "MLFLOW_TRACKING_URI" in command(*training, code=1).stderr
     assert ordinalq.load_run(strict_json(command(*training).stdout)).tags["reused_shards"] == "8"
 

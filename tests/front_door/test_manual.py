@@ -14,7 +14,7 @@ from ordinalq.engine.study_plan import checked_study
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 SMALL = {
     "optimize": QUICK_FLAGS,
-    "simulate": ["--customers", "1e5"],
+    "schedule": QUICK_FLAGS,
     "compare": ["--customers", "1e5"],
     "train": ["--designs", "8", "--rate-vectors", "10", "--customers", "2000"],
     "study": ["--cases", "1", "--method", "default", "--budget", "1e5", "--customers", "1e4"],
@@ -44,7 +44,7 @@ def test_the_examples_run(page, store, command, tmp_path, monkeypatch):
             assert list(checked_study(scenario).spell_out(scenario, 0))
         else:
             for words in filter(None, (shlex.split(line, comments=True) for line in text.splitlines())):
-                if words[0] == "ordinalq" and words[1] not in SERVERS:
+                if words[0] == "ordinalq" and (words[1] not in SERVERS or "--backtest" in words):
                     arguments = [run_ids[0] if word == "RUN" else word for word in words[1:]]
                     printed = command(*arguments, *SMALL.get(words[1], [])).stdout
                     assert printed.strip()
