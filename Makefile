@@ -13,6 +13,7 @@ install: .venv/installed
 	@test -x $(BIN)/python || $(PYTHON) -m venv .venv
 	@$(INSTALL) --quiet --no-deps -r requirements.lock
 	@$(INSTALL) --quiet --no-deps --no-build-isolation -e .
+	@$(BIN)/python -m compileall -q engine tasks flows src
 	@touch $@
 
 run: install

@@ -13,8 +13,8 @@ from ordinalq.engine.options import Options
 from ordinalq.engine.stages.stage import Stage, allowed_sample, in_order
 from ordinalq.engine.streams import Streams
 
-# The best of 300, 1,000 and 3,000 for each rival, on systems outside the suite.
-EVALUATIONS = dict.fromkeys(rivals.RIVALS, 1000)
+# The best of those tried for each rival, on three systems outside the suite.
+EVALUATIONS = dict(zip(rivals.RIVALS, (3000, 1000, 1000, 300), strict=True))
 JUDGED_CUSTOMERS = 32_000_000
 
 

@@ -89,7 +89,8 @@ def annealing(objective, seed):
 
 
 def tpe(objective, seed):
-    study = optuna.create_study(sampler=optuna.samplers.TPESampler(seed=seed, multivariate=True))
+    """One axis at a time, which did better than the multivariate sampler."""
+    study = optuna.create_study(sampler=optuna.samplers.TPESampler(seed=seed, multivariate=False))
     names = [str(axis) for axis in range(objective.size)]
     for point in objective.first_points(np.random.default_rng(seed), 24):
         study.enqueue_trial(dict(zip(names, point.tolist(), strict=True)))

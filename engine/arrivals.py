@@ -21,6 +21,7 @@ class Arrivals:
     services: dict[str, Floats] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
     modified: float = 0  # the Unix time of the file's last change
+    unsettled: float = 0  # the last stretch, whose counts may still grow
 
     @property
     def digest(self) -> str:
@@ -31,7 +32,7 @@ class Arrivals:
 
     def until(self, end: float) -> "Arrivals":
         times = {name: each[: np.searchsorted(each, end)] for name, each in self.times.items()}
-        return replace(self, times=times, span=end)
+        return replace(self, times=times, span=end, unsettled=0)
 
     def untied(self, rng: np.random.Generator) -> "Arrivals":
         """Where rounding made many times tie, each is moved at random within its step."""

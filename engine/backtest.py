@@ -53,7 +53,11 @@ def decide_each_period(context: Context, loop: dict[str, Any]) -> Stage:
             try:
                 with muted():
                     result = pipeline.optimize(case, settings.options(case), context.workers)
-                chosen = system.parse(result.design) if control.decide(result, settings.margin)[0] else design
+                chosen = (
+                    system.parse(result.design)
+                    if control.decide(case, result, settings.margin)[0]
+                    else design
+                )
             except InputError:  # a scheduled run would fail, and leave the limits as they are
                 failures += 1
             decided[design.tobytes()] = np.vstack([known, rates]), [*choices, chosen]

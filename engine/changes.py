@@ -41,6 +41,8 @@ def changed(scenario: Scenario, changes: Mapping[str, Any]) -> Scenario:
         if key == RATE_FACTOR:
             continue
         for table, last in _places(data, key, scenario.stations_key):
+            if table == {"dist": "deterministic", "mean": 0}:  # how no time at all is stored
+                table.clear()
             for rivals in _RIVAL_KEYS:
                 for rival in rivals if last in rivals else ():
                     table.pop(rival, None)

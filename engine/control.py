@@ -65,11 +65,13 @@ def next_period(scenario: Scenario, log: Arrivals, rates: Floats, current: Any) 
     return load(data | {"current": current, "limits_only": True, "notes": [*log.notes[:1], note]})
 
 
-def decide(result: Result, margin: float) -> tuple[bool, str]:
+def decide(scenario: Scenario, result: Result, margin: float) -> tuple[bool, str]:
     """Whether to change to the result's design, and why."""
     today = result.baselines.get("current")
     if today is None:
         return True, "these are the first limits"
+    if not scenario.system.within_bounds(scenario.system.baselines["current"][None])[0]:
+        return True, "the old limits break the scenario's bounds"
     if today.cost is None:
         return True, "the old limits are unstable at the forecast rates"
     missed_today, missed = (sum(each.status == "missed" for each in line.targets) for line in (today, result))
@@ -90,7 +92,7 @@ def decide(result: Result, margin: float) -> tuple[bool, str]:
 
 def outcome(scenario: Scenario, result: Result, margin: float) -> dict[str, Any]:
     """The limits to use from now on, with their cost at the forecast rates."""
-    change, reason = decide(result, margin)
+    change, reason = decide(scenario, result, margin)
     system = scenario.system
     design = result.design if change else system.describe(system.baselines["current"])
     cost = result.cost if change else result.baselines["current"].cost

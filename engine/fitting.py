@@ -25,14 +25,35 @@ def gap_scv(times: Floats, resolution: float) -> float:
     # Sheppard's correction. It holds once the spread is at least half a step.
     if resolution < 0.7 * mean:
         return float(np.clip((variance - resolution**2 / 6) / mean**2, 0, MAX_SCV))
-    # So take sums of many gaps. Comparing each sum with the next leaves out any drift.
-    lag = min(math.ceil(resolution / mean) + 1, len(gaps) // 4)
-    while True:
-        bends = times[2 * lag :] - 2 * times[lag:-lag] + times[: -2 * lag]
-        variance = ((bends**2).mean() - resolution**2 / 2) / (2 * lag)
-        if lag * variance >= resolution**2 / 4 or 40 * lag > len(gaps):
-            return float(np.clip(variance / mean**2, 0, MAX_SCV))
-        lag *= 2
+    return _scv_of_counts(times, resolution)
+
+
+def _scv_of_counts(times: Floats, resolution: float) -> float:
+    """Where most times tie: over long windows, a count's variance is the scv times its mean.
+
+    First differences show a jump in the rate least, and third ones a smooth drift. Poisson stands until
+    the counts disprove it.
+    """
+    steps = np.round((times - times[0]) / resolution).astype(np.int64)
+    wanted = np.clip(len(times) / 200, 10, 60)
+    counts = np.bincount(steps // math.ceil(wanted * (steps[-1] + 1) / len(times)))[:-1].astype(float)
+    if (counts >= 3).sum() < 12:
+        return 1.0
+    scv, error = min(_dispersion(counts, 1), _dispersion(counts, 3)), math.sqrt(4.6 / (counts >= 3).sum())
+    return 1.0 if abs(math.log(scv + 1e-9)) < 2.5 * error else min(scv, MAX_SCV)
+
+
+def _dispersion(counts: Floats, order: int) -> float:
+    """From differences of that order, with the outliers that jumps make trimmed away."""
+    means = np.convolve(counts, [math.comb(order, k) / 2**order for k in range(order + 1)], "valid")
+    squares, means = np.diff(counts, order)[means >= 1] ** 2, means[means >= 1]
+    # What differencing makes of the variance, and of what a window's two ends add to it for gamma gaps.
+    gain, ends = math.comb(2 * order, order), math.comb(2 * order + 2, order + 1) / 12
+    scv = float(np.median(squares / means)) / gain / 0.455
+    for _ in range(4):
+        usual = squares <= 11 * (gain * scv * means + 2 * ends)
+        scv = max(float(np.mean((squares - ends * max(1 - scv**2, -8))[usual] / means[usual])) / gain, 0)
+    return scv
 
 
 def local_scv(times: Floats, resolution: float) -> float:
@@ -44,7 +65,8 @@ def local_scv(times: Floats, resolution: float) -> float:
         return gap_scv(times, resolution)
     stretches = gaps[len(gaps) % _STRETCH :].reshape(-1, _STRETCH)
     stretches = stretches[stretches.any(axis=1)]
-    found = np.mean((stretches.var(axis=1, ddof=1) - resolution**2 / 6) / stretches.mean(axis=1) ** 2)
+    each = (stretches.var(axis=1, ddof=1) - resolution**2 / 6) / stretches.mean(axis=1) ** 2
+    found = each[each <= 4 * max(np.median(each), 0.01)].mean()  # not the stretches that hold a night
     # For gamma gaps, a sample of n has on average an scv of n s / (n + s).
     return float(np.clip(_STRETCH * found / max(_STRETCH - found, 1), 0, MAX_SCV))
 

@@ -31,6 +31,7 @@ class Forecasts:
 
 def forecast(log: Arrivals, period: float, day: float) -> Forecasts:
     """`period` and `day` are in the log's time unit. Periods count back from the end of the log."""
+    log = log.until(log.span - log.unsettled) if log.unsettled else log
     if log.resolution > period / 100:  # a period must hold whole steps of the log's clock
         period = max(round(period / log.resolution), 1) * log.resolution
     count = min(int(log.span / period + 1e-9), MAX_CELLS // len(log.times))

@@ -97,11 +97,13 @@ class Publication:
         newest = (log.origin or 0) + log.span * seconds_in(scenario.time_unit, "time_unit")
         if "newest" not in state:
             fresh_at = min(newest if log.origin else log.modified, now)
-        elif abs(newest - state["newest"]) > 1e-4:
+        elif newest > state["newest"] + 1e-4 or (log.origin is None and newest != state["newest"]):
             # It grew at some time since the last look, which may be long ago.
             fresh_at = min(max(state["looked_at"], newest if log.origin else log.modified), now)
         else:
-            fresh_at = state["fresh_at"]
+            fresh_at = (
+                min(state["fresh_at"], newest) if newest < state["newest"] - 1e-4 else state["fresh_at"]
+            )
         self.remember(newest=newest, fresh_at=fresh_at, looked_at=now)
         if now - fresh_at > (limit := loop.longest_silence(scenario)):
             raise InputError(

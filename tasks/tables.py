@@ -70,7 +70,12 @@ def arrivals_to_parquet(log: Arrivals) -> bytes:
     queues = np.repeat(np.arange(len(log.times), dtype=np.int16), list(map(len, log.times.values())))
     columns = {"queue": queues, "time": np.concatenate(list(log.times.values()))}
     return to_parquet(
-        columns, names=list(log.times), span=log.span, resolution=log.resolution, notes=log.notes
+        columns,
+        names=list(log.times),
+        span=log.span,
+        resolution=log.resolution,
+        unsettled=log.unsettled,
+        notes=log.notes,
     )
 
 
@@ -78,4 +83,6 @@ def arrivals_from_parquet(data: bytes) -> Arrivals:
     table, about = read_parquet(data, "arrivals.parquet")
     columns = as_arrays(table, about)
     times = {name: columns["time"][columns["queue"] == number] for number, name in enumerate(about["names"])}
-    return Arrivals(times, about["span"], about["resolution"], notes=tuple(about["notes"]))
+    return Arrivals(
+        times, about["span"], about["resolution"], notes=tuple(about["notes"]), unsettled=about["unsettled"]
+    )

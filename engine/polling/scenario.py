@@ -149,9 +149,15 @@ def resolve(data: Mapping[str, Any], folder: Path) -> PollingScenario:
 
     current = written.current
     if any("limit" in keys for keys in [defaults, *own]):
-        if current is not None:
+        if current is None:
+            current = tuple(queue.limit for queue in queues)
+        elif written.own_keys and len(current) == len(own):  # a change to a stored scenario
+            current = tuple(
+                queue.limit if "limit" in keys else old
+                for queue, keys, old in zip(queues, own, current, strict=True)
+            )
+        else:
             raise InputError("current: give today's limits as this list or as each queue's limit, not both.")
-        current = tuple(queue.limit for queue in queues)
     common = {key: getattr(written, key) for key in [*Scenario.model_fields, "limits_only"]} | {
         "logged": logged
     }

@@ -1,15 +1,18 @@
 """Reading a log: one row an arrival, or counts for each interval."""
 
+import re
 from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ordinalq.engine.arrays import Floats, Integers
+from ordinalq.engine.arrays import Flags, Floats
 from ordinalq.engine.arrivals import Arrivals
 from ordinalq.engine.errors import InputError, some
+from ordinalq.engine.readers import extent
 from ordinalq.engine.readers.headers import fold
 from ordinalq.engine.readers.tables import MAX_ROWS, read_columns, to_durations
 from ordinalq.engine.readers.timestamps import read_times
@@ -17,7 +20,8 @@ from ordinalq.engine.schema import Log
 from ordinalq.engine.units import seconds_in
 
 MAX_NAMES = 1000
-_STEPS = (86400, 3600, 900, 300, 60, 10, 1, 0.1, 0.01, 0.001)
+_MOST_UNREADABLE, _LONG_SILENCE, _ALL_SILENCE = 0.1, 0.15, 0.95
+_MISSING = ["NA", "N/A", "n/a", "#N/A", "NULL", "null", "NaN", "nan", "None", "-", "\\N"]
 _NO_QUEUE, _OTHER_QUEUE = -1, -2
 
 
@@ -34,54 +38,77 @@ def read_log(log: Log, folder: Path, time_unit: str, names: Sequence[str] | None
     rows = rows.iloc[:-1] if unfinished else rows
     if log.queue is None:
         rows, log = _one_row_a_queue(rows, log, names, path)
-    line = read_times(rows[log.time], path, time_unit, log)
-    readable = ~np.isnan(line.ticks)
-    if readable.sum() <= len(rows) / 2:
-        first = rows[log.time][~readable].head(1)
-        raise InputError(
-            f"{path}, row {first.index[0]}: most of column {log.time!r} cannot be read as times, such as "
-            f"{first.iloc[0]!r}. Write them as 2025-03-31 14:05:00."
-        )
-    span, resolution = _extent(line.ticks[readable], log, path)
+    line = read_times(rows, path, time_unit, log)
+    readable = _readable(rows[log.time], line.ticks, path)
     names, codes, strangers = _queue_codes(rows[log.queue], names, path)
-    left_out = Counter(
-        {
-            "with no readable time": int((~readable).sum()),
-            "with no queue": int((readable & (codes == _NO_QUEUE)).sum()),
-            f"of other queues ({some(strangers)})": int((readable & (codes == _OTHER_QUEUE)).sum()),
-        }
-    )
-    codes[~readable] = _NO_QUEUE
     counts = _counts(rows[log.count].where(codes >= 0), path) if log.count else None
-    durations = _durations(rows[log.service].where(codes >= 0), path, log, time_unit) if log.service else None
-    total, times, services = len(rows), {}, {}
+    faults = {"with no readable time": ~readable, "with no queue": codes == _NO_QUEUE}
+    if counts is not None:
+        faults["with no count"] = np.isnan(counts) & (codes >= 0)
+    sound = ~np.any(list(faults.values()), axis=0)
+    far = np.zeros(len(rows), bool)
+    far[sound] = extent.far_from_the_rest(line.ticks[sound])
+    faults[f"far from all others in time (row {some([str(row) for row in rows.index[far][:6]])})"] = far
+    sound &= ~far
+    start, span, resolution, silence = _extent(line.ticks[sound], codes[sound], counts is not None, path)
+    faults[f"of other queues ({some(strangers)})"] = codes == _OTHER_QUEUE
+    left_out, used = Counter[str](), np.ones(len(rows), bool)
+    for reason, faulty in faults.items():
+        left_out[reason], used = int((used & faulty).sum()), used & ~faulty
+    codes[~used] = _NO_QUEUE
+
+    durations = _durations(rows[log.service].where(used), path, log, time_unit) if log.service else None
+    ticks, times, services = line.ticks - start, {}, {}
     del rows
     order = np.argsort(codes, kind="stable")
     for name, own in zip(
         names, np.split(order, np.searchsorted(codes[order], range(len(names))))[1:], strict=True
     ):
         times[name] = (
-            np.sort(line.ticks[own] if counts is None else line.ticks[own].repeat(counts[own])) * line.tick
+            np.sort(ticks[own] if counts is None else ticks[own].repeat(counts[own].astype(int))) * line.tick
         )
         if durations is not None:
             services[name] = np.sort(durations[own][~np.isnan(durations[own])])
 
     reasons = ", ".join(f"{count:,} {reason}" for reason, count in (+left_out).items()) or "none"
-    notes = [
-        f"{path.name}: used {total - left_out.total():,} of {total:,} rows; left out {reasons}.",
-        line.note,
-    ]
+    notes = [f"{path.name}: used {used.sum():,} of {len(used):,} rows; left out {reasons}.", line.note]
     notes += ["Its last line looks half written, and is left for next time."] * unfinished
-    summary = " ".join(filter(None, notes))
+    if silence > _LONG_SILENCE:
+        notes.append(
+            f"One silence is {silence:.0%} of its span, and counts as time with no arrivals. If that is a "
+            "clock change, give the timezone."
+        )
+    # The last interval of counts may be only partly written.
+    rows_in = (
+        []
+        if counts is None
+        else [(np.round((span - ticks[used]) / resolution) == back).sum() for back in (1, 2)]
+    )
+    growing = bool(rows_in) and ((open_end and not unfinished) or rows_in[0] < rows_in[1])
     return Arrivals(
         times,
         span * line.tick,
         resolution * line.tick,
-        line.origin,
+        None if line.origin is None else line.origin + start,
         services,
-        (summary,),
+        (" ".join(filter(None, notes)),),
         path.stat().st_mtime,
+        resolution * line.tick * growing,
     )
+
+
+def _readable(cells: pd.Series, ticks: Floats, path: Path) -> Flags:
+    """Many unreadable times would lower the rates, so they are refused."""
+    readable = ~np.isnan(ticks)
+    lost = ~readable & cells.notna().to_numpy()
+    if readable.sum() <= len(cells) / 2 or lost.sum() > max(3, _MOST_UNREADABLE * len(cells)):
+        first = cells[lost if lost.any() else ~readable].head(1)
+        raise InputError(
+            f"{path}, row {first.index[0]}: {(~readable).sum():,} cells of column {cells.name!r} cannot be "
+            "read "
+            f"as times, such as {first.iloc[0]!r}. Write them as 2025-03-31 14:05:00."
+        )
+    return readable
 
 
 def _looks_cut(rows: pd.DataFrame, log: Log) -> bool:
@@ -89,9 +116,10 @@ def _looks_cut(rows: pd.DataFrame, log: Log) -> bool:
     last, before = rows.iloc[-1], rows.iloc[-1001:-1]
     if (last.isna() & before.notna().all()).any() or pd.isna(last[log.time]):
         return True
-    time, times = last[log.time], before[log.time].dropna()
-    # The digits after a decimal point may differ in number, but not those before it.
-    if len(time.split(".")[0]) < times.tail(50).str.split(".").str[0].str.len().min():
+    # The digits of a fraction may differ in number, and those of a day or an hour; nothing else may.
+    shapes = rows[log.time].dropna().tail(50).str.replace(r"(^\d+|:\d\d)[.,]\d*", r"\1", regex=True)
+    shapes = shapes.str.replace(r"(^|[/ .])\d([/.:])", r"\g<1>00\2", regex=True).str.len()
+    if len(shapes) > 1 and shapes.iloc[-1] < shapes.iloc[:-1].min():
         return True
     if log.queue is None or pd.isna(last[log.queue]):
         return log.queue is not None
@@ -111,6 +139,12 @@ def _one_row_a_queue(
         counts = {title: _counts(rows[title], path) for title in columns}
     except InputError as error:
         raise InputError(f"{error} If each row is one arrival, name the column of queues.") from None
+    filled = pd.DataFrame(counts).notna().any(axis=1).to_numpy()
+    counts = (
+        {title: np.where(filled, np.nan_to_num(each), np.nan) for title, each in counts.items()}
+        if counts
+        else {}
+    )
     if not counts:
         raise InputError(
             f"{path}: no column has a queue's name. If each row is one arrival, name the column of queues."
@@ -123,21 +157,24 @@ def _one_row_a_queue(
     return long, log.model_copy(update={"time": "time", "queue": "queue", "count": "count"})
 
 
-def _extent(ticks: Floats, log: Log, path: Path) -> tuple[float, float]:
-    """The time that the log covers, and the step of its clock."""
-    span = float(ticks.max())
-    if span == 0:
-        raise InputError(f"{path}: all rows have the same time, which gives no rate. Use a longer log.")
-    if log.count:  # the last interval counts in full
-        step = float(np.quantile(np.diff(np.unique(ticks)), 0.1, method="lower"))
-        return span + step, step
-    sample = ticks[:: max(len(ticks) // 10_000, 1)]
-    fits = (
-        step
-        for step in _STEPS
-        if step <= span and np.abs(sample - step * np.round(sample / step)).max() < 1e-5
-    )
-    return span, next(fits, 0.0)
+def _extent(ticks: Floats, codes: np.ndarray, counted: bool, path: Path) -> tuple[float, float, float, float]:
+    """The first tick, the span, the step of the clock, and the longest silence's share of the span."""
+    if len(ticks) == 0 or np.ptp(ticks) == 0:
+        raise InputError(
+            f"{path}: all usable rows have the same time, which gives no rate. Use a longer log."
+        )
+    start = float(ticks.min())
+    ordered = np.sort(ticks) - start
+    if (silence := extent.longest_silence(ordered)) > _ALL_SILENCE:
+        raise InputError(
+            f"{path}: one silence is {silence:.0%} of the log's span. Check the earliest and the latest "
+            "times, "
+            "and that all are in one unit."
+        )
+    step = extent.interval_length(ticks, codes) if counted else extent.clock_step(ordered)
+    # The last step counts in full where times stand for whole steps.
+    whole_steps = counted or np.count_nonzero(np.diff(ordered)) < len(ordered) / 2
+    return start, float(ordered[-1]) + step * whole_steps, step, silence
 
 
 def _queue_codes(
@@ -149,10 +186,12 @@ def _queue_codes(
         raise InputError(
             f"{path}: column {cells.name!r} holds {len(values):,} names, past the limit of {MAX_NAMES:,}."
         )
-    # Parquet's integers come back as floats when one is missing.
+    labels = list(map(_as_label, values))
+    declared = set(map(fold, names or ()))
+    # Integers come back as floats when one is missing, and databases write NULL.
     labels = [
-        str(int(value) if isinstance(value, float) and value.is_integer() else value).strip()
-        for value in values
+        each if fold(each) in declared else re.sub(r"^(\d+)\.0+$|^(?:NULL|\\N)$", r"\1", each)
+        for each in labels
     ]
     keys = list(map(fold, labels))
     if names is None:
@@ -176,28 +215,45 @@ def _queue_codes(
     )
 
 
+def _as_label(value: Any) -> str:
+    return (value.decode(errors="replace") if isinstance(value, bytes) else str(value)).strip()
+
+
 def _spread_over(cells: pd.Series, path: Path) -> Floats:
-    """The numbers, with NaN at empty cells."""
-    numbers = np.full(len(cells), np.nan)
+    """The numbers, with NaN where there is none."""
+    numbers, cells = np.full(len(cells), np.nan), cells.mask(cells.isin(_MISSING))
     if cells.notna().any():
         numbers[cells.notna()] = to_durations(cells, path)
     return numbers
 
 
-def _counts(cells: pd.Series, path: Path) -> Integers:
-    counts = np.nan_to_num(_spread_over(cells, path))
-    if (broken := counts % 1 != 0).any():
+def _counts(cells: pd.Series, path: Path) -> Floats:
+    if cells.dtype.kind not in "iuf":  # a count has no decimals, so these marks group its digits
+        text = cells.astype("str")
+        grouped = text.str.fullmatch(r"[1-9]\d{0,2}([.,]\d{3})+")
+        cells = (
+            text
+            if (text.str.endswith(".000") | text.isna()).all()
+            else text.mask(grouped, text.str.replace("[.,]", "", regex=True))
+        )
+    counts = _spread_over(cells, path)
+    if (broken := counts % 1 > 0).any():
         raise InputError(
             f"{path}, row {cells.index[broken][0]}: {cells[broken].iloc[0]!r} is not a whole count."
         )
-    if counts.sum() > MAX_ROWS:
+    if np.nansum(counts) > MAX_ROWS:
         raise InputError(f"{path}: the counts add up to more than the limit of {MAX_ROWS:,} arrivals.")
-    return counts.astype(np.int64)
+    return counts
 
 
 def _durations(cells: pd.Series, path: Path, log: Log, time_unit: str) -> Floats:
+    if (
+        cells.dtype.kind not in "iufm"
+        and cells.dropna().head(100).astype("str").str.fullmatch(r"\d+:\d\d:\d\d(\.\d+)?").any()
+    ):
+        cells = pd.to_timedelta(cells.astype("str"), errors="coerce")
     if cells.dtype.kind == "m":
-        return np.asarray(cells.dt.total_seconds() / seconds_in(time_unit, "time_unit"))
+        cells, log = cells.dt.total_seconds(), log.model_copy(update={"service_unit": "second"})
     scale = (
         seconds_in(log.service_unit, "service_unit") / seconds_in(time_unit, "time_unit")
         if log.service_unit

@@ -12,31 +12,50 @@ from pandas.tseries.api import guess_datetime_format
 
 from ordinalq.engine.errors import InputError
 
-_DAY_AND_MONTH = re.compile(r"\d{1,2}([/.-])\d{1,2}\1(\d{4}|\d{2})\b")
+_SHORT_DATE = r"\b(\d\d?)([/.-]) ?(\d\d?)[/.-] ?(\d{4}|\d\d)\b"
+_OTHER_DATES = {
+    r"\d{4}-\d": "%Y-%m-%d",
+    r"\d{4}/\d": "%Y/%m/%d",
+    r"\d{4}\.\d": "%Y.%m.%d",
+    r"\d\d?-[A-Za-z]{3}-\d{4}": "%d-%b-%Y",
+    r"\d\d?-[A-Za-z]{3}-\d\d\b": "%d-%b-%y",
+    r"\d\d?/[A-Za-z]{3}/\d{4}": "%d/%b/%Y",
+    r"\d\d? [A-Za-z]{3} \d{4}": "%d %b %Y",
+    r"\d\d? [A-Za-z]{4,} \d{4}": "%d %B %Y",
+    r"[A-Za-z]{3} \d\d?, \d{4}": "%b %d, %Y",
+    r"[A-Za-z]{4,} \d\d?, \d{4}": "%B %d, %Y",
+}
 _CLOCKS = [
     f"{gap}{clock}{zone}"
-    for gap in (" ", ", ")
+    for gap in (" ", ", ", ":")
     for clock in ("%H:%M:%S", "%H:%M:%S.%f", "%H:%M", "%I:%M:%S %p", "%I:%M %p", "%H:%M:%S,%f", "%H.%M.%S")
     for zone in ("", "%z", " %z")
 ]
-_ZONED = r"\d:\d\d(?:[.,]\d+)? ?(?:Z|UTC|GMT|[-+]\d\d(?::?\d\d)?)$"
+_ZONE_HOURS = {
+    **{"UTC": 0, "GMT": 0, "WET": 0, "WEST": 1, "BST": 1, "CET": 1, "CEST": 2, "EET": 2, "EEST": 3},
+    **{"EST": -5, "EDT": -4, "CST": -6, "CDT": -5, "MST": -7, "MDT": -6, "PST": -8, "PDT": -7},
+}
+_ZONED = r"\d:\d\d(?:[.,]\d+)? ?(?:[AP]M ?)?(?:Z|[-+]\d\d(?::?\d\d)?)$"
 _BLOCK_ROWS, _EXAMPLES = 250_000, 200
 
 
 def parse_dates(text: pd.Series, path: Path, day_first: bool | None) -> tuple[np.ndarray, np.ndarray]:
     """The times, NaT where unreadable; and which cells state their zone. Those are in UTC."""
-    examples = _tidied(text.dropna().head(20))
-    short_date = next(filter(None, map(_DAY_AND_MONTH.match, examples)), None)
-    if short_date:
-        day_first = _day_comes_first(text, path, short_date[0]) if day_first is None else day_first
-        year = "%Y" if len(short_date[2]) == 4 else "%y"
-        date = short_date[1].join(["%d", "%m", year] if day_first else ["%m", "%d", year])
-        formats = [*(date + clock for clock in _CLOCKS), date, "ISO8601"]
-    else:
-        with warnings.catch_warnings(action="ignore"):
-            guesses = dict.fromkeys(filter(None, map(guess_datetime_format, examples)))
-        # A guess that puts the day between year and month is never what was meant.
-        formats = ["ISO8601", *(guess for guess in guesses if "%Y-%d" not in guess), "%Y-%m-%d %H:%M:%S,%f"]
+    examples = _tidied(text.head(1000).dropna().head(20))
+    date = next((date for start, date in _OTHER_DATES.items() if examples.str.match(start).any()), None)
+    if date is None and (found := next(filter(None, map(re.compile(_SHORT_DATE).search, examples)), None)):
+        if found.start() or " " in found[0]:  # the date goes first, and a weekday goes
+            text = text.str.replace(f"^(.*?){_SHORT_DATE}(.*)", r"\2\3\4\3\5 \1\6", regex=True)
+            text = text.str.replace(r"\b[A-Za-z][a-z]+\b[.,]?", "", regex=True).str.strip(" ,")
+        date = found[2].join(_order_of_fields(text, path, found, day_first))
+    formats = [*(date + clock for clock in _CLOCKS), date] if date else []
+    with warnings.catch_warnings(action="ignore"):
+        guesses = dict.fromkeys(filter(None, map(guess_datetime_format, examples)))
+    # A guess must not settle the order of day and month.
+    formats += [
+        guess for guess in guesses if re.search("%[bB]|%Y.?%m", guess) and not re.search("%H.*%p", guess)
+    ]
+    formats = ["ISO8601", *formats] if date in (None, "%Y-%m-%d") else [*formats, "ISO8601"]
     blocks = [
         _parse_block(text.iloc[at : at + _BLOCK_ROWS], formats) for at in range(0, len(text), _BLOCK_ROWS)
     ]
@@ -45,22 +64,41 @@ def parse_dates(text: pd.Series, path: Path, day_first: bool | None) -> tuple[np
 
 def _tidied(text: pd.Series) -> pd.Series:
     # Some systems put a narrow space before AM and PM.
-    return text.str.replace("[ \u00a0\u202f]+", " ", regex=True).str.replace(" (UTC|GMT)$", "Z", regex=True)
+    text = text.str.replace("[ \u00a0\u202f]+", " ", regex=True)
+    if text.str.contains(r"[A-Ya-z]\.?$").any():
+        text = text.str.replace(r"(?i)(\d) ?a\.?m\b\.?", r"\1 AM", regex=True)
+        text = text.str.replace(r"(?i)(\d) ?p\.?m\b\.?", r"\1 PM", regex=True)
+        for name in set(text.str.slice(-4).str.strip().dropna().unique()) & set(_ZONE_HOURS):
+            text = text.str.replace(f" {name}", f"{_ZONE_HOURS[name]:+03}:00")
+    return text
 
 
-def _day_comes_first(text: pd.Series, path: Path, example: str) -> bool:
-    pairs = [re.match(r"(\d\d?)[/.-](\d\d?)[/.-]", start) for start in text.str.slice(0, 6).dropna().unique()]
-    numbers = {(int(pair[1]), int(pair[2])) for pair in pairs if pair}
-    readings = {
-        first > 12 for first, second in numbers if min(first, second) <= 12 < max(first, second) <= 31
+def _order_of_fields(
+    text: pd.Series, path: Path, example: re.Match[str], day_first: bool | None
+) -> list[str]:
+    starts = text.str.slice(0, 9).dropna().unique()
+    fields = {
+        tuple(map(int, each.groups()))
+        for start in starts
+        if (each := re.match(r"(\d\d?)\D(\d\d?)\D(\d\d)", start))
     }
-    if len(readings) == 1 or all(first == second for first, second in numbers):
-        return readings != {False}
-    problem = "are written both day first and" if readings else "can be read day first or"
-    raise InputError(
-        f"{path}: dates such as {example!r} {problem} month first. Set day_first = true or false in [log], "
-        "or give fit --day-first or --month-first."
-    )
+    year = "%Y" if len(example[4]) == 4 else "%y"
+    # A year changes less often than a day or a month.
+    if year == "%y" and len({third for *_, third in fields}) > len({first for first, *_ in fields}):
+        return ["%y", "%m", "%d"]
+    if day_first is None:
+        readings = {
+            first > 12 for first, second, _ in fields if min(first, second) <= 12 < max(first, second) <= 31
+        }
+        if len(readings) != 1 and any(first != second for first, second, _ in fields):
+            problem = "are written both day first and" if readings else "can be read day first or"
+            raise InputError(
+                f"{path}: dates such as {example[0]!r} {problem} month first. Set day_first = true or false "
+                "in "
+                "[log], or give fit --day-first or --month-first."
+            )
+        day_first = readings != {False}
+    return ["%d", "%m", year] if day_first else ["%m", "%d", year]
 
 
 def _parse_block(text: pd.Series, formats: list[str]) -> tuple[np.ndarray, np.ndarray]:
@@ -90,7 +128,7 @@ def _parse_block(text: pd.Series, formats: list[str]) -> tuple[np.ndarray, np.nd
     return parsed, zoned
 
 
-def _plausible(times: np.ndarray) -> np.ndarray:
+def plausible(times: np.ndarray) -> np.ndarray:
     inside = (times > np.datetime64("1700")) & (times < np.datetime64("2200"))
     return np.where(inside, times, np.datetime64("NaT")).astype("datetime64[ns]")
 
@@ -101,12 +139,12 @@ def _with_arrow(cells: pa.Array, spelling: str) -> np.ndarray:
     rolled = pc.and_(
         pc.less_equal(pc.day(times), 3), pc.match_substring_regex(cells, r"^(\d\d?\D)?(29|30|31)\D")
     )
-    return _plausible(pc.if_else(rolled, None, times).to_numpy(zero_copy_only=False))
+    return plausible(pc.if_else(rolled, None, times).to_numpy(zero_copy_only=False))
 
 
 def _with_pandas(text: pd.Series, spelling: str) -> np.ndarray:
     if spelling == "ISO8601":  # it would take the start of a date, such as 2025-03, for a whole one
         text = text.where(text.str.len() >= 8)
-    return _plausible(
+    return plausible(
         pd.to_datetime(text, format=spelling, errors="coerce", utc=True).dt.tz_localize(None).to_numpy()
     )

@@ -17,6 +17,7 @@ from ordinalq.engine.readers.text import text_blocks
 
 _SEPARATORS = ",;\t|"
 _LONGEST_ROW = 2**25
+_REST_OF_CELL = r'[^"]*(?:""[^"]*)*"'
 
 
 class Delimited:
@@ -40,6 +41,8 @@ class Delimited:
         self.header_line, separator, self.header = max(candidates, key=lambda each: merit(each[2], names))
         # With one column, a decimal comma must not split it.
         self._separator = separator if len(self.header) > 1 else "\t"
+        # A quote opens only at the start of a cell: one inside it, as in 12" pipe, is a letter.
+        self._opening = rf'(?:^|(?<=[{re.escape(self._separator)}\n])) *"'
         self._first = "".join(head.split("\n", self.header_line)[self.header_line :])
         self.open_end = False
 
@@ -56,6 +59,8 @@ class Delimited:
                 raise InputError(f"{self._path}, after row {line}: a row or a quotation never ends.")
             if whole:
                 columns = self._parse(whole, places, line)
+                if len(columns[0]) < whole.count("\n") - 1:
+                    self._refuse_swallowed_rows(whole, line)
                 line += len(columns[0])
                 yield columns
         if rest.strip():
@@ -65,11 +70,19 @@ class Delimited:
             yield self._parse_ragged(rest, places, line)
 
     def _ends_inside_quotes(self, text: str) -> bool:
-        """A quote opens only at the start of a cell: one inside it, as in 12" pipe, is a letter."""
         if text.count('"') % 2 == 0:
             return False
-        start = rf'(?:^|(?<=[{re.escape(self._separator)}\n])) *"'
-        return bool(re.search(start, re.sub(start + r'[^"]*(?:""[^"]*)*"', "x", text)))
+        return bool(re.search(self._opening, re.sub(self._opening + _REST_OF_CELL, "x", text)))
+
+    def _refuse_swallowed_rows(self, text: str, line: int) -> None:
+        """Two stray quotes make one cell of all the rows between them."""
+        for cell in re.finditer(self._opening + _REST_OF_CELL, text):
+            inner = cell[0].split("\n")[1:-1]
+            if inner and all(each.count(self._separator) >= len(self.header) - 1 for each in inner):
+                line += text.count("\n", 0, cell.start())
+                raise InputError(
+                    f"{self._path}, near row {line}: a quotation runs on over whole rows. Close it."
+                )
 
     def _parse(self, text: str, places: Sequence[int], line: int) -> list[pa.Array]:
         if f'{self._separator} "' in text:

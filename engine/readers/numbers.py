@@ -7,6 +7,8 @@ import pyarrow as pa
 
 from ordinalq.engine.errors import InputError
 
+POINT_GROUPED = r"[-+]?[1-9]\d{0,2}(\.\d{3})+"
+_MEND = "Save the numbers with a decimal point and no grouping."
 _PLAIN = r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?"
 
 
@@ -18,17 +20,21 @@ def to_numbers(cells: pd.Series, path: Path) -> pd.Series:
     with_comma = text[text.str.contains(",", regex=False)].head(10_000)
     with_comma = with_comma[_ungapped(with_comma).str.fullmatch(r"[-+]?[\d.]*,[\d.,]*([eE][-+]?\d+)?")]
     if len(with_comma):
-        has_points = text.str.contains(".", regex=False).any()
+        only_points = text[text.str.contains(".", regex=False) & ~text.str.contains(",", regex=False)]
         grouped = with_comma.str.fullmatch(r"[-+]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?").all()
-        if grouped and not has_points and not with_comma.str.contains(",.*,").any():
+        if grouped and len(only_points) <= len(with_comma) and not with_comma.str.contains(",.*[.,]").any():
             raise InputError(
                 f"{path}, row {with_comma.index[0]}: the comma in {with_comma.iloc[0]!r} may mark decimals "
-                "or thousands. Save the numbers with a decimal point and no grouping."
+                f"or thousands. {_MEND}"
             )
-        if has_points and not grouped:
-            text = text.mask(
-                text.str.fullmatch(r"[-+]?[1-9]\d{0,2}(\.\d{3})+(,\d*)?"), text.str.replace(".", "")
-            )
+        if not grouped and (len(only_points) or with_comma.str.contains(".", regex=False).any()):
+            if len(only_points) >= len(with_comma) or not only_points.str.fullmatch(POINT_GROUPED).all():
+                raise InputError(
+                    f"{path}: row {with_comma.index[0]} has a decimal comma, and row {only_points.index[0]} "
+                    "a "
+                    f"point. {_MEND}"
+                )
+            text = text.str.replace(".", "")
         text = text.str.replace(",", "" if grouped else ".")
     try:
         return _cast(text)

@@ -9,7 +9,7 @@ from typing import Any
 from ordinalq.engine.distributions import Time
 from ordinalq.engine.errors import InputError, suggest
 from ordinalq.engine.readers.headers import fold
-from ordinalq.engine.readers.numbers import to_numbers
+from ordinalq.engine.readers.numbers import POINT_GROUPED, to_numbers
 from ordinalq.engine.readers.tables import read_columns
 
 _TEXT_KEYS = {"name", "dist", "file", "column"}
@@ -26,6 +26,19 @@ def read_stations(
         f"{time}_{key}": [time, key] for time in time_keys for key in Time.model_fields if key != "values"
     }
     cells = read_columns(path, [], others=True, most_rows=most).cells
+    text = cells.astype("str")
+    if (
+        text.stack().str.fullmatch(r"\d+,(\d\d?|\d{4,})|0,\d+").any()
+    ):  # then 1.000 is a thousand, in any column
+        numeric = [title for title in cells.columns if not re.search("name|file|column", fold(title))]
+        cells = cells.assign(
+            **{
+                title: text[title].mask(
+                    text[title].str.fullmatch(POINT_GROUPED), text[title].str.replace(".", "")
+                )
+                for title in numeric
+            }
+        )
     stations: list[dict[str, Any]] = [{} for _ in range(len(cells))]
     seen: dict[str, str] = {}
     for title in cells.columns:

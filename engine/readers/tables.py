@@ -18,7 +18,7 @@ from ordinalq.engine.readers.text import opened
 from ordinalq.engine.readers.workbook import Sheet
 
 MAX_TABLE_BYTES, MAX_ROWS = 2**32, 50_000_000
-_TOTALS = {"total", "totals", "grand total", "sum", "average", "mean"}
+_TOTALS = {"total", "totals", "grand total", "sum", "average"}
 
 
 class Columns(NamedTuple):
@@ -70,6 +70,10 @@ def _read_parquet(
         _check_length(path, parquet.metadata.num_rows, most_rows)
         header = parquet.schema_arrow.names
         titles = {name: header[at] for name, at in positions(header, names, path, others).items()}
+        if nested := [
+            title for title in titles.values() if pa.types.is_nested(parquet.schema_arrow.field(title).type)
+        ]:
+            raise InputError(f"{path}: column {nested[0]!r} holds lists or records. Give it one value a row.")
         table = parquet.read(columns=sorted(set(titles.values()))).to_pandas(ignore_metadata=True)
     except (pa.ArrowException, OSError) as error:
         raise InputError(f"{path}: the Parquet file is damaged ({error}). Write it again.") from None

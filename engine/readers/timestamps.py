@@ -10,7 +10,7 @@ import pandas as pd
 
 from ordinalq.engine.arrays import Floats
 from ordinalq.engine.errors import InputError
-from ordinalq.engine.readers.dates import parse_dates
+from ordinalq.engine.readers.dates import parse_dates, plausible
 from ordinalq.engine.readers.numbers import to_numbers
 from ordinalq.engine.schema import Log
 from ordinalq.engine.units import SECONDS, seconds_in
@@ -28,13 +28,17 @@ class Timeline(NamedTuple):
     note: str = ""
 
 
-def read_times(cells: pd.Series, path: Path, time_unit: str, log: Log) -> Timeline:
+def read_times(rows: pd.DataFrame, path: Path, time_unit: str, log: Log) -> Timeline:
+    cells = rows[log.time]
     if cells.dtype.kind == "m":
         seconds = (cells - cells.min()).dt.total_seconds().to_numpy()
         return Timeline(seconds, 1 / seconds_in(time_unit, "time_unit"), None)
     if cells.dtype.kind == "M":
         zoned = np.full(len(cells), cells.dt.tz is not None)
-        times = (cells.dt.tz_convert(None) if zoned[0] else cells).to_numpy("datetime64[ns]")
+        times = plausible((cells.dt.tz_convert(None) if zoned[0] else cells).to_numpy())
+    elif log.unit is None and (spelling := _digits_as_date(cells)):
+        dates = pd.to_datetime(_digits(cells), format=spelling, errors="coerce")
+        times, zoned = plausible(dates.to_numpy()), np.zeros(len(cells), bool)
     elif to_numbers(cells.head(1000).dropna(), path).notna().mean() > 0.5:
         return _from_numbers(to_numbers(cells, path).to_numpy(), path, time_unit, log.unit)
     else:
@@ -42,7 +46,9 @@ def read_times(cells: pd.Series, path: Path, time_unit: str, log: Log) -> Timeli
     local, note = ~zoned & ~np.isnat(times), ""
     if local.any() and log.timezone:
         times = times.copy()
-        times[local], note = _to_utc(times[local], log.timezone)
+        # Each queue of a log of counts has its own row for each pass.
+        groups = pd.factorize(rows[log.queue])[0] if log.count else np.zeros(len(rows), np.int8)
+        times[local], note = _to_utc(times[local], groups[local], log.timezone)
     elif local.any() and (zoned & ~np.isnat(times)).any():
         raise InputError(
             f"{path}, row {cells.index[local][0]}: this time has no zone, but others do. {_NAME_THE_ZONE}"
@@ -60,6 +66,23 @@ def read_times(cells: pd.Series, path: Path, time_unit: str, log: Log) -> Timeli
     return Timeline(
         (times - first) / np.timedelta64(1, "s"), 1 / seconds_in(time_unit, "time_unit"), origin, note
     )
+
+
+def _digits(cells: pd.Series) -> pd.Series:
+    return cells.astype("str").str.replace(r"[ T_]|\.0$", "", regex=True)
+
+
+def _digits_as_date(cells: pd.Series) -> str | None:
+    """The spelling of dates such as 20250313080041, which would pass for numbers."""
+    sample = _digits(cells.iloc[:: max(len(cells) // 200, 1)].dropna())
+    for digits, spelling in (8, "%Y%m%d"), (12, "%Y%m%d%H%M"), (14, "%Y%m%d%H%M%S"):
+        alike = sample.where(sample.str.fullmatch(rf"(19|20)\d{{{digits - 2}}}"))
+        if (
+            alike.notna().any()
+            and pd.to_datetime(alike, format=spelling, errors="coerce").notna().mean() > 0.9
+        ):
+            return spelling
+    return None
 
 
 def _from_numbers(numbers: Floats, path: Path, time_unit: str, unit: str | None) -> Timeline:
@@ -90,7 +113,7 @@ def _from_numbers(numbers: Floats, path: Path, time_unit: str, unit: str | None)
     return Timeline(seconds, 1 / seconds_in(time_unit, "time_unit"), first * scale if is_unix else None, note)
 
 
-def _to_utc(times: np.ndarray, zone_name: str) -> tuple[np.ndarray, str]:
+def _to_utc(times: np.ndarray, groups: np.ndarray, zone_name: str) -> tuple[np.ndarray, str]:
     """In the hour that comes twice, the rows' order tells the first pass from the second."""
     try:
         zone = ZoneInfo(zone_name)
@@ -100,16 +123,18 @@ def _to_utc(times: np.ndarray, zone_name: str) -> tuple[np.ndarray, str]:
         pd.DatetimeIndex(times).tz_localize(zone, "NaT", "shift_forward").tz_convert(None).to_numpy(copy=True)
     )
     twice, note = np.flatnonzero(np.isnat(utc)), ""
-    days = times[twice].astype("datetime64[D]")
-    for day in np.unique(days):
-        rows = twice[days == day]
-        steps = np.sign(np.diff(times[rows]).astype(np.int64)) * (1 if times[0] <= times[-1] else -1)
+    rising = times[0] <= times[-1]
+    for (day, _), places in pd.Series(twice).groupby([times[twice].astype("datetime64[D]"), groups[twice]]):
+        rows = places.to_numpy()
+        steps = np.sign(np.diff(times[rows]).astype(np.int64)) * (1 if rising else -1)
         if (steps < 0).sum() == 1:
-            second_pass = (np.arange(len(rows)) > steps.argmin()) == (times[0] <= times[-1])
+            second_pass = (np.arange(len(rows)) > steps.argmin()) == rising
+        elif (steps >= 0).all() and times[rows].max() == times.max() and (steps > 0).any():
+            second_pass = np.zeros(len(rows), bool)  # the log ends before the clock goes back
         else:
             second_pass = np.argsort(np.argsort(times[rows], kind="stable")) % 2 == 1
             note = (
-                f"The order of {len(rows):,} rows in the repeated hour of {day} is unknown: they take turns."
+                f"The order of the rows in the repeated hour of {day:%Y-%m-%d} is unknown: they take turns."
             )
         utc[rows] = pd.DatetimeIndex(times[rows]).tz_localize(zone, ~second_pass).tz_convert(None).to_numpy()
     return utc, note

@@ -41,9 +41,17 @@ class Sheet:
             headers[title] = max(enumerate(rows, start=1), key=lambda row: merit(row[1], names))
         best = max(headers, key=lambda title: merit(headers[title][1], names))
         self.header_line, self.header = headers[best]
-        if alike := [title for title in headers if title != best and headers[title][1] == self.header]:
+        if alike := [
+            title
+            for title in headers
+            if title != best
+            and (
+                headers[title][1] == self.header
+                or (names and merit(headers[title][1], names)[0] == len(names))
+            )
+        ]:
             raise InputError(
-                f"{path}: sheets {best!r} and {alike[0]!r} have the same columns. Keep one, or for a log "
+                f"{path}: sheets {best!r} and {alike[0]!r} both have the columns. Keep one, or for a log "
                 "name it "
                 "as its sheet."
             )
@@ -56,4 +64,7 @@ class Sheet:
 def _as_text(cell: Any) -> str:
     if isinstance(cell, datetime):  # stored as a fraction of a day, which blurs the microseconds
         return (cell + timedelta(microseconds=500)).isoformat(" ", "milliseconds")
+    if isinstance(cell, timedelta):
+        seconds = round(cell.total_seconds(), 3)
+        return f"{seconds // 3600:.0f}:{seconds // 60 % 60:02.0f}:{seconds % 60:06.3f}"
     return str(int(cell) if isinstance(cell, float) and cell.is_integer() else cell)

@@ -1,7 +1,7 @@
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from systems import EXAMPLES, PACKING_LINE, small
+from systems import EXAMPLES, PACKING_LINE, polling, small
 
 import ordinalq
 from ordinalq.engine.changes import changed, parse_setting
@@ -80,3 +80,9 @@ def test_a_summary_pairs_only_the_cases_that_both_finished():
     ]
     _, theirs = summarize(rows)
     assert (theirs["cost"], theirs["excess"]["mean"], theirs["cases"], theirs["unstable"]) == (4, 1, 3, 1)
+
+
+def test_a_change_means_what_it_would_in_the_file():
+    bare = ordinalq.load(polling([0.2, 0.2]) | {"current": [3, 4]})
+    written = ordinalq.load(polling([0.2, 0.2], switchover={"mean": 0.5}) | {"current": [3, 9]})
+    assert changed(bare, {"defaults.switchover.mean": 0.5, "queues.2.limit": 9}).digest == written.digest

@@ -123,9 +123,41 @@ def test_a_backtest_starts_from_todays_limits_and_leaves_them_for_better(tmp_pat
     )
 
 
-@pytest.mark.parametrize(("step", "span"), [(0, 0.5), (0, 60), (0.001, 60), (1, 600), (60, 60_000)])
+@pytest.mark.parametrize(
+    ("step", "span"), [(0, 0.5), (0, 60), (0.001, 60), (1, 600), (15, 3000), (60, 60_000)]
+)
 def test_the_step_of_a_logs_clock_is_found(tmp_path, step, span):
     times = np.random.default_rng(0).uniform(0, span, 2000)
     log = with_log(tmp_path, {"a": np.floor(times / step) * step if step else times}, polling([1])).logged
     assert log.resolution == step
     assert fitting.describe_queues(log)[0]["scv"] == pytest.approx(1, abs=0.25)
+
+
+@pytest.mark.parametrize(("level", "hours"), [(600, 48), (100, 96), (3000, 720), (60, 336)])
+@pytest.mark.parametrize(
+    "shape",
+    [
+        lambda hour: 1,
+        lambda hour: 1 + 0.6 * np.sin(hour / 24 * 2 * np.pi),
+        lambda hour: np.where(hour % 24 < 9, 2, 0.4),
+    ],
+    ids=["steady", "wave", "shifts"],
+)
+def test_hourly_poisson_counts_are_poisson_whatever_their_daily_pattern(level, hours, shape):
+    rates = level * shape(np.arange(hours)) * np.ones(hours)
+    times = np.arange(hours, dtype=float).repeat(np.random.default_rng(2).poisson(rates))
+    (found,) = fitting.describe_queues(Arrivals({"a": times}, hours, 1))
+    assert found["scv"] == pytest.approx(1, abs=0.5)
+    assert found["drift"] == pytest.approx(rates.std() / rates.mean(), abs=0.06)
+
+
+def test_nights_do_not_count_as_variability_within_the_day():
+    times = poisson(np.random.default_rng(0), lambda t: 1.0 * (t % 1440 < 480), 1440 * 10, 1)
+    assert fitting.local_scv(times, 0) == pytest.approx(1, abs=0.1)
+
+
+def test_limits_outside_the_bounds_are_changed_even_at_a_cost():
+    scenario = ordinalq.load(
+        polling([0.4, 0.4], buffer=9, max_limit=1, switchover=fixed(1)) | {"current": [9, 9]}
+    )
+    assert control.outcome(scenario, ordinalq.optimize(scenario, **QUICK), 0.02)["label"] == "1,1"

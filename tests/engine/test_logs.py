@@ -203,3 +203,81 @@ def test_queues_from_a_spreadsheet(tmp_path, suffix):
     keys = {"name": ["7", "b"], "buffer": [3, None], "service": [None, service | {"mean": 0.5}]}
     written = polling([0.25, 0.5], keys, service=service)
     assert ordinalq.load(written | {"queues": str(path)}).digest == ordinalq.load(written).digest
+
+
+@pytest.mark.parametrize(
+    "spelling",
+    [
+        "%Y%m%d%H%M%S",
+        "%Y%m%d %H%M%S",
+        "%y-%m-%d %H:%M:%S",
+        "%Y/%m/%d %H:%M",
+        "%a %d/%m/%Y %H:%M",
+        "%H:%M:%S %d.%m.%Y",
+        "%d. %m. %Y %H:%M",
+        "%Y-%m-%d %I:%M:%S %p",
+        "%m/%d/%y %I:%M%P",
+        "%d-%b-%y %H:%M:%S",
+        "%d/%b/%Y:%H:%M:%S +0000",
+        "%B %d, %Y %I:%M %p",
+        "%a, %d %b %Y %H:%M:%S GMT",
+        "%Y-%m-%d %H:%M:%S CEST",
+    ],
+)
+def test_other_spellings_of_a_date(tmp_path, spelling):
+    LOG.assign(when=[time.strftime(spelling) for time in TIMES.to_pydatetime()]).to_csv(
+        tmp_path / "log.csv", index=False
+    )
+    assert_is_the_clean_log(load(tmp_path / "log.csv"))
+
+
+@pytest.mark.parametrize(
+    "row", ["2024-03-13 08:00:00,bar", "1970-01-01,bar", "2052-03-13 08:00:00,bar", "2025-01-1"]
+)
+def test_one_stray_time_does_not_stretch_the_span(tmp_path, row):
+    (tmp_path / "log.csv").write_text(LOG.to_csv(index=False) + row + "\n")
+    scenario = load(tmp_path / "log.csv")
+    assert_is_the_clean_log(scenario)
+    assert "used 241 of 242" in scenario.notes[0]
+
+
+@pytest.mark.parametrize("cut", range(1, 9))
+def test_a_last_line_cut_in_its_zone_is_left(tmp_path, cut):
+    text = LOG[["desk", "when"]].to_csv(index=False, date_format="%Y-%m-%dT%H:%M:%S.%f+02:00")
+    (tmp_path / "log.csv").write_text(text + "bar,2025-04-10T04:00:00.123456+02:00"[:-cut])
+    assert_is_the_clean_log(load(tmp_path / "log.csv"))
+
+
+def test_a_log_that_ends_in_the_first_pass_of_the_repeated_hour(tmp_path):
+    pd.DataFrame({"when": pd.date_range("2025-10-26", periods=151, freq="min"), "desk": "bar"}).to_csv(
+        tmp_path / "log.csv"
+    )
+    assert load(tmp_path / "log.csv", timezone="Europe/Paris").logged.span * 24 == pytest.approx(2.5)
+
+
+def test_hourly_counts_across_a_clock_change_with_rows_still_to_fill(tmp_path):
+    hours = pd.date_range("2025-10-25 20:00", periods=30, freq="h", tz="Europe/Paris").tz_localize(None)
+    counts = pd.DataFrame({"when": hours, "a": ["1.200"] * 24 + [""] * 6, "b": ["60"] * 24 + [""] * 6})
+    counts.to_csv(tmp_path / "log.csv", sep=";", index=False)
+    log = load(tmp_path / "log.csv", queue=None, timezone="Europe/Paris").logged
+    assert log.span == pytest.approx(1)
+    assert [set(np.unique(times, return_counts=True)[1]) for times in log.times.values()] == [{1200}, {60}]
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        ("when;desk;took\n1;a;1.082\n2;a;2.100\n3;a;1,5\n", "decimal comma"),
+        ("when;desk;took\n1;a;1,082\n2;a;2,100\n3;a;1.5\n", "decimals or thousands"),
+        ('when,desk,took,note\n1,a,1,"big\n2,a,1,\n3,a,1,\n4,a,1,"big\n5,a,1,\n', "runs on over whole rows"),
+    ],
+)
+def test_a_table_that_would_be_misread_is_refused(tmp_path, content, message):
+    (tmp_path / "log.csv").write_text(content)
+    with pytest.raises(ordinalq.InputError, match=message):
+        load(tmp_path / "log.csv", service="took")
+
+
+def test_service_times_as_clock_durations_with_gaps_and_numbered_queues(tmp_path):
+    (tmp_path / "log.csv").write_text("when,desk,took\n1,7.0,06:00:00\n2,7.0,NA\n3,NULL,\n4,7,18:00:00\n")
+    assert list(load(tmp_path / "log.csv", service="took").logged.services["7"]) == [0.25, 0.75]

@@ -6,6 +6,7 @@ from typer import Option
 
 from ordinalq.cli.flags import Budget, Customers, Json, Method, NoTrack, ScenarioFile, Seed, Workers
 from ordinalq.cli.session import naming, show, start_tracking
+from ordinalq.tasks.scribe import start_helper
 
 
 def optimize(
@@ -27,6 +28,8 @@ def optimize(
     as_json: Json = False,
 ) -> None:
     """Find the best design, and how much it saves."""
+    if not no_track:
+        start_helper()  # it has the most to import
     from ordinalq.engine import pipeline
     from ordinalq.engine.options import checked_options, checked_workers
     from ordinalq.engine.scenario import load
