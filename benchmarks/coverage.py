@@ -1,7 +1,8 @@
 """How often a 95% interval holds the exact value."""
 
 import math
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 
 import numpy as np
 
@@ -13,7 +14,7 @@ SEEDS = 400
 
 
 def polling(*queues):
-    return ordinalq.load({"kind": "polling", "queues": queues})
+    return {"kind": "polling", "queues": queues}
 
 
 def exponential(rate, service=1, switchover=1, **keys):
@@ -66,29 +67,27 @@ def share_covered(estimates, exact):
     return f"{np.mean([each.low <= exact <= each.high for each in estimates]):.1%}"
 
 
-def over_seeds(run):
-    with ThreadPoolExecutor(available_cores()) as pool:
-        return list(pool.map(run, range(SEEDS)))
+def _with_seed(run, seed):
+    return run(seed=seed, customers=500_000, workers=1)
+
+
+def over_seeds(*call, **options):
+    with ProcessPoolExecutor(available_cores()) as pool:
+        return list(pool.map(partial(_with_seed, partial(*call, **options)), range(SEEDS)))
 
 
 def main():
     rows = []
     for title, scenario, design, exact in cases():
-        results = over_seeds(
-            lambda seed, s=scenario, d=design: ordinalq.simulate(
-                s, d, customers=500_000, seed=seed, workers=1
-            )
-        )
+        results = over_seeds(ordinalq.simulate, scenario, design)
         for measure, value in exact.items():
             estimates = [
                 getattr(each if measure == "cost" else each.stations[0], measure) for each in results
             ]
             rows.append([title, f"`{measure}`", share_covered(estimates, value)])
 
-    # After a search, whose winner here is exhaustive service in nearly every seed.
-    results = over_seeds(
-        lambda seed: ordinalq.optimize(scenario, budget=1_000_000, customers=500_000, seed=seed, workers=1)
-    )
+    # After a search, for the seeds in which exhaustive service wins, whose gain is known.
+    results = over_seeds(ordinalq.optimize, scenario, budget=100_000)
     exhaustive, gated = (symmetric_wait(5, 0.9, 0.2, gated) for gated in (False, True))
     gains = [each.baselines["gated"].gain for each in results if str(each.design) == "inf,inf,inf,inf,inf"]
     rows.append(

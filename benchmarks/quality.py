@@ -2,6 +2,7 @@
 
 import sys
 import time
+from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 
 import numpy as np
@@ -10,6 +11,7 @@ from benchmarks import rivals, suite
 from benchmarks.tables import print_table
 from ordinalq.engine import pipeline
 from ordinalq.engine.options import Options
+from ordinalq.engine.parallel import available_cores
 from ordinalq.engine.stages.stage import Stage, allowed_sample, in_order
 from ordinalq.engine.streams import Streams
 
@@ -20,7 +22,7 @@ JUDGED_CUSTOMERS = 32_000_000
 
 def search(scenario, seed, without="nothing", **options):
     """Our winner before the verdict, with one stage dropped if asked."""
-    context = pipeline.Context(scenario, seed, 2)
+    context = pipeline.Context(scenario, seed, 1)
     settings = Options(seed=seed, budget=pipeline.default_budget(scenario.system), **options)
 
     def step(name, stage, *earlier, **sizes):
@@ -60,33 +62,36 @@ ABLATIONS = {
 
 def costs(system, designs):
     unique, places = np.unique(designs, axis=0, return_inverse=True)
-    totals = system.simulate(unique, Streams(0, "benchmark"), range(8), JUDGED_CUSTOMERS // 8, 250_000, 2)
+    totals = system.simulate(unique, Streams(0, "benchmark"), range(8), JUDGED_CUSTOMERS // 8, 250_000, 1)
     return system.cost(totals.sum(axis=1))[places]
 
 
-def main():
-    runs = [(name, method, 0) for name, method in (METHODS | ABLATIONS).items()]
-    runs += [("Default, two more seeds", search, seed) for seed in (1, 2)]
-    excess, taken, by_system = {}, {}, []
-    for scenario, known in zip(suite.systems(), suite.best_known(), strict=True):
-        designs = [scenario.system.parse(known)]
-        for name, method, seed in runs:
-            began = time.perf_counter()
-            designs.append(method(scenario, seed))
-            taken.setdefault(name, []).append(time.perf_counter() - began)
-        # If any method beats the long search, its design is the best known.
-        measured = costs(scenario.system, np.array(designs))
-        for (name, _, _), cost in zip(runs, measured[1:], strict=True):
-            excess.setdefault(name, []).append(cost / measured.min() - 1)
-        by_system.append([scenario.name, *(f"{excess[name][-1]:.2%}" for name in METHODS)])
-        print(*by_system[-1], file=sys.stderr, flush=True)
+RUNS = {name: (method, 0) for name, method in (METHODS | ABLATIONS).items()} | {
+    "Default, another seed": (search, 1)
+}
 
-    for title, names in (
-        ("Quality", [*METHODS, "Default, two more seeds"]),
-        ("Stages", ["Default", *ABLATIONS]),
-    ):
-        rows = [
-            [name, f"{np.mean(excess[name]):.2%}", f"{max(excess[name]):.2%}", f"{np.mean(taken[name]):.1f}"]
-            for name in names
-        ]
-        print_table(title, ["", "Mean excess", "Worst", "Mean seconds"], rows)
+
+def on_one_system(number):
+    """Each run's excess and seconds, on one core."""
+    scenario, taken = suite.system(number), []
+    designs = [scenario.system.parse(suite.best_known()[number])]
+    for method, seed in RUNS.values():
+        began = time.perf_counter()
+        designs.append(method(scenario, seed))
+        taken.append(time.perf_counter() - began)
+    # If any method beats the long search, its design is the best known.
+    measured = costs(scenario.system, np.array(designs))
+    excess = measured[1:] / measured.min() - 1
+    print(scenario.name, *(f"{each:.2%}" for each in excess), file=sys.stderr, flush=True)
+    return excess, taken
+
+
+def main():
+    with ProcessPoolExecutor(available_cores()) as pool:
+        found = np.array(list(pool.map(on_one_system, reversed(range(len(suite.QUEUES))))))
+    rows = {
+        name: [name, f"{excess.mean():.2%}", f"{excess.max():.2%}", f"{taken.mean():.1f}"]
+        for name, (excess, taken) in zip(RUNS, found.T, strict=True)
+    }
+    for title, names in ("Quality", [*METHODS, "Default, another seed"]), ("Stages", ["Default", *ABLATIONS]):
+        print_table(title, ["", "Mean excess", "Worst", "Mean seconds"], [rows[name] for name in names])

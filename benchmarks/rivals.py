@@ -29,7 +29,7 @@ class Objective:
         self.size, self._least = model.queues, theory.least_stable_limits(model)
         self._most = np.maximum(8 * model.rates * theory.usual_cycle(model) + 8, 4 * self._least)
         self._runs = -(-budget // evaluations // _LONGEST_RUN)
-        self._ledger = Ledger(self.system, Streams(seed, "rival"), budget // evaluations // self._runs, 2)
+        self._ledger = Ledger(self.system, Streams(seed, "rival"), budget // evaluations // self._runs, 1)
         self.calls, self.lowest, self.best = 0, np.inf, None
 
     @property

@@ -11,6 +11,7 @@ import pyarrow.compute as pc
 from pandas.tseries.api import guess_datetime_format
 
 from ordinalq.engine.errors import InputError
+from ordinalq.engine.parallel import available_cores, map_in_threads
 
 _SHORT_DATE = r"\b(\d\d?)([/.-]) ?(\d\d?)[/.-] ?(\d{4}|\d\d)\b"
 _OTHER_DATES = {
@@ -56,9 +57,8 @@ def parse_dates(text: pd.Series, path: Path, day_first: bool | None) -> tuple[np
         guess for guess in guesses if re.search("%[bB]|%Y.?%m", guess) and not re.search("%H.*%p", guess)
     ]
     formats = ["ISO8601", *formats] if date in (None, "%Y-%m-%d") else [*formats, "ISO8601"]
-    blocks = [
-        _parse_block(text.iloc[at : at + _BLOCK_ROWS], formats) for at in range(0, len(text), _BLOCK_ROWS)
-    ]
+    parts = [text.iloc[at : at + _BLOCK_ROWS] for at in range(0, len(text), _BLOCK_ROWS)]
+    blocks = map_in_threads(lambda part: _parse_block(part, formats), parts, available_cores())
     return np.concatenate([times for times, _ in blocks]), np.concatenate([zoned for _, zoned in blocks])
 
 

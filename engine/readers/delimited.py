@@ -59,7 +59,7 @@ class Delimited:
                 raise InputError(f"{self._path}, after row {line}: a row or a quotation never ends.")
             if whole:
                 columns = self._parse(whole, places, line)
-                if len(columns[0]) < whole.count("\n") - 1:
+                if '"' in whole and len(columns[0]) < whole.count("\n") - 1:
                     self._refuse_swallowed_rows(whole, line)
                 line += len(columns[0])
                 yield columns
@@ -92,7 +92,7 @@ class Delimited:
         try:
             table = arrow_csv.read_csv(
                 pa.BufferReader(text.encode()),
-                arrow_csv.ReadOptions(column_names=titles, use_threads=False, block_size=2**30),
+                arrow_csv.ReadOptions(column_names=titles, block_size=2**21),
                 arrow_csv.ParseOptions(
                     delimiter=self._separator, newlines_in_values=True, ignore_empty_lines=False
                 ),

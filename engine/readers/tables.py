@@ -98,7 +98,8 @@ def _read_text(
         kept = np.flatnonzero(~np.all(empty, axis=0) & ~np.all(titles, axis=0))
         if len(kept):
             cells = [pc.if_else(blank, None, column) for column, blank in zip(columns, empty, strict=True)]
-            blocks.append(pa.table([cell.take(kept).cast(pa.large_string()) for cell in cells], list(places)))
+            block = pa.table([cell.cast(pa.large_string()) for cell in cells], list(places))
+            blocks.append(block if len(kept) == len(block) else block.take(kept))
             numbers.append(kept + line)
             last_label = labels[kept[-1]].as_py()
         line, count = line + len(labels), count + len(kept)
