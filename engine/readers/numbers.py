@@ -9,7 +9,7 @@ from ordinalq.engine.errors import InputError
 
 POINT_GROUPED = r"[-+]?[1-9]\d{0,2}(\.\d{3})+"
 _MEND = "Save the numbers with a decimal point and no grouping."
-_PLAIN = r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?"
+_PLAIN = r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?"
 
 
 def to_numbers(cells: pd.Series, path: Path) -> pd.Series:

@@ -13,7 +13,7 @@ from ordinalq.engine.readers.numbers import POINT_GROUPED, to_numbers
 from ordinalq.engine.readers.tables import read_columns
 
 _TEXT_KEYS = {"name", "dist", "file", "column"}
-_REMARKS = {"note", "notes", "comment", "comments"}
+_REMARKS = {"note", "notes", "comment", "comments", "remark", "remarks", "description"}
 _UNLIMITED = {"inf", "none", "unlimited", "unbounded", "∞"}
 
 

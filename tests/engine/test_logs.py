@@ -1,4 +1,5 @@
 import zipfile
+from contextlib import suppress
 
 import numpy as np
 import pandas as pd
@@ -8,6 +9,7 @@ from hypothesis import strategies as st
 from systems import polling
 
 import ordinalq
+from ordinalq.engine.readers.numbers import to_numbers
 
 # 40 days, so that some dates settle whether the day or the month comes first.
 TIMES = pd.Timestamp("2025-03-01") + pd.to_timedelta(np.arange(241) * 4, "h")
@@ -281,3 +283,9 @@ def test_a_table_that_would_be_misread_is_refused(tmp_path, content, message):
 def test_service_times_as_clock_durations_with_gaps_and_numbered_queues(tmp_path):
     (tmp_path / "log.csv").write_text("when,desk,took\n1,7.0,06:00:00\n2,7.0,NA\n3,NULL,\n4,7,18:00:00\n")
     assert list(load(tmp_path / "log.csv", service="took").logged.services["7"]) == [0.25, 0.75]
+
+
+@given(st.lists(st.text("0123456789.,-+e '\uff17\u0663x", max_size=8), min_size=1, max_size=4))
+def test_any_cells_give_numbers_or_a_clear_refusal(cells):
+    with suppress(ordinalq.InputError):
+        assert to_numbers(pd.Series(["12", "\uff17", *cells], dtype="str"), "file").tolist()[:2] == [12, 7]
