@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 # uv is only quicker; pip installs the same locked versions.
-INSTALL := $(if $(shell command -v uv),uv pip install --compile-bytecode --python $(BIN)/python,$(BIN)/python -m pip install)
+INSTALL := $(if $(shell command -v uv),uv pip install --python $(BIN)/python,$(BIN)/python -m pip install --no-compile)
 
 .PHONY: install run test lint bench lock
 
@@ -13,7 +13,8 @@ install: .venv/installed
 	@test -x $(BIN)/python || $(PYTHON) -m venv .venv
 	@$(INSTALL) --quiet --no-deps -r requirements.lock
 	@$(INSTALL) --quiet --no-deps --no-build-isolation -e .
-	@$(BIN)/python -m compileall -q engine tasks flows src
+	@# On every core, unlike pip. A few packages ship files for other Pythons, which fail.
+	@$(BIN)/python -W ignore -m compileall -qq -j 0 .venv engine tasks flows src >/dev/null 2>&1 || true
 	@touch $@
 
 run: install
@@ -26,7 +27,7 @@ lint: install
 	PYTHONPATH=src $(BIN)/lint-imports
 
 test: lint
-	$(BIN)/pytest -n 2 --dist loadfile
+	$(BIN)/pytest -n 2 --dist loadfile --no-loadscope-reorder
 
 # All of them take about 40 minutes. For some only: make bench ONLY="speed commands"
 bench: install

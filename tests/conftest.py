@@ -54,3 +54,8 @@ def command(tmp_path):
         return done
 
     return run
+
+
+def pytest_collection_modifyitems(items):
+    """The slowest files first, so that both workers end together."""
+    items.sort(key=lambda item: (item.path.name != "test_schedule.py", item.path.parent.name == "engine"))

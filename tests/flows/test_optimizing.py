@@ -36,7 +36,7 @@ def test_a_tracked_run_equals_an_untracked_one_and_holds_everything(store, tmp_p
     assert ordinalq.load(folder / "scenario.json").digest == ordinalq.load(scenario).digest
     assert {"cost.png", "funnel.png", "waits.png"} <= {path.name for path in (folder / "plots").iterdir()}
     tables = sorted((folder / "stages").iterdir())
-    assert pd.read_parquet(tables[-1])["cost"][0] == result.cost.mean
+    assert pd.read_parquet(next(folder.glob("stages/*-verdict.parquet")))["cost"][0] == result.cost.mean
 
     def tasks_done():
         with get_client(sync_client=True) as client:
