@@ -18,7 +18,7 @@ from ordinalq.engine import pipeline
 from ordinalq.engine.options import Options
 
 COMMAND = [sys.executable, "-m", "ordinalq"]
-ROUNDS = 5
+ROUNDS = 3
 
 
 @contextmanager

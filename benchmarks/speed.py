@@ -14,7 +14,7 @@ from benchmarks import simpy_model
 from benchmarks.tables import print_table
 
 UNEVEN = Path(__file__).parents[1] / "examples" / "polling-uneven.toml"
-ROUNDS = 31
+ROUNDS = 21
 
 
 def seconds(work):
@@ -50,13 +50,16 @@ def main():
     jobs = {
         "batch": job(designs),
         "two cores": job(designs, workers=2),
-        "one": job(designs[:1]),
-        "short": job(designs[:32], 200_000),
-        "long": job(designs[:32], 2_000_000),
-        "wide": job(np.tile(designs[:32], 10), 200_000, system=wide),
+        "one": (
+            lambda: [ordinalq.evaluate(scenario, [row], workers=1) for row in designs[:32]],
+            32 * 100_000,
+        ),
+        "short": job(designs[:16], 500_000),
+        "long": job(designs[:16], 5_000_000),
+        "wide": job(np.tile(designs[:16], 10), 500_000, system=wide),
         "simpy": (lambda: simpy_model.cost(designs[0], 20_000), 20_000),
     }
-    rates = {name: [] for name in ["c", *jobs]}
+    rates = {name: [] for name in ["c", "two c", *jobs]}
     with tempfile.TemporaryDirectory() as folder:
         program, source = Path(folder) / "polling", Path(__file__).with_name("polling.c")
         subprocess.run(["cc", "-O3", "-march=native", source, "-lm", "-o", program], check=True)
@@ -65,6 +68,10 @@ def main():
         # In turns, so that a busy spell of the machine slows both sides of a ratio.
         for _ in range(ROUNDS):
             rates["c"].append(json.loads(subprocess.check_output([program, "32"]))["customers_per_second"])
+            pair = [subprocess.Popen([program, "32"], stdout=subprocess.PIPE) for _ in range(2)]
+            rates["two c"].append(
+                2 * min(json.loads(each.communicate()[0])["customers_per_second"] for each in pair)
+            )
             for name, (work, customers) in jobs.items():
                 rates[name].append(customers / seconds(work))
 
@@ -86,6 +93,7 @@ def main():
     memory = peak_bytes(jobs["long"][0]) / peak_bytes(jobs["short"][0])
     scaling = [
         ["Two cores against one: speed", f"{ratio('two cores', 'batch'):.2f}"],
+        ["The same for two copies of the C loop", f"{ratio('two c', 'c'):.2f}"],
         ["Ten times the customers: time", f"{10 * ratio('short', 'long'):.1f}"],
         ["Ten times the customers: peak memory", f"{memory:.2f}"],
         ["Ten times the queues: time for a visit or service", f"{ratio('short', 'wide'):.2f}"],

@@ -2,7 +2,8 @@
 
 import math
 from collections.abc import Mapping
-from functools import cached_property
+from functools import cache, cached_property
+from importlib import import_module
 from typing import Any, Self
 
 import numpy as np
@@ -197,39 +198,43 @@ class Distribution:
         return (1 + 2 * self.scv) * (1 + 3 * self.scv) / (1 + self.scv)
 
     def draw(self, rng: np.random.Generator, count: int) -> Floats:
-        times = self._draw_unscaled(rng, count)
-        times *= self._scale
-        return times
-
-    def _draw_unscaled(self, rng: np.random.Generator, count: int) -> Floats:
-        from ordinalq.engine.variates import exponential, normal, uniform  # Numba is slow to import
-
-        scv = self._spread
+        variates, scale, scv = _variates(), self._scale, self._spread
         match self.family:
             case "exponential":
-                return exponential(rng, count)
+                times: Floats = variates.exponential(rng, count, scale)
             case "uniform":
-                return 1 + math.sqrt(12 * scv) * (uniform(rng, count) - 0.5)
+                times = scale + scale * math.sqrt(12 * scv) * (variates.uniform(rng, count) - 0.5)
             case "gamma":
-                return rng.gamma(1 / scv, scv, count)
+                times = rng.gamma(1 / scv, scale * scv, count)
             case "lognormal":
                 variance = math.log1p(scv)
-                return np.exp(normal(rng, -variance / 2, math.sqrt(variance), count))
+                times = np.exp(
+                    variates.normal(rng, math.log(scale) - variance / 2, math.sqrt(variance), count)
+                )
             case "weibull":
-                return exponential(rng, count) ** (1 / self._shape) / math.gamma(1 + 1 / self._shape)
+                times = variates.exponential(rng, count) ** (1 / self._shape)
+                times *= scale / math.gamma(1 + 1 / self._shape)
             case "hyperexponential":
                 # Two phases with balanced means: each carries half of the mean.
                 common = (1 + math.sqrt((scv - 1) / (scv + 1))) / 2
-                phase_mean = np.where(uniform(rng, count) < common, 0.5 / common, 0.5 / (1 - common))
-                return exponential(rng, count) * phase_mean
+                phase = np.where(variates.uniform(rng, count) < common, 0.5 / common, 0.5 / (1 - common))
+                times = variates.exponential(rng, count, scale) * phase
             case "normal":
-                times = normal(rng, 1, math.sqrt(scv), count)
-                while len(negative := np.flatnonzero(times < 0)):
-                    times[negative] = normal(rng, 1, math.sqrt(scv), len(negative))
-                return times
+                times = variates.normal(rng, scale, scale * math.sqrt(scv), count)
+                negative = np.flatnonzero(times < 0)
+                while len(negative):
+                    times[negative] = variates.normal(rng, scale, scale * math.sqrt(scv), len(negative))
+                    negative = negative[times[negative] < 0]
             case "empirical":
-                return self._values[rng.integers(len(self._values), size=count)]
-        return np.ones(count)
+                times = scale * self._values[rng.integers(len(self._values), size=count)]
+            case _:
+                times = np.full(count, scale, float)
+        return times
+
+
+@cache
+def _variates() -> Any:
+    return import_module("ordinalq.engine.variates")  # Numba is slow to import
 
 
 def constant(time: float) -> Distribution:

@@ -30,21 +30,28 @@ def uniform(rng: np.random.Generator, count: int) -> Floats:
     return out
 
 
-def exponential(rng: np.random.Generator, count: int) -> Floats:
+def exponential(rng: np.random.Generator, count: int, mean: float = 1) -> Floats:
     if count < _SHORT:
-        return rng.standard_exponential(count)
+        return rng.exponential(mean, count)
     out = uniform(rng, count)
-    return np.negative(np.log(out, out=out), out=out)
+    return np.multiply(np.log(out, out=out), -mean, out=out)
 
 
 def normal(rng: np.random.Generator, mean: float, sd: float, count: int) -> Floats:
     """By Box and Muller's method."""
     if count < 4 * _SHORT:
         return rng.normal(mean, sd, count)
-    pairs = uniform(rng, count + count % 2).reshape(2, -1)
-    radius = np.sqrt(-2 * sd**2 * np.log(pairs[0]))
-    angle = (2 * math.pi * pairs[1]).astype(np.float32)
-    pairs[0], pairs[1] = np.cos(angle), np.sin(angle)
-    pairs *= radius
-    pairs += mean
-    return pairs.ravel()[:count]
+    out, half = uniform(rng, count + count % 2), (count + 1) // 2
+    np.log(out[:half], out=out[:half])
+    angle = np.multiply(out[half:], 2 * math.pi, dtype=np.float32)
+    _to_normal(out[:half], out[half:], np.cos(angle), np.sin(angle), float(mean), float(sd))
+    return out[:count]
+
+
+@njit(nogil=True, cache=True)
+def _to_normal(
+    logs: Floats, second: Floats, cosines: np.ndarray, sines: np.ndarray, mean: float, sd: float
+) -> None:
+    for index in range(len(logs)):
+        radius = sd * math.sqrt(-2 * logs[index])
+        logs[index], second[index] = mean + radius * cosines[index], mean + radius * sines[index]

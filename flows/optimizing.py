@@ -42,6 +42,7 @@ def optimize_and_track(
     with tracked_job("optimize", name, scenario, stored, {**flow_run_tags(), **tags}) as run:
         tasks = StageTasks(run, reusable)
         result = pipeline.optimize(scenario, options, workers, tasks, trained)
+        run.submit("journal.draw_result", result)
         pipeline.probe_robustness(Context(scenario, options.seed, workers), tasks.stages["verdict"], tasks)
         run.log(tags={"reused_stages": ", ".join(tasks.reused) or None})
         result = store_result(

@@ -25,6 +25,7 @@ class _Entry:
     recorder: Recorder
     lock: Any
     stages: dict[str, Stage] = field(default_factory=dict)
+    pictures: dict[str, Picture] = field(default_factory=dict)
 
 
 _open: dict[str, _Entry] = {}
@@ -84,13 +85,23 @@ def log_result(token: str, result: Result, assumptions: list[Block]) -> str:
         result = result.replace(run_id=recorder.run_id)
         log_values(recorder, result)
         recorder.attach("stations.parquet", to_parquet(_station_columns(result)))
-        figures = {"waits": plots.waits(result)}
-        if result.baselines:
-            figures["cost"] = plots.costs(result)
-        if result.search:
-            figures["funnel"] = plots.funnel(entry.stages)
-        blocks = report(result, entry.stages, attach_pictures(recorder, figures), assumptions)
+        blocks = report(result, entry.stages, entry.pictures or _draw(entry, result), assumptions)
         return attach_report(recorder, result.scenario, blocks)
+
+
+def draw_result(token: str, result: Result) -> None:
+    """Ahead of `log_result`, while the last stages run."""
+    with entry_of(token) as entry:
+        entry.pictures = _draw(entry, result)
+
+
+def _draw(entry: _Entry, result: Result) -> dict[str, Picture]:
+    figures = {"waits": plots.waits(result)}
+    if result.baselines:
+        figures["cost"] = plots.costs(result)
+    if result.search:
+        figures["funnel"] = plots.funnel(entry.stages)
+    return attach_pictures(entry.recorder, figures)
 
 
 def log_arrivals(token: str, log: Arrivals) -> None:

@@ -23,6 +23,7 @@ _EPOCH_CUSTOMERS = 2**17
 _CACHED_CUSTOMERS = 2**13
 _STATE_BYTES = _MEMO_BYTES = 2**27
 _NO_LIMIT = 2**60
+_PARTS_A_WORKER = 8
 
 
 class Replication:
@@ -88,7 +89,7 @@ class Replication:
         pauses = np.append(np.arange(self._time + block, until, block), until)
         designs = len(self._state.servers)
         # Several parts a worker, because some designs take longer than others.
-        parts = 1 if workers == 1 else min(8 * workers, math.ceil(designs / 8))
+        parts = 1 if workers == 1 else min(_PARTS_A_WORKER * workers, math.ceil(designs / 8))
         edges = [designs * part // parts for part in range(parts + 1)]
         map_in_threads(
             lambda part: kernel.advance(self._customers.draws, self._state, *part, pauses),
