@@ -50,9 +50,7 @@ def serve(
         if shared_url(store) is None:
             server.share()
     # Each run is a process of its own, which inherits these.
-    os.environ.update(
-        PREFECT_API_URL=url, ORDINALQ_HOME=str(store.home), PREFECT_API_BLOCKS_REGISTER_ON_START="false"
-    )
+    os.environ.update(PREFECT_API_URL=url, ORDINALQ_HOME=str(store.home))
 
     from prefect.settings import PREFECT_API_URL, temporary_settings
 
