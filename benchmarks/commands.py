@@ -12,8 +12,9 @@ import numpy as np
 
 import ordinalq
 import ordinalq.tasks  # switches telemetry off for the empty flow too
-from benchmarks.speed import UNEVEN, seconds
+from benchmarks.speed import UNEVEN
 from benchmarks.tables import print_table
+from benchmarks.timing import seconds
 from ordinalq.engine import pipeline
 from ordinalq.engine.options import Options
 

@@ -9,10 +9,10 @@ import numpy as np
 
 from benchmarks import rivals, suite
 from benchmarks.tables import print_table
-from ordinalq.engine import pipeline
+from ordinalq.engine import ordinal
 from ordinalq.engine.options import Options
 from ordinalq.engine.parallel import available_cores
-from ordinalq.engine.stages.stage import Stage, allowed_sample, in_order
+from ordinalq.engine.stages.stage import Context, Stage, allowed_sample, in_order
 from ordinalq.engine.streams import Streams
 
 # The best of those tried for each rival, on three systems outside the suite.
@@ -22,26 +22,23 @@ JUDGED_CUSTOMERS = 32_000_000
 
 def search(scenario, seed, without="nothing", **options):
     """Our winner before the verdict, with one stage dropped if asked."""
-    context = pipeline.Context(scenario, seed, 1)
-    settings = Options(seed=seed, budget=pipeline.default_budget(scenario.system), **options)
+    context = Context(scenario, seed, 1)
+    settings = Options(seed=seed, budget=ordinal.default_budget(scenario.system), **options)
 
     def step(name, stage, *earlier, **sizes):
         if without == "surrogate and screening" and name in ("surrogate", "screening"):
-            designs = allowed_sample(
-                scenario.system.landscape, np.random.default_rng(seed), pipeline.SCREENED
-            )
+            designs = allowed_sample(scenario.system.landscape, np.random.default_rng(seed), ordinal.SCREENED)
             return Stage(in_order(np.arange(len(designs)), len(designs), design=designs))
         if name.startswith(without.removesuffix("s")):
             designs = earlier[0].kept()
             return Stage(in_order(np.arange(len(designs)), sizes.get("keep", 1), design=designs))
         return stage(context, *earlier, **sizes)
 
-    method = pipeline.search_as_published if settings.method == "paper" else pipeline.search_by_default
-    return method(step, scenario.system, settings, None).table["design"][0]
+    return scenario.system.search(step, settings, None).table["design"][0]
 
 
 def rival(name, scenario, seed, evaluations=None):
-    budget = pipeline.default_budget(scenario.system)
+    budget = ordinal.default_budget(scenario.system)
     objective = rivals.Objective(scenario, budget, evaluations or EVALUATIONS[name], seed)
     rivals.RIVALS[name](objective, seed)
     return objective.best

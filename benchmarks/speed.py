@@ -3,7 +3,6 @@
 import json
 import subprocess
 import tempfile
-import time
 import tracemalloc
 from pathlib import Path
 
@@ -12,15 +11,10 @@ import numpy as np
 import ordinalq
 from benchmarks import simpy_model
 from benchmarks.tables import print_table
+from benchmarks.timing import seconds
 
 UNEVEN = Path(__file__).parents[1] / "examples" / "polling-uneven.toml"
 ROUNDS = 21
-
-
-def seconds(work):
-    began = time.perf_counter()
-    work()
-    return time.perf_counter() - began
 
 
 def peak_bytes(work):

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 import ordinalq
-from ordinalq.engine.pipeline import default_budget
+from ordinalq.engine.ordinal import default_budget
 
 BEST_KNOWN = Path(__file__).with_name("best_known.json")
 QUEUES = (4, 4, 4, 5, 5, 6, 6, 6, 7, 8, 8, 8, 10, 10, 10, 12, 16, 20, 30, 50)

@@ -1,5 +1,7 @@
 """Array types, and sets of rows."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -16,6 +18,14 @@ def first_of_each(rows: Floats) -> Integers:
 
 def distinct(rows: Floats) -> Floats:
     return rows[first_of_each(rows)]
+
+
+def stacked(rows: Sequence[Floats]) -> Floats:
+    """A table, with zeros after the shorter rows."""
+    table = np.zeros((len(rows), max(map(len, rows), default=0)))
+    for line, row in zip(table, rows, strict=True):
+        line[: len(row)] = row
+    return table
 
 
 def among(rows: Floats, others: Floats) -> Flags:

@@ -30,12 +30,11 @@ def decide_each_period(context: Context, loop: dict[str, Any]) -> Stage:
     }
     settings = control.Loop(**loop | sizes)
     ahead = settings.forecasts(scenario)
-    if len(ahead.starts) > MAX_PERIODS or ahead.starts[0] > 2.01 * (log.span - ahead.starts[0]) / max(
-        len(ahead.starts) - 1, 1
-    ):
-        raise InputError(
-            f"the log holds too many periods for a backtest, or too few. The limit is {MAX_PERIODS:,}."
-        )
+    if len(ahead.starts) < 2:
+        raise InputError("a backtest needs a log of two periods or more. Use a shorter period.")
+    if ahead.cut or len(ahead.starts) > MAX_PERIODS:
+        most = min(MAX_PERIODS, len(ahead.starts))
+        raise InputError(f"the log is past a backtest's limit of {most:,} periods. Use a longer period.")
     first = system.baselines.get("current", system.baselines["exhaustive"])
     design, designs, searches, failures = first, [], 0, 0
     decided: dict[bytes, tuple[np.ndarray, list[np.ndarray]]] = {}

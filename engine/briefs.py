@@ -39,10 +39,21 @@ def study_brief(study: Content) -> list[Block]:
                 _number(line["seconds"], 2),
             ]
         )
+    beside = [
+        [
+            line["group"],
+            line["figure"],
+            _number(line["mean"], 5),
+            _number(line["sd"], 2),
+            f"{line['published']:g}",
+        ]
+        for line in study["published"]
+    ]
     return [
         Rows(rows, text_columns=2),
         f"Means are over the cases in which both that line and {first} are stable. The 95% intervals are "
         "across cases, and need three or more.",
+        *([Rows([["", "figure", "our mean", "sd across cases", "published"], *beside], 2)] if beside else []),
     ]
 
 
@@ -83,7 +94,13 @@ def analysis_brief(analysis: Content) -> list[Block]:
 
 def comparison_brief(comparison: Content) -> list[Block]:
     first, *others = comparison["runs"]
-    rows = [["run", "name", "design", "cost", "against the first", "saved"]]
+    measure = comparison["measure"]
+    gain, lower, higher = (
+        ("saved", "cheaper", "dearer")
+        if measure == "cost"
+        else ("gained", f"lower in {measure}", f"higher in {measure}")
+    )
+    rows = [["run", "name", "design", measure, "against the first", gain]]
     for line in comparison["runs"]:
         paired = line is not first and line["difference"]
         rows.append(
@@ -91,7 +108,7 @@ def comparison_brief(comparison: Content) -> list[Block]:
                 line["run_id"][:8],
                 line["name"],
                 line["label"] if len(line["label"]) <= 40 else line["label"][:39] + "…",
-                str(Estimate(**line["cost"])) if line["cost"] else "unstable",
+                str(Estimate(**line[measure])) if line[measure] else "unstable",
                 str(Estimate(**line["difference"])) if paired else "",
                 _share(line["gain"]) if paired else "",
             ]
@@ -100,9 +117,9 @@ def comparison_brief(comparison: Content) -> list[Block]:
     for line in others:
         if gap := line["difference"]:
             verdict = (
-                "cheaper than"
+                f"{lower} than"
                 if gap["high"] < 0
-                else "dearer than"
+                else f"{higher} than"
                 if gap["low"] > 0
                 else "not distinguishable from"
             )

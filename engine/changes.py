@@ -41,15 +41,13 @@ def changed(scenario: Scenario, changes: Mapping[str, Any]) -> Scenario:
         if key == RATE_FACTOR:
             continue
         for table, last in _places(data, key, scenario.stations_key):
-            if table == {"dist": "deterministic", "mean": 0}:  # how no time at all is stored
-                table.clear()
             for rivals in _RIVAL_KEYS:
                 for rival in rivals if last in rivals else ():
                     table.pop(rival, None)
             table[last] = value() if callable(value) else copy.deepcopy(value)
             if table[last] is None:
                 del table[last]
-    result = load(data | {"logged": scenario.logged})
+    result = load(data)
     if scenario.logged is None:
         return result
     # The log's arrivals belong to the old rates and names.
@@ -57,7 +55,7 @@ def changed(scenario: Scenario, changes: Mapping[str, Any]) -> Scenario:
         result.station_names == original.station_names
         and (result.system.rates == original.system.rates).all()
     )
-    return result if same else load(data)
+    return result.model_copy(update={"logged": scenario.logged}) if same else result
 
 
 def _places(data: dict[str, Any], key: str, stations_key: str) -> Iterator[tuple[dict[str, Any], str]]:

@@ -260,3 +260,9 @@ def weibull_shape(scv: float) -> float:
         middle = math.sqrt(low * high)
         low, high = (middle, high) if _weibull_scv(middle) > scv else (low, middle)
     return low
+
+
+def check_lasts(time: Time, key: str) -> None:
+    """For a validator: a time that is neither always zero nor endless."""
+    if not 0 < time.distribution().mean < math.inf:
+        raise ValueError(f"{key}: the mean and the rate must be above zero.")

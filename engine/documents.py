@@ -1,6 +1,8 @@
 """What a command has to say, apart from how a terminal or a page shows it."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Literal
 
 
 @dataclass(frozen=True)
@@ -31,3 +33,56 @@ class Picture:
 
 # Plain text is a paragraph.
 Block = str | Heading | Lead | Rows | Picture
+
+
+@dataclass(frozen=True)
+class Series:
+    """A `line` joins its points, a `mark` stands out, and a `level` spans the chart at its first y."""
+
+    label: str
+    x: Sequence[float]
+    y: Sequence[float]
+    style: Literal["line", "points", "mark", "level"] = "line"
+    errors: Sequence[float] | None = None  # half-widths
+
+
+@dataclass(frozen=True)
+class Chart:
+    title: str
+    x_label: str
+    y_label: str
+    series: Sequence[Series]
+    log_x: bool = False
+
+
+@dataclass(frozen=True)
+class Contour:
+    """`z` over scattered points, under the series of `chart`."""
+
+    chart: Chart
+    points: Series
+    z: Sequence[float]
+    z_label: str
+
+
+@dataclass(frozen=True)
+class Node:
+    name: str
+    caption: str
+    layer: int
+    shade: float  # from 0 to 1
+    inflow: str = ""
+    mark: str = ""
+
+
+@dataclass(frozen=True)
+class Drawing:
+    """A network from left to right. An arrow is two positions in `nodes`, and a label."""
+
+    title: str
+    legend: str
+    nodes: Sequence[Node]
+    arrows: Sequence[tuple[int, int, str]]
+
+
+Plot = Chart | Contour | Drawing

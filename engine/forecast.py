@@ -24,6 +24,7 @@ class Forecasts:
     rates: Floats
     methods: list[str]
     errors: dict[str, float]  # each forecaster's, and that of choosing as we go; the overall mean's is 1
+    cut: bool  # the log's oldest periods were left out
 
     def next_period(self) -> dict[str, Any]:
         return {"method": self.methods[-1], "rates": self.rates[-1].tolist(), "errors": self.errors}
@@ -66,7 +67,11 @@ def forecast(log: Arrivals, period: float, day: float) -> Forecasts:
     }
     # A queue that has been quiet may wake, so its rate never quite falls to zero.
     return Forecasts(
-        edges[1:], np.maximum(rates, _FLOOR * mean) / period, [names[each] for each in chosen], errors
+        edges[1:],
+        np.maximum(rates, _FLOOR * mean) / period,
+        [names[each] for each in chosen],
+        errors,
+        bool(edges[0] >= period),
     )
 
 

@@ -60,6 +60,8 @@ class Plan(Table):
 
 def checked_plan(scenario: Scenario, **given: Any) -> Plan:
     """A size that is None takes the method's own."""
+    if formula := scenario.system.approximation:
+        raise InputError(f"this kind needs no training: its surrogate is {formula.name}. Run optimize.")
     sizes = _SIZES["paper" if given.get("method") == "paper" else "default"]
     usual = dict(zip(("designs", "rate_vectors", "customers"), sizes, strict=True))
     usual["rate_vectors"] = min(

@@ -28,13 +28,18 @@ class Options(Table):
     tolerance: Annotated[float, Field(gt=0, lt=1)] = 0.005
     start: str | None = None  # a design for the local search to try first
 
+    def refuse(self, *keys: str) -> None:
+        """Options that the method at hand would pass over in silence."""
+        for key in keys:
+            if getattr(self, key) != Options.model_fields[key].default:
+                whose = "the paper's method" if self.method == "paper" else "this kind of system"
+                raise InputError(f"{key}: {whose} has its own settings. Remove the option.")
+
 
 def checked_options(**given: Any) -> Options:
     options = check(Options, given)
     if options.method == "paper":
-        for key in "selection", "tolerance":
-            if getattr(options, key) != Options.model_fields[key].default:
-                raise InputError(f"{key}: the paper's method has its own settings. Remove it, or the method.")
+        options.refuse("selection", "tolerance")
     return options
 
 

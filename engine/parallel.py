@@ -4,7 +4,8 @@ import os
 import threading
 from collections.abc import Callable, Sequence
 from concurrent.futures import CancelledError, ThreadPoolExecutor
-from typing import TypeVar
+from functools import cache
+from typing import Any, TypeVar
 
 Job = TypeVar("Job")
 Outcome = TypeVar("Outcome")
@@ -32,3 +33,15 @@ def stop_if_abandoned() -> None:
     """A long job calls this now and then, because Ctrl-C reaches only the main thread."""
     if hasattr(_this_thread, "stop") and _this_thread.stop.is_set():
         raise CancelledError
+
+
+def one_blas_thread() -> Any:
+    """Products this small gain nothing from threads, and their rounding must not depend on the cores."""
+    return _thread_pools().limit(limits=1, user_api="blas")
+
+
+@cache
+def _thread_pools() -> Any:
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController()

@@ -1,10 +1,11 @@
 """What users get back. Attributes mirror the JSON."""
 
 import dataclasses
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, Literal
+from typing import Any, ClassVar, Literal, Self
 
+from ordinalq.engine.documents import Block, Plot
 from ordinalq.engine.errors import check_version
 from ordinalq.engine.estimates import Estimate
 
@@ -22,6 +23,29 @@ class Design:
     def by_station(self) -> dict[str, list[str]]:
         """Columns to show beside the stations."""
         return {}
+
+    def as_rows(self, names: Sequence[str]) -> list[list[Any]]:
+        """A header, then the rows of a spreadsheet."""
+        columns = {"name": names, **self.by_station()}
+        return [list(columns), *map(list, zip(*columns.values(), strict=True))]
+
+
+class Record(dict[str, Any]):
+    """A JSON object whose keys are attributes too."""
+
+    def __getattr__(self, key: str) -> Any:
+        if key not in self:
+            raise AttributeError(key)
+        return self[key]
+
+
+class _WithFindings:
+    """`findings` are the keys that a kind of system adds. They are attributes, and top-level in the JSON."""
+
+    def __getattr__(self, key: str) -> Any:
+        if key not in vars(self).get("findings", {}):
+            raise AttributeError(key)
+        return vars(self)["findings"][key]
 
 
 @dataclass(frozen=True)
@@ -56,7 +80,7 @@ class Target:
 
 
 @dataclass(frozen=True)
-class Baseline:
+class Baseline(_WithFindings):
     """A plain rule on the same customers. If it has no long-run cost, `reason` says why."""
 
     cost: Estimate | None
@@ -64,6 +88,8 @@ class Baseline:
     stations: tuple[Station, ...] = ()
     targets: tuple[Target, ...] = ()
     reason: str | None = None
+    yardstick: bool = False  # it cannot be put into practice
+    findings: Mapping[str, Any] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -73,8 +99,8 @@ class Seconds:
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
-class Result:
-    """One design, judged on random numbers that no search has seen."""
+class Result(_WithFindings):
+    """One design, judged on random numbers that no search has seen. A kind's subclass shows its findings."""
 
     scenario: str
     time_unit: str
@@ -93,12 +119,17 @@ class Result:
     run_id: str | None = None
     report: str | None = None
     seconds: Seconds = Seconds()
+    findings: Mapping[str, Any] = field(default_factory=dict)
+    # If not, `details` and `plots` set the design against the baselines.
+    led_by_cost: ClassVar[bool] = True
 
     @property
     def best_plain(self) -> str | None:
         """The name of the cheapest baseline, today's settings aside."""
         costs = {
-            name: line.cost.mean for name, line in self.baselines.items() if line.cost and name != "current"
+            name: line.cost.mean
+            for name, line in self.baselines.items()
+            if line.cost and name != "current" and not line.yardstick
         }
         return min(costs, key=costs.__getitem__, default=None)
 
@@ -114,6 +145,26 @@ class Result:
         """The gain over the cheapest plain baseline."""
         return self.baselines[self.best_plain].gain if self.best_plain else None
 
+    @property
+    def headline(self) -> str:
+        return self.advice or f"With {self.design.in_words()}, the cost is {self.cost}."
+
+    def details(self) -> list[Block]:
+        """The findings, in words and short tables."""
+        return []
+
+    def plots(self) -> dict[str, Plot]:
+        """The findings in pictures, by file name."""
+        return {}
+
+    def figures(self) -> dict[str, float]:
+        """The findings that are one number."""
+        values = {key: getattr(value, "mean", value) for key, value in self.findings.items()}
+        return {key: value for key, value in values.items() if isinstance(value, float)}
+
+    def with_findings(self, **findings: Any) -> Self:
+        return dataclasses.replace(self, findings={**self.findings, **from_json(to_json(findings))})
+
     def to_dict(self) -> dict[str, Any]:
         """The object that `--json` prints."""
         return {"format_version": RESULT_FORMAT_VERSION, **to_json(self)}
@@ -123,7 +174,13 @@ class Result:
         check_version("result", stored["format_version"], RESULT_FORMAT_VERSION)
         plain = {item.name: stored[item.name] for item in dataclasses.fields(cls) if item.name in stored}
         baselines = {
-            name: Baseline(gain=_estimate(line["gain"]), reason=line["reason"], **_judged(line))
+            name: Baseline(
+                gain=_estimate(line["gain"]),
+                reason=line["reason"],
+                yardstick=line.get("yardstick", False),
+                findings=_findings(Baseline, line),
+                **_judged(line),
+            )
             for name, line in stored["baselines"].items()
         }
         nested: dict[str, Any] = {
@@ -131,6 +188,7 @@ class Result:
             "notes": tuple(stored["notes"]),
             "baselines": baselines,
             "seconds": Seconds(**stored["seconds"]),
+            "findings": _findings(Result, stored),
         }
         return cls(**(plain | nested | _judged(stored)))
 
@@ -151,12 +209,28 @@ def to_json(value: Any) -> Any:
     if isinstance(value, Station):
         return {"name": value.name, **to_json(value.estimates)}
     if dataclasses.is_dataclass(value):
-        return {item.name: to_json(getattr(value, item.name)) for item in dataclasses.fields(value)}
+        content = {item.name: to_json(getattr(value, item.name)) for item in dataclasses.fields(value)}
+        findings = content.pop("findings", {})
+        return content | findings
     if isinstance(value, Mapping):
         return {key: to_json(item) for key, item in value.items()}
     if isinstance(value, tuple | list):
         return [to_json(item) for item in value]
     return value
+
+
+def from_json(value: Any) -> Any:
+    """With estimates and records for its objects."""
+    if isinstance(value, Mapping):
+        if set(value) == {"mean", "low", "high"}:
+            return Estimate(**value)
+        return Record({key: from_json(item) for key, item in value.items()})
+    return list(map(from_json, value)) if isinstance(value, list) else value
+
+
+def _findings(holder: type, stored: Mapping[str, Any]) -> Record:
+    known = {"format_version", *(item.name for item in dataclasses.fields(holder))}
+    return from_json({key: value for key, value in stored.items() if key not in known})
 
 
 def _estimate(stored: Mapping[str, float] | None) -> Estimate | None:

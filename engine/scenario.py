@@ -4,16 +4,17 @@ import json
 import os
 import tomllib
 from collections.abc import Mapping
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
 from ordinalq.engine.errors import InputError, check_version, suggest
-from ordinalq.engine.polling import scenario as polling
 from ordinalq.engine.readers.text import read_text
 from ordinalq.engine.system import FORMAT_VERSION, Scenario
 
 MAX_SCENARIO_BYTES = 16 * 2**20
-_KINDS = {"polling": polling.resolve}
+# Each module has a `resolve`.
+_KINDS = {"polling": "polling.scenario", "routing": "routing.scenario"}
 
 Source = Scenario | str | os.PathLike[str] | Mapping[str, Any]
 
@@ -52,4 +53,5 @@ def _resolve(data: Mapping[str, Any], folder: Path) -> Scenario:
     kind = str(data["kind"]).lower()
     if kind not in _KINDS:
         raise InputError(f"kind: {data['kind']!r} is not known. {suggest(kind, _KINDS)}")
-    return _KINDS[kind]({**data, "kind": kind}, folder)
+    resolve = import_module(f"ordinalq.engine.{_KINDS[kind]}").resolve
+    return resolve({**data, "kind": kind}, folder)

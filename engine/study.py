@@ -3,7 +3,7 @@
 import dataclasses
 import math
 import time
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -45,7 +45,11 @@ def run_case(context: Context, contenders: Mapping[str, Mapping[str, Any]]) -> S
             outcomes[name] = {"reason": str(error)}
         else:
             seconds = {"compute": spent, "total": spent}
-            outcomes[name] = {"result": result.to_dict() | {"seconds": seconds}, "label": str(result.design)}
+            outcomes[name] = {
+                "result": result.to_dict() | {"seconds": seconds},
+                "label": str(result.design),
+                "figures": result.figures(),
+            }
     return Stage({}, facts=outcomes)
 
 
@@ -75,6 +79,7 @@ def tidy_rows(case: Case, outcomes: Mapping[str, Any]) -> list[Row]:
             results[name]["cost"],
             design=outcome["label"],
             seconds=results[name]["seconds"]["compute"],
+            **outcome["figures"],
         )
         if name in results
         else row(name, "method", None, reason=outcome["reason"])
@@ -130,3 +135,23 @@ def _excess(pairs: np.ndarray) -> Any:
         return {"mean": float(pairs[:, 0].sum() / pairs[:, 1].sum() - 1), "low": None, "high": None}
     mean, error = pooled(lambda sums: sums[..., 0] / sums[..., 1] - 1, pairs)
     return interval(float(mean), float(error), len(pairs), low=-1, high=math.inf)
+
+
+def beside_published(rows: Sequence[Row], published: Mapping[str, Mapping[str, float]]) -> list[Row]:
+    """Our mean over a group's cases and its standard deviation, for each published figure."""
+    lines = []
+    for group, figures in published.items():
+        for key, value in figures.items():
+            contender, _, figure = key.rpartition(".")
+            own = [row.get(figure) for row in rows if (row["group"], row["contender"]) == (group, contender)]
+            ours = np.array([each for each in own if isinstance(each, float)])
+            lines.append(
+                {
+                    "group": group,
+                    "figure": key,
+                    "published": value,
+                    "mean": float(ours.mean()) if len(ours) else None,
+                    "sd": float(ours.std(ddof=1)) if len(ours) > 1 else None,
+                }
+            )
+    return lines

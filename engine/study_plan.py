@@ -41,13 +41,15 @@ class Study(Table):
     variants: dict[str, dict[str, Any]] = Field(default_factory=dict)
     grid: dict[str, Annotated[list[Any], Field(min_length=1)]] = Field(default_factory=dict)
     random: dict[str, tuple[Number, Number]] = Field(default_factory=dict)
+    # Figures to show beside ours: by group, then by "contender.figure".
+    published: dict[str, dict[str, Number]] = Field(default_factory=dict)
 
     def contenders(self, seed: int) -> dict[str, Options]:
         """By name. The factors are the paper's method's; the default keeps its own."""
         sizes, found = {"seed": seed, "budget": self.budget, "customers": self.customers}, {}
         for method in self.methods:
             for factor in self.factors if method == "paper" else [2]:
-                name = f"paper, factor {factor}" if method == "paper" else method
+                name = f"paper, factor {factor}" if method == "paper" and self.factors != (2,) else method
                 found[name] = checked_options(method=method, factor=factor, **sizes)
         return found
 
@@ -85,6 +87,10 @@ def checked_study(scenario: Scenario, **overrides: Any) -> Study:
     for section in "grid", "random":
         if isinstance(table.get(section), Mapping):
             table[section] = _dotted(table[section])
+    if isinstance(published := table.get("published"), Mapping):
+        table["published"] = {
+            group: _dotted(each) if isinstance(each, Mapping) else each for group, each in published.items()
+        }
     study = check(Study, table, "study")
     if study.cases * max(len(study.variants), 1) * math.prod(map(len, study.grid.values())) > MAX_CASES:
         raise InputError(f"study: the cases are past the limit of {MAX_CASES:,} in all.")

@@ -2,13 +2,20 @@
 
 from html import escape
 
+from ordinalq.engine.documents import Block, Rows
 from ordinalq.engine.estimates import Estimate
 from ordinalq.engine.results import Result, Target
 
-TITLES = {"wait": "mean wait", "wait_p95": "95th percentile", "loss": "share lost"}
-_SHARES = {"loss"}
+TITLES = {
+    "wait": "mean wait",
+    "wait_p95": "95th percentile",
+    "loss": "share lost",
+    "sojourn": "mean sojourn",
+    "blocked": "time blocked",
+}
+_SHARES = {"loss", "occupancy", "utilization", "blocked"}
 
-Rows = list[list[str]]
+Cells = list[list[str]]
 
 
 def percent(share: Estimate) -> str:
@@ -20,7 +27,7 @@ def measured(measure: str, value: Estimate) -> str:
     return percent(value) if measure in _SHARES else str(value)
 
 
-def station_rows(result: Result) -> Rows:
+def station_rows(result: Result) -> Cells:
     """A header, then a row for each station."""
     settings, measures = result.design.by_station(), list(result.stations[0].estimates)
     return [["", *settings, *(TITLES.get(measure, measure) for measure in measures)]] + [
@@ -33,12 +40,16 @@ def station_rows(result: Result) -> Rows:
     ]
 
 
-def cost_rows(result: Result) -> Rows:
+def cost_rows(result: Result) -> Cells:
     """A header, the design's cost, then a row for each baseline."""
     if not result.baselines:
         return [["", "cost"], ["this design", str(result.cost)]]
     return [["", "cost", "saved"], ["this design", str(result.cost), ""]] + [
-        [name, str(baseline.cost or "unstable"), percent(baseline.gain) if baseline.gain else ""]
+        [
+            name + " (a yardstick)" * baseline.yardstick,
+            str(baseline.cost or "unstable"),
+            percent(baseline.gain) if baseline.gain else "",
+        ]
         for name, baseline in result.baselines.items()
     ]
 
@@ -47,7 +58,7 @@ def bound_of(target: Target) -> str:
     return f"{100 * target.bound:g}%" if target.measure in _SHARES else f"{target.bound:g}"
 
 
-def target_rows(result: Result) -> Rows:
+def target_rows(result: Result) -> Cells:
     return [["", "target", "at most", "measured", ""]] + [
         [each.station, TITLES[each.measure], bound_of(each), measured(each.measure, each.value), each.status]
         for each in result.targets
@@ -58,18 +69,23 @@ def caption(result: Result) -> str:
     return f"Time unit: {result.time_unit}. 95% intervals from {result.customers:,} customers."
 
 
+def brief(result: Result) -> list[Block]:
+    """All but the advice."""
+    costs = [Rows(cost_rows(result))] if result.led_by_cost else []
+    return [Rows(station_rows(result)), *costs, *result.details()]
+
+
 def as_html(result: Result) -> str:
-    def table(rows: Rows) -> str:
-        header, *body = rows
+    def html(block: Block) -> str:
+        if not isinstance(block, Rows):
+            return f"<p>{escape(getattr(block, 'text', str(block)))}</p>"
+        header, *body = block.rows
         lines = ["".join(f"<th>{escape(cell)}</th>" for cell in header)]
         lines += ["".join(f"<td>{escape(cell)}</td>" for cell in row) for row in body]
         return "<table>" + "".join(f"<tr>{line}</tr>" for line in lines) + "</table>"
 
-    lead = f"<p><b>{escape(result.advice or result.design.in_words())}</b></p>"
-    notes = "".join(
-        f"<p>{escape(note)}</p>" for note in (caption(result), *search_lines(result), *result.notes)
-    )
-    return lead + table(station_rows(result)) + table(cost_rows(result)) + notes
+    blocks = [*brief(result), caption(result), *search_lines(result), *result.notes]
+    return f"<p><b>{escape(result.headline)}</b></p>" + "".join(map(html, blocks))
 
 
 def search_lines(result: Result) -> list[str]:
@@ -77,8 +93,8 @@ def search_lines(result: Result) -> list[str]:
     if result.search is None:
         return []
     surrogate, guarantee = result.search["surrogate"], result.search["guarantee"]
-    lines = [f"Surrogate: {surrogate['source']}."]
-    if "error" in surrogate:
+    lines = [f"Surrogate: {surrogate['source']}."] if surrogate else []
+    if surrogate and "error" in surrogate:
         lines[0] += (
             f" On held-out designs: median error {surrogate['error']:.1%}, "
             f"rank correlation {surrogate['rank_correlation']:.2f}."

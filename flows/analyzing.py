@@ -31,10 +31,11 @@ def analyze_and_track(options: Mapping[str, Any], workers: int, tags: Mapping[st
         raise InputError(
             f"run {past.run_id[:8]} is from {past.command}. Only a run of optimize can be analyzed."
         )
-    if not {"surrogate", "screening", "finals", "verdict"} <= set(stages):
+    if not {"screening", "finals", "verdict"} <= set(stages):
         raise InputError(
             f"run {past.run_id[:8]} does not hold all its stages. Rerun it, and analyze the new run."
         )
+    assert scenario.system.grid  # refuses a kind that has none, before a run is opened
     options = {"analyzed": past.run_id, **sizes.model_dump()}
     with tracked_job(
         "analyze", f"analyze {past.run_id[:8]}", scenario, options, {**flow_run_tags(), **tags}

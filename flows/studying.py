@@ -6,7 +6,7 @@ from typing import Any
 
 from ordinalq.engine.options import checked_options, checked_workers
 from ordinalq.engine.scenario import load
-from ordinalq.engine.study import summarize
+from ordinalq.engine.study import beside_published, summarize
 from ordinalq.engine.study_plan import checked_study
 from ordinalq.engine.system import Scenario
 from ordinalq.flows.base import flow, flow_run_tags
@@ -39,6 +39,7 @@ def study_and_track(
         checkpoints = Checkpoints(run.store)
         rows = run_cases(run, plan, cases, seed, workers, checkpoints, cluster)
         content = {"scenario": scenario.name, "cases": len(cases), "summary": summarize(rows)}
+        content["published"] = beside_published(rows, plan.published)
         summary = store_summary(run, content, began, "evidence.log_study", rows)
     checkpoints.drop()
     return summary

@@ -8,7 +8,6 @@ from ordinalq.engine.errors import InputError
 from ordinalq.engine.options import checked_options, checked_workers
 from ordinalq.engine.results import Result
 from ordinalq.engine.stages.stage import Context
-from ordinalq.engine.stages.verdict import default_customers
 from ordinalq.tasks.history import find_run
 from ordinalq.tasks.store import STORE_FORMAT_VERSION, Store
 
@@ -22,6 +21,11 @@ def compare_runs(wanted: Sequence[Any], customers: Any, seed: int, workers: int 
     for run in runs:
         if not isinstance(run.result, Result):
             raise InputError(f"run {run.run_id[:8]} is from {run.command}, which gives no design to compare.")
+        if run.scenario.kind != first.scenario.kind:
+            raise InputError(
+                f"run {run.run_id[:8]} is of kind {run.scenario.kind}, and the first of kind "
+                f"{first.scenario.kind}. Compare runs of one kind."
+            )
         try:
             designs.append(first.scenario.system.parse(run.result.design))
         except InputError as error:
@@ -32,13 +36,14 @@ def compare_runs(wanted: Sequence[Any], customers: Any, seed: int, workers: int 
                 "simulated on the first, for which the second was not chosen."
             )
     context = Context(first.scenario, options.seed, checked_workers(workers))
-    customers = options.customers or default_customers(context.system)
+    customers = options.customers or context.system.usual_customers
     rows = compare_designs(context, designs, customers)
     return {
         "format_version": STORE_FORMAT_VERSION,
         "command": "compare",
         "scenario": first.scenario.name,
         "customers": customers,
+        "measure": context.system.measure_name,
         "warnings": warnings,
         "runs": [
             {"run_id": run.run_id, "name": run.name, **row} for run, row in zip(runs, rows, strict=True)

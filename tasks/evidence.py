@@ -38,7 +38,10 @@ def log_case(
 def log_study(token: str, study: Mapping[str, Any], rows: Sequence[Mapping[str, Any]]) -> str:
     with entry_of(token) as entry:
         recorder = entry.recorder
-        recorder.attach("study.parquet", to_parquet({name: [row[name] for row in rows] for name in rows[0]}))
+        names = dict.fromkeys(name for row in rows for name in row)
+        recorder.attach(
+            "study.parquet", to_parquet({name: [row.get(name) for row in rows] for name in names})
+        )
         recorder.log({"cases": study["cases"], "compute_seconds": study["seconds"]["compute"]})
         pictures = attach_pictures(recorder, {"excess": evidence_plots.excess_by_case(rows)})
         return attach_report(

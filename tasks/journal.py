@@ -9,15 +9,16 @@ from typing import Any
 from ordinalq.engine.arrivals import Arrivals
 from ordinalq.engine.documents import Block, Picture
 from ordinalq.engine.errors import StoreError
+from ordinalq.engine.estimates import Estimate
 from ordinalq.engine.results import Result
 from ordinalq.engine.stages.stage import Stage
-from ordinalq.tasks import liveness, plots
+from ordinalq.tasks import charts, exporting, liveness, plots
 from ordinalq.tasks.files import write_atomically
 from ordinalq.tasks.page import render
 from ordinalq.tasks.recorder import Recorder
 from ordinalq.tasks.report import report
 from ordinalq.tasks.store import Store
-from ordinalq.tasks.tables import arrivals_to_parquet, stage_to_parquet, to_parquet
+from ordinalq.tasks.tables import arrivals_to_parquet, records_as_columns, stage_to_parquet, to_parquet
 
 
 @dataclass
@@ -70,7 +71,7 @@ def log_stage(
 
 
 def _curves(stages: Mapping[str, Stage]) -> dict[str, list[float]]:
-    selections = [stage.table for stage in stages.values() if "customers" in stage.table]
+    selections = [stage.table for stage in stages.values() if {"customers", "objective"} <= set(stage.table)]
     return {name: curve for stage in stages.values() for name, curve in stage.curves.items()} | {
         "substage_designs": [len(table["design"]) for table in selections],
         "substage_best": [table["objective"][0] for table in selections],
@@ -85,6 +86,11 @@ def log_result(token: str, result: Result, assumptions: list[Block]) -> str:
         result = result.replace(run_id=recorder.run_id)
         log_values(recorder, result)
         recorder.attach("stations.parquet", to_parquet(_station_columns(result)))
+        for suffix, write in exporting.FORMATS.items():
+            recorder.attach(f"design{suffix}", write(result))
+        for name, finding in result.findings.items():
+            if isinstance(finding, list) and finding and isinstance(finding[0], Mapping):
+                recorder.attach(f"{name}.parquet", to_parquet(records_as_columns(finding)))
         blocks = report(result, entry.stages, entry.pictures or _draw(entry, result), assumptions)
         return attach_report(recorder, result.scenario, blocks)
 
@@ -97,10 +103,11 @@ def draw_result(token: str, result: Result) -> None:
 
 def _draw(entry: _Entry, result: Result) -> dict[str, Picture]:
     figures = {"waits": plots.waits(result)}
-    if result.baselines:
+    if result.baselines and result.led_by_cost:
         figures["cost"] = plots.costs(result)
     if result.search:
         figures["funnel"] = plots.funnel(entry.stages)
+    figures |= {name: charts.draw(plot) for name, plot in result.plots().items()}
     return attach_pictures(entry.recorder, figures)
 
 
@@ -157,18 +164,21 @@ def close_abandoned() -> None:
 
 def metrics_of(result: Result) -> dict[str, float | None]:
     """The same names for every method, so that runs can be compared."""
-    estimates = {"cost": result.cost, "gain": result.gain}
+    found = {name: each for name, each in result.findings.items() if isinstance(each, Estimate)}
+    own = {"cost": result.cost, "gain": result.gain}
+    estimates = {**own, **found} if result.led_by_cost else {**found, **own}
     metrics: dict[str, float | None] = {}
     for name, estimate in estimates.items():
         if estimate:
             metrics |= {name: estimate.mean, f"{name}_low": estimate.low, f"{name}_high": estimate.high}
+    metrics |= result.figures()
     metrics["compute_seconds"] = result.seconds.compute
     for name, baseline in result.baselines.items():
         metrics[f"versus/{name}/cost"] = baseline.cost.mean if baseline.cost else None
         metrics[f"versus/{name}/gain"] = baseline.gain.mean if baseline.gain else None
     if result.search:
         metrics["search_customers"] = result.search["customers"]
-        scores = result.search["surrogate"]
+        scores = result.search["surrogate"] or {}
         metrics |= {f"surrogate_{name}": score for name, score in scores.items() if isinstance(score, float)}
     return metrics
 

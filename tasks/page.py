@@ -19,7 +19,7 @@ _TEMPLATE = """\
 <title>{{ title }}</title>
 <style>
 body { font: 16px/1.5 system-ui, sans-serif; color: #1d2733; background: #fff; overflow-wrap: break-word;
-  max-width: 58rem; margin: 2rem auto; padding: 0 1rem; }
+  max-width: 66rem; margin: 2rem auto; padding: 0 1rem; }
 h1 { font-size: 1.6rem; }
 h2 { font-size: 1.2rem; margin-top: 2.2rem; }
 .lead { font-size: 1.2rem; background: #eaf3fb; border-left: 5px solid #1769aa; padding: 0.9rem 1.1rem; }

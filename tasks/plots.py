@@ -82,23 +82,27 @@ def costs(result: Result) -> Figure:
             )
             axes.barh(row, min(cost.mean, longest), 0.6, color=THEIRS if row else OURS, **style)
         axes.text(min(cost.high if cost else 0, longest) + longest / 60, row, label, va="center", fontsize=9)
-    axes.set_yticks(range(len(lines)), list(lines))
+    names = [
+        name + " (a yardstick)" * (row > 0 and result.baselines[name].yardstick)
+        for row, name in enumerate(lines)
+    ]
+    axes.set_yticks(range(len(lines)), names)
     axes.set(xlim=(0, longest), ylim=(len(lines) - 0.5, -0.5), xlabel="cost (a hatched bar is cut short)")
     if max(known) <= longest:
         axes.set_xlabel("cost")
-    return margins(figure, room_for(list(lines)), right=3.1)
+    return margins(figure, room_for(names), right=3.1)
 
 
-def waits(result: Result, measure: str = "wait") -> Figure:
+def waits(result: Result) -> Figure:
     series = {"recommended" if result.advice else "this design": result.stations}
     if result.reference:
         series[result.reference] = result.baselines[result.reference].stations
     names = [as_text(station.name) for station in result.stations]
     few = len(names) <= _NAMED_STATIONS
-    figure, axes = canvas(f"Mean {measure}, with 95% intervals", 1.5 + 0.34 * len(names) if few else 4)
-    unit = f"mean {measure} ({as_text(result.time_unit)})"
+    figure, axes = canvas("Mean wait, with 95% intervals", 1.5 + 0.34 * len(names) if few else 4)
+    unit = f"mean wait ({as_text(result.time_unit)})"
     for place, ((label, stations), colour) in enumerate(zip(series.items(), (OURS, THEIRS), strict=False)):
-        values = [station.estimates[measure] for station in stations]
+        values = [station.wait for station in stations]
         means, rows = [value.mean for value in values], np.arange(len(names))
         if few:
             rows = rows + 0.4 * place - 0.2 * (len(series) - 1)

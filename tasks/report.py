@@ -16,18 +16,17 @@ _STATIONS_IN_ORDER = 12
 def report(
     result: Result, stages: Mapping[str, Stage], pictures: Mapping[str, Picture], assumptions: list[Block]
 ) -> list[Block]:
-    blocks: list[Block] = [
-        Lead(result.advice or f"With {result.design.in_words()}, the cost is {result.cost}.")
-    ]
+    blocks: list[Block] = [Lead(result.headline)]
     blocks += [f"Note: {note}" for note in result.notes]
     blocks += [pictures["cost"]] if "cost" in pictures else []
     blocks += [Rows(summary.target_rows(result), text_columns=2)] if result.targets else []
-    blocks += [summary.caption(result), *_before_and_after(result), pictures["waits"]]
+    blocks += [summary.caption(result), *result.details()]
+    blocks += [picture for name, picture in pictures.items() if name not in ("cost", "waits", "funnel")]
+    blocks += [*_before_and_after(result), pictures["waits"]]
     if "sensitivity" in stages:
         blocks += [*_sensitivity(result, stages["sensitivity"]), *_stress(stages["stress"])]
     if "funnel" in pictures:
         blocks += [Heading("How it was found"), pictures["funnel"], " ".join(summary.search_lines(result))]
-    blocks += [picture for name, picture in pictures.items() if name not in ("cost", "waits", "funnel")]
     method = (
         f"The intervals are from {result.replications} independent replications, each after a warm-up of "
         f"{result.warm_up:,} customers. They cover the simulation's noise, not errors in these inputs."
@@ -96,9 +95,10 @@ def _sensitivity(result: Result, stage: Stage) -> list[Block]:
         for station in stations
     ]
     width = max(map(len, rows))
-    header = ["", name, "moved to: change in cost"]
+    measure = stage.facts["measure"]
+    header = ["", name, f"moved to: change in {measure}"]
     text = (
-        f"The change in the whole cost, with the other settings as advised; paired, from "
+        f"The change in the whole {measure}, with the other settings as advised; paired, from "
         f"{stage.facts['customers']:,} customers. One interval in twenty misses by chance.{ordering}"
     )
     if not stage.facts["settled"]:
@@ -108,7 +108,7 @@ def _sensitivity(result: Result, stage: Stage) -> list[Block]:
 
 def _stress(stage: Stage) -> list[Block]:
     table = stage.table
-    rows = [["arrival rates", "does the advice hold?", "cost", "best rival", "saved"]]
+    rows = [["arrival rates", "does the advice hold?", stage.facts["measure"], "best rival", "gain"]]
     columns = (
         from_columns(table, "cost"),
         from_columns(table, "gain"),
@@ -121,13 +121,14 @@ def _stress(stage: Stage) -> list[Block]:
         elif missed:
             verdict = f"No: it misses {missed} of the targets"
         elif gain and gain.high < 0:
-            verdict = "No: a rival is cheaper"
+            verdict = "No: a rival is better"
         else:
             verdict = "Yes" if gain is None or gain.low > 0 else "It ties with a rival"
         change = f"{abs(factor - 1):.0%} {'lower' if factor < 1 else 'higher'}"
         rows.append([change, verdict, str(cost or ""), str(rival), summary.percent(gain) if gain else ""])
     text = (
-        "The same design, against the two best other baselines and today's settings. A new search at those "
+        "The same design, against the best of the baselines that can be put into practice. A new search at "
+        "those "
         "rates may find a better one."
     )
     return [Heading("If arrivals change"), text, Rows(rows, text_columns=2)]

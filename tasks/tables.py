@@ -1,7 +1,7 @@
 """Parquet files. Each has a format version, and a stage's file holds all of the stage."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -10,6 +10,7 @@ import pyarrow.parquet as pq
 
 from ordinalq.engine.arrivals import Arrivals
 from ordinalq.engine.errors import check_version
+from ordinalq.engine.estimates import Estimate, as_columns
 from ordinalq.engine.stages.stage import Stage
 
 TABLE_FORMAT_VERSION = 1
@@ -32,6 +33,17 @@ def to_parquet(columns: Mapping[str, Any], **about: Any) -> bytes:
         pa.table(arrays, metadata={_KEY: metadata}), sink, compression="zstd", write_page_checksum=True
     )
     return bytes(sink.getvalue())
+
+
+def records_as_columns(records: Sequence[Mapping[str, Any]]) -> dict[str, Any]:
+    """An estimate becomes three columns."""
+    columns: dict[str, Any] = {}
+    for name in records[0]:
+        cells = [record[name] for record in records]
+        columns |= (
+            as_columns(name, cells) if any(isinstance(cell, Estimate) for cell in cells) else {name: cells}
+        )
+    return columns
 
 
 def read_parquet(data: bytes, name: str) -> tuple[pa.Table, dict[str, Any]]:

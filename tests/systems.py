@@ -27,6 +27,11 @@ def small(**each):
     return polling([0.6, 0.3], keys | each)
 
 
+def routing(rate, service_rates=(1, 4, 7)):
+    servers = [{"service": {"rate": each}} for each in service_rates]
+    return {"kind": "routing", "arrival": {"rate": rate}, "servers": servers}
+
+
 def fixed(mean):
     return {"dist": "deterministic", "mean": mean}
 

@@ -27,15 +27,17 @@ def anderson_darling(errors: Floats) -> dict[str, Any]:
 
 
 def measure_errors(
-    context: Context, sample: Stage, surrogate: dict[str, Any], lengths: dict[str, int], method: str
+    context: Context, sample: Stage, surrogate: dict[str, Any] | None, lengths: dict[str, int], method: str
 ) -> Stage:
     """Each step's estimate less the long run's, for designs of the uniform sample."""
     system, published = context.system, method == "paper"
     rows = first_of_each(sample.table["design"])
     rows = rows[np.isfinite(sample.table["objective"][rows])][:_MOST_DESIGNS]
     designs, exact = sample.table["design"][rows], sample.table["objective"][rows]
-    predict = predictor(system.grid if published else system.landscape, Stage({}, facts=surrogate))
-    errors = {"surrogate": predict(designs) - exact}
+    errors = {}
+    if surrogate:
+        space = system.grid if published else system.landscape
+        errors["surrogate"] = predictor(system, space, Stage({}, facts=surrogate))(designs) - exact
     for name, length in lengths.items():
         streams, some = context.streams(f"analysis/{name}"), designs[: max(int(_BUDGET_A_STEP / length), 20)]
         if published:

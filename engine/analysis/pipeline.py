@@ -31,15 +31,18 @@ def analyze(
 
     # A local search makes new designs, which the paper's model has no place for.
     selections = {
-        name: each.table for name, each in stages.items() if name.startswith(("substage", "finals"))
+        name: each.table
+        for name, each in stages.items()
+        if name.startswith(("substage", "finals")) and "customers" in each.table
     }
     lengths = {name: int(table["customers"].max()) for name, table in selections.items()}
     kept = {name: int(table["kept"].sum()) for name, table in selections.items()}
-    kept["surrogate"] = len(stages["screening"].kept())
+    surrogate = stages["surrogate"].facts if "surrogate" in stages else None
+    if surrogate:
+        kept["surrogate"] = len(stages["screening"].kept())
     winner = list(map(str, stages["verdict"].table["design"][0]))  # as text, because JSON has no infinity
 
     measured = step("uniform sample", sample.measure_sample, winner=winner, count=sizes.designs)
-    surrogate = stages["surrogate"].facts
     errors = step(
         "errors", noise.measure_errors, measured, surrogate=surrogate, lengths=lengths, method=method
     )

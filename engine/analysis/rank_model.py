@@ -21,7 +21,7 @@ def estimate_rank(
 ) -> Stage:
     """`kept` is how many designs each step of the run passed on."""
     grid, fit = context.system.grid, curves.facts["fits"][0]
-    bits = float(np.log2(grid.high - grid.low + 1.0).sum() + math.log2(sample.facts["stable_share"]))
+    bits = grid.bits + math.log2(sample.facts["stable_share"])
     size = max(round(2 ** min(bits, _MOST_BITS)), 1)
     # Tabulated on a log scale, because the incomplete beta function is slow.
     knots = np.unique(np.concatenate([np.geomspace(1, size, 200), np.linspace(1, size, 200)]))

@@ -79,7 +79,7 @@ def parse(design: Any, queues: int, baselines: Mapping[str, Floats]) -> Floats:
             )
         design = name.strip("[]()").split(",")
     if not isinstance(design, Iterable):
-        raise InputError(f"design: give a baseline's name or a list of {queues} limits, not {design!r}.")
+        raise InputError(f"design: give a baseline's name, or a list of {queues} limits such as 8,4,inf.")
     limits = [_parse_limit(limit) for limit in design]
     if len(limits) != queues:
         raise InputError(f"design: {len(limits)} limits for {queues} queues. Give one each, or inf for none.")

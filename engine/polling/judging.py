@@ -3,12 +3,12 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from itertools import compress
 
 import numpy as np
 
+from ordinalq.engine import cautions
 from ordinalq.engine.arrays import Floats
-from ordinalq.engine.errors import InputError, UnstableError, some
+from ordinalq.engine.errors import InputError, UnstableError
 from ordinalq.engine.estimates import Estimate, interval, pooled
 from ordinalq.engine.parallel import map_in_threads
 from ordinalq.engine.polling import replay, theory
@@ -24,7 +24,6 @@ from ordinalq.engine.streams import Streams
 from ordinalq.engine.system import Judgement
 
 REPLICATIONS = 32
-_FEW_CUSTOMERS = 100
 
 
 class Judge:
@@ -151,36 +150,16 @@ class Judge:
         about_queues = {
             "No arrivals, so no wait, loss or cost": model.rates == 0,
             "Too rare to measure, so the wait is that of a lone customer at a random time": probed,
-            f"Under {_FEW_CUSTOMERS} customers were seen, so the intervals are rough": (
-                (sums[:, ADMITTED] < _FEW_CUSTOMERS) & (model.rates > 0)
-            ),
+            cautions.ROUGH: (sums[:, ADMITTED] < cautions.FEW_CUSTOMERS) & (model.rates > 0),
         }
-        notes = [
-            f"{text}: {some(list(compress(self._names, where)))}."
-            for text, where in about_queues.items()
-            if where.any()
-        ]
-        if self._customers < 10 * warm_up:
-            notes.append(
-                "The run is short for a system this slow to settle, so the intervals may be too narrow. "
-                f"Simulate {10 * warm_up:,} customers or more."
-            )
-        if self._long_services_are_too_few():
-            notes.append(
-                "Waits here depend on rare, very long services, and the run holds too few of them. "
-                "The waits may be too low and the intervals too narrow: simulate more customers."
-            )
-        return tuple(notes)
-
-    def _long_services_are_too_few(self) -> bool:
-        """Whether the run's sum of squared service times, which drives the wait, may be a tenth off."""
-        model = self._model
         counts = self._customers * model.rates / model.total_rate
-        squares = np.array([service.second_moment for service in model.services])
-        tails = np.array([service.tail_weight for service in model.services])
         # Long switchovers add to every wait, and so dilute the error.
-        scale = counts @ squares + self._customers * model.total_switchover / model.total_rate
-        return bool(np.sqrt(counts @ (squares**2 * tails)) > 0.1 * scale)
+        dilution = self._customers * model.total_switchover / model.total_rate
+        return (
+            *cautions.about_stations(about_queues, self._names),
+            *cautions.if_short(self._customers, warm_up),
+            *cautions.if_long_services_are_few(counts, model.services, dilution),
+        )
 
 
 def _raised(estimate: Estimate, amount: float) -> Estimate:

@@ -1,7 +1,6 @@
 """The keys of a polling scenario, and resolving them: defaults, logs and samples."""
 
 import math
-from collections import Counter
 from collections.abc import Mapping, Sequence
 from functools import cached_property
 from pathlib import Path
@@ -11,14 +10,15 @@ from pydantic import BeforeValidator, Field, StrictBool, model_validator
 
 from ordinalq.engine.distributions import Time
 from ordinalq.engine.errors import InputError
-from ordinalq.engine.schema import Log, NonNegative, Positive, Table, Whole, check
+from ordinalq.engine.schema import Log, Name, NonNegative, Positive, Table, Whole, check
+from ordinalq.engine.stations import StationList, check_names
 from ordinalq.engine.system import Scenario, digest_of
 
 if TYPE_CHECKING:
     from ordinalq.engine.system import System
 
 MAX_QUEUES = 1000
-MAX_BUFFER = MAX_VALUES = 1_000_000
+MAX_BUFFER = 1_000_000
 MAX_LIMIT = 1_000_000_000
 _TIME_KEYS = ("arrival", "service", "switchover", "time_limit")
 
@@ -37,7 +37,7 @@ class Settings(Table):
 
     arrival: Time | None = None
     service: Time | None = None
-    switchover: Time = Time(dist="deterministic", mean=0)
+    switchover: Time | None = None
     buffer: Buffer = None
     wait_cost: NonNegative = 1
     loss_cost: NonNegative = 0
@@ -50,7 +50,7 @@ class Settings(Table):
 
 
 class Queue(Settings):
-    name: Annotated[str, Field(min_length=1, max_length=200, coerce_numbers_to_str=True)]
+    name: Name
     arrival: Time
     service: Time
 
@@ -77,9 +77,7 @@ class PollingScenario(Scenario):
 
     @model_validator(mode="after")
     def _possible(self) -> Self:
-        name, count = Counter(queue.name for queue in self.queues).most_common(1)[0]
-        if count > 1:
-            raise ValueError(f"queues: {count} are called {name!r}. Give each its own name.")
+        check_names(self.station_names, "queues")
         if all(queue.arrival.rate == 0 for queue in self.queues):
             raise ValueError("queues: every arrival rate is zero, so there is nothing to serve.")
         if self.current is not None and len(self.current) != len(self.queues):
@@ -93,6 +91,14 @@ class PollingScenario(Scenario):
         from ordinalq.engine.polling.system import PollingSystem  # Numba is slow to import
 
         return PollingSystem(self)
+
+    @cached_property
+    def search_digest(self) -> str:
+        """Without the queues' names and today's limits."""
+        data = self._substance()
+        return digest_of(
+            {**data, "queues": [{**queue, "name": None} for queue in data["queues"]], "current": None}
+        )
 
     @property
     def outline(self) -> str:
@@ -119,21 +125,14 @@ class _Written(Scenario):
     log: Log | None = None
 
 
+_QUEUES = StationList("queues", "queue", Queue, Settings, _TIME_KEYS, MAX_QUEUES)
+
+
 def resolve(data: Mapping[str, Any], folder: Path) -> PollingScenario:
     """A scenario that stands alone: every queue complete, and nothing left to read from a file."""
-    if isinstance(data.get("queues"), str):
-        from ordinalq.engine.readers.station_table import read_stations  # pandas is slow to import
-
-        data = {
-            **data,
-            "queues": read_stations(folder / data["queues"], Queue.model_fields, _TIME_KEYS, MAX_QUEUES),
-        }
-        data["queues"] = [_over_defaults(queue, data.get("defaults")) for queue in data["queues"]]
-    written = check(_Written, data)
-    _check_count(len(written.queues), may_be_none=written.log is not None)
-    own = [dict(queue) for queue in written.queues]
-    defaults, notes = _with_samples(written.defaults, folder, "defaults"), list(written.notes)
-    check(Settings, defaults, "defaults")
+    written = check(_Written, _QUEUES.from_spreadsheet(data, folder))
+    _QUEUES.check_count(len(written.queues), may_be_none=written.log is not None)
+    own, notes = [dict(queue) for queue in written.queues], list(written.notes)
     logged = written.logged
     if written.log is not None:
         from ordinalq.engine.polling.sources import fill_from_log  # pandas is slow to import
@@ -141,14 +140,9 @@ def resolve(data: Mapping[str, Any], folder: Path) -> PollingScenario:
         logged = fill_from_log(own, written.log, folder, written.time_unit)
         notes += logged.notes
 
-    queues = []
-    for number, keys in enumerate(own, start=1):
-        place = f"queue {number}" + (f" ({keys['name']})" if "name" in keys else "")
-        keys = {"name": f"queue {number}", **defaults, **_with_samples(keys, folder, place)}
-        queues.append(check(Queue, keys, place))
-
+    queues = _QUEUES.complete(own, written.defaults, folder)
     current = written.current
-    if any("limit" in keys for keys in [defaults, *own]):
+    if any("limit" in keys for keys in [written.defaults, *own]):
         if current is None:
             current = tuple(queue.limit for queue in queues)
         elif written.own_keys and len(current) == len(own):  # a change to a stored scenario
@@ -165,39 +159,3 @@ def resolve(data: Mapping[str, Any], folder: Path) -> PollingScenario:
         common["own_keys"] = [sorted(keys) for keys in own]
     resolved = [queue.model_copy(update={"limit": None}) for queue in queues]
     return check(PollingScenario, {**common, "queues": resolved, "current": current, "notes": notes})
-
-
-def _over_defaults(row: dict[str, Any], defaults: Any) -> dict[str, Any]:
-    """A spreadsheet's row that gives only a time's mean or rate keeps the default's family and spread."""
-    for key in _TIME_KEYS:
-        usual = defaults.get(key) if isinstance(defaults, Mapping) else None
-        if key in row and set(row[key]) <= {"mean", "rate"} and isinstance(usual, Mapping):
-            row[key] |= {name: value for name, value in usual.items() if name not in ("mean", "rate")}
-    return row
-
-
-def _check_count(queues: int, may_be_none: bool = False) -> None:
-    if queues == 0 and not may_be_none:
-        raise InputError("queues: there are none. Add a [[queues]] table for each.")
-    if queues > MAX_QUEUES:
-        raise InputError(f"queues: {queues:,} are past the limit of {MAX_QUEUES:,}.")
-
-
-def _with_samples(keys: Mapping[str, Any], folder: Path, place: str) -> dict[str, Any]:
-    """`keys`, with the values of each empirical time read from its file."""
-    resolved = dict(keys)
-    for key in _TIME_KEYS:
-        time = keys.get(key)
-        if isinstance(time, Mapping) and "file" in time and str(time.get("dist")).lower() == "empirical":
-            from ordinalq.engine.readers.tables import read_columns, to_durations  # pandas is slow to import
-
-            if not isinstance(time.get("column"), str):
-                raise InputError(f'{place}, {key}: name the column that holds the times, as column = "...".')
-            try:
-                path = folder / str(time["file"])
-                cells = read_columns(path, [time["column"]], most_rows=MAX_VALUES).cells
-                values = list(to_durations(cells[time["column"]], path))
-            except InputError as error:
-                raise InputError(f"{place}, {key}: {error}") from None
-            resolved[key] = {**time, "file": None, "column": None, "values": values}
-    return resolved

@@ -36,6 +36,7 @@ class LimitGrid(_Bounded):
         most = np.minimum(np.where(np.isinf(model.buffers), stand_in, model.buffers), max_limits)
         self.low = with_discipline(self._least).astype(np.int64)
         self.high = with_discipline(np.maximum(most, self._least)).astype(np.int64)
+        self.bits = float(np.log2(self.high - self.low + 1.0).sum())
 
     def sample(self, rng: np.random.Generator, count: int) -> Floats:
         return rng.integers(self.low, self.high + 1, (count, len(self.low))).astype(float)

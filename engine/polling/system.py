@@ -6,11 +6,13 @@ from typing import Any
 
 import numpy as np
 
+from ordinalq.engine import ordinal
 from ordinalq.engine.arrays import Flags, Floats
 from ordinalq.engine.arrivals import Arrivals
 from ordinalq.engine.distributions import constant
 from ordinalq.engine.documents import Block, Rows
 from ordinalq.engine.errors import UnstableError
+from ordinalq.engine.options import Options
 from ordinalq.engine.parallel import map_in_threads
 from ordinalq.engine.polling import designs as notation
 from ordinalq.engine.polling import simulator, theory
@@ -19,11 +21,13 @@ from ordinalq.engine.polling.judging import REPLICATIONS, Judge
 from ordinalq.engine.polling.kernel import LIMITED
 from ordinalq.engine.polling.model import Model
 from ordinalq.engine.polling.probes import Probes
+from ordinalq.engine.polling.published import search_as_published
 from ordinalq.engine.polling.scenario import PollingScenario, Queue
 from ordinalq.engine.polling.spaces import LimitGrid, LimitLandscape
 from ordinalq.engine.polling.warm_up import pilot_warm_up, quick_warm_up
+from ordinalq.engine.stages.stage import Stage
 from ordinalq.engine.streams import Streams
-from ordinalq.engine.system import Judgement, Memo, Variation
+from ordinalq.engine.system import Judgement, Memo, Step, System, Variation
 
 _TYPICAL_SEARCH_RUN = 100_000
 
@@ -31,7 +35,9 @@ _TYPICAL_SEARCH_RUN = 100_000
 def build_model(queues: Sequence[Queue]) -> Model:
     arrivals = tuple(queue.arrival.distribution() for queue in queues)
     services = tuple(queue.service.distribution() for queue in queues)
-    switchovers = tuple(queue.switchover.distribution() for queue in queues)
+    switchovers = tuple(
+        queue.switchover.distribution() if queue.switchover else constant(0) for queue in queues
+    )
     loads = np.array([service.mean / gap.mean for gap, service in zip(arrivals, services, strict=True)])
     # A cycle loses its switchovers, and at each queue the rest of a service that runs past the dwell.
     overruns = [service.second_moment / service.mean / 2 for service in services]
@@ -47,20 +53,22 @@ def build_model(queues: Sequence[Queue]) -> Model:
     )
 
 
-class PollingSystem:
-    """Implements `ordinalq.engine.system.System`."""
-
+class PollingSystem(System):
     def __init__(self, scenario: PollingScenario) -> None:
         queues = self._queues = scenario.queues
         self.model, self.size = build_model(queues), len(queues)
-        self.rates, self.spreads = self.model.rates, np.array([gap.scv for gap in self.model.arrivals])
+        self.rates = self.model.rates
         self._names, self._costs = [queue.name for queue in queues], Costs(queues)
         self._min_limits = np.array([queue.min_limit for queue in queues], float)
         self._max_limits = np.array([queue.max_limit or np.inf for queue in queues], float)
         self._any_discipline = bool((self._min_limits == 1).all()) and not scenario.limits_only
         self.baselines = notation.plain_disciplines(self.size)
         if scenario.current is not None:
-            self.baselines["current"] = self.parse(scenario.current)
+            self.baselines = {**self.baselines, "current": self.parse(scenario.current)}
+
+    @property
+    def spreads(self) -> Floats:
+        return np.array([gap.scv for gap in self.model.arrivals])
 
     @cached_property
     def _probes(self) -> Probes:
@@ -82,6 +90,12 @@ class PollingSystem:
     @cached_property
     def landscape(self) -> LimitLandscape:
         return LimitLandscape(self.model, self._min_limits, self._max_limits, self._costs)
+
+    def search(self, step: Step, options: Options, trained: Stage | None) -> Stage:
+        if options.method == "paper":
+            return search_as_published(step, self, options, trained)
+        screened = ordinal.screen_on_a_learned_surrogate(step, self, options, trained)
+        return ordinal.select(step, self, options, screened)
 
     def check_stable(self) -> None:
         if reason := theory.why_overloaded(self.model):
@@ -118,16 +132,18 @@ class PollingSystem:
         return self.landscape.variations(design)
 
     def assumptions(self) -> list[Block]:
-        keys = ("arrival", "service", "switchover")
+        model = self.model
         rows = [
             [
                 queue.name,
-                *(str(getattr(queue, key).distribution()) for key in keys),
+                *map(str, times),
                 str(queue.buffer or "unbounded"),
                 f"{queue.wait_cost:g}",
                 f"{queue.loss_cost:g}",
             ]
-            for queue in self._queues
+            for queue, *times in zip(
+                self._queues, model.arrivals, model.services, model.switchovers, strict=True
+            )
         ]
         header = [
             "",

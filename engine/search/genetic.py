@@ -1,24 +1,22 @@
 """Genetic algorithms that screen designs on a surrogate."""
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Protocol
 
 import numpy as np
 
-from ordinalq.engine.arrays import Floats, first_of_each, ranked
-from ordinalq.engine.system import Grid, Landscape, Space
+from ordinalq.engine.arrays import Floats, Integers, first_of_each, ranked
+from ordinalq.engine.system import Landscape, Screened, Space
 
 Predict = Callable[[Floats], Floats]
 POPULATION, GENERATIONS, CROSSOVER, MUTATION = 4000, 20, 0.7, 0.02
 
 
-class Screened(NamedTuple):
-    """Distinct designs, and the best and median prediction of each generation."""
+class Lattice(Space, Protocol):
+    """Whole numbers between bounds."""
 
-    designs: Floats
-    predicted: Floats
-    best: list[float]
-    median: list[float]
+    low: Integers
+    high: Integers
 
 
 def _scores(space: Space, predict: Predict, designs: Floats) -> Floats:
@@ -32,7 +30,9 @@ def _best_distinct(designs: Floats, scores: Floats, count: int) -> tuple[Floats,
     return designs[kept], scores[kept]
 
 
-def binary_ga(grid: Grid, predict: Predict, rng: np.random.Generator, count: int, lowest: float) -> Screened:
+def binary_ga(
+    grid: Lattice, predict: Predict, rng: np.random.Generator, count: int, lowest: float
+) -> Screened:
     """Horng and Lin (2009), section 3.2: roulette wheel, one-point crossover and bit flips.
 
     Fitness is the reciprocal of the prediction, held to `lowest`: one near zero would take the whole wheel.

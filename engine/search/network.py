@@ -2,26 +2,15 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, fields
-from functools import cache
 from typing import Any, Self
 
 import numpy as np
-from threadpoolctl import ThreadpoolController
 
 from ordinalq.engine.arrays import Floats
+from ordinalq.engine.parallel import one_blas_thread
 from ordinalq.engine.search.conjugate_gradient import minimize
 
 _CACHED_ROWS = 2048
-
-
-@cache
-def _thread_pools() -> ThreadpoolController:
-    return ThreadpoolController()
-
-
-def _one_thread() -> Any:
-    """Products this small gain nothing from threads, and their rounding must not depend on the cores."""
-    return _thread_pools().limit(limits=1, user_api="blas")
 
 
 @dataclass(frozen=True)
@@ -35,7 +24,7 @@ class Network:
 
     def __call__(self, inputs: Floats) -> Floats:
         scaled = (inputs - self.input_centre) / self.input_scale
-        with _one_thread():
+        with one_blas_thread():
             return np.tanh(scaled @ self.hidden[:-1] + self.hidden[-1]) @ self.output[:-1] + self.output[-1]
 
     def to_json(self) -> dict[str, Any]:
@@ -91,7 +80,7 @@ def fit_network(
         rng.normal(0, 0.5 / np.sqrt(rows.shape[1]), split),
         rng.normal(0, 0.1 / np.sqrt(units * targets.shape[1]), (units + 1) * targets.shape[1]),
     )
-    with _one_thread():
+    with one_blas_thread():
         point, losses = minimize(loss_and_gradient, start, epochs, goal, on_epoch)
     hidden, output = layers(point)
     output = output * size

@@ -10,7 +10,8 @@ from ordinalq.engine.system import System
 
 def advise(system: System, design: Floats, result: Result) -> str:
     same = [name for name, row in system.baselines.items() if np.array_equal(row, design)]
-    words = result.design.in_words()
+    plain = [name for name in same if name != "current"]
+    words = system.baseline_in_words(plain[0]) if plain else result.design.in_words()
     missed = [target for target in result.targets if target.status == "missed"]
     if missed:
         sentences = [
@@ -23,8 +24,8 @@ def advise(system: System, design: Floats, result: Result) -> str:
     else:
         sentences = [f"Use {words}."]
 
-    if (name := result.best_plain) and not set(same) - {"current"}:
-        title = f"{system.describe(system.baselines[name]).in_words()}, the best plain rule"
+    if (name := result.best_plain) and not plain:
+        title = f"{system.baseline_in_words(name)}, the best plain rule"
         sentences.append(_against(system, result, name, title))
     if "current" in result.baselines and "current" not in same:
         sentences.append(_against(system, result, "current", "today's settings"))

@@ -20,11 +20,14 @@ _FIRST_REPLICATIONS, _LOOKS = 16, 4
 _WORST = 1e100
 
 
-def choose(context: Context, previous: Stage, budget: int, shortest: int, tolerance: float) -> Stage:
+def choose(
+    context: Context, previous: Stage, *favourites: Stage, budget: int, shortest: int, tolerance: float
+) -> Stage:
     """Plain rules within the scenario's bounds are finalists too. Of those that tie, the simplest wins."""
     system = context.system
     plain = np.array(list(system.baselines.values()))
-    designs = distinct(np.vstack([previous.kept(), plain[system.within_bounds(plain)]]))
+    sure = [each.kept()[0] for each in favourites]
+    designs = distinct(np.vstack([previous.kept(), *sure, plain[system.within_bounds(plain)]]))
     # Long enough for a full warm-up where the budget allows; else short, to leave room for later looks.
     most = budget // (len(designs) * _FIRST_REPLICATIONS)
     length = max(most // 4, min(most, 4 * system.warm_up), shortest)

@@ -2,10 +2,11 @@
 
 import numpy as np
 
-from ordinalq.engine.arrays import Floats, among, distinct
+from ordinalq.engine.arrays import Floats, among
 from ordinalq.engine.errors import InputError
 from ordinalq.engine.estimates import Estimate, as_columns, paired_gain
 from ordinalq.engine.stages.stage import Context, Stage
+from ordinalq.engine.stages.verdict import judge_each, judge_on, measure_of, measured_gain
 from ordinalq.engine.system import Judgement, System
 
 RATE_FACTORS = (0.8, 1.2)
@@ -17,7 +18,7 @@ def vary_each_setting(context: Context, verdict: Stage) -> Stage:
     system, design = context.system, verdict.table["design"][0]
     moves = [move for move in system.variations(design) if system.within_bounds(move.design[None])[0]]
     designs = np.array([move.design for move in moves]).reshape(-1, len(design))
-    runnable = np.flatnonzero(system.landscape.allows(designs))
+    runnable = np.flatnonzero(system.landscape.allows(designs) if moves else [])
     runs, settling = (len(runnable) + 1) * _REPLICATIONS * system.effort, verdict.facts["result"]["warm_up"]
     length = int(min(max(_USUAL_BUDGET / runs, 2 * settling), _MOST_BUDGET / runs))
     warm_up, changes = min(settling, length // 2), dict[int, Estimate | None]()
@@ -27,7 +28,7 @@ def vary_each_setting(context: Context, verdict: Stage) -> Stage:
             rows, streams, range(_REPLICATIONS), length - warm_up, warm_up, context.workers
         )
         for row, theirs in zip(runnable.tolist(), others, strict=True):
-            gain = None if np.isnan([ours, theirs]).any() else paired_gain(system.cost, theirs, ours)
+            gain = None if np.isnan([ours, theirs]).any() else paired_gain(system.measure, theirs, ours)
             changes[row] = gain and gain.negated()
     table = {
         "design": designs,
@@ -36,7 +37,12 @@ def vary_each_setting(context: Context, verdict: Stage) -> Stage:
         **as_columns("change", [changes.get(row) for row in range(len(moves))]),
     }
     return Stage(
-        table, facts={"customers": _REPLICATIONS * (length - warm_up), "settled": warm_up == settling}
+        table,
+        facts={
+            "customers": _REPLICATIONS * (length - warm_up),
+            "settled": warm_up == settling,
+            "measure": system.measure_name,
+        },
     )
 
 
@@ -44,7 +50,8 @@ def vary_the_rates(context: Context, verdict: Stage) -> Stage:
     """The design against the two cheapest other baselines, and today's, with every arrival rate scaled."""
     table, scenario = verdict.table, context.scenario
     design, customers = table["design"][0], max(verdict.facts["result"]["customers"] // 8, 1000)
-    others = np.flatnonzero(~among(table["design"], design[None]) & np.isfinite(table["cost"]))
+    practical = np.array([name not in context.system.yardsticks for name in table["name"]])
+    others = np.flatnonzero(~among(table["design"], design[None]) & np.isfinite(table["cost"]) & practical)
     others = others[np.argsort(table["cost"][others])]
     names = [
         str(table["name"][row]) for at, row in enumerate(others) if at < 2 or table["name"][row] == "current"
@@ -61,24 +68,23 @@ def vary_the_rates(context: Context, verdict: Stage) -> Stage:
         "rival": np.array(rival_names, str),
         "targets_missed": np.array(missed),
     }
-    return Stage(columns | as_columns("cost", costs) | as_columns("gain", gains))
+    return Stage(
+        columns | as_columns("cost", costs) | as_columns("gain", gains),
+        facts={"measure": context.system.measure_name},
+    )
 
 
 def _against_rivals(
     context: Context, system: System, design: Floats, rivals: dict[str, Floats], customers: int
 ) -> tuple[Estimate | None, Estimate | None, str, int]:
     """The cost, the gain over the cheapest stable rival, that rival, and the number of targets missed."""
-    designs = distinct(np.vstack([design, *rivals.values()]))
     try:
-        verdicts = system.judge(designs, context.streams("stress"), customers, context.workers)
+        ours, *theirs = judge_each(judge_on(system, context, "stress", customers), [design, *rivals.values()])
     except InputError:  # a starved queue admitted nobody
         return None, None, "", 0
-    judged = {row.tobytes(): verdict for row, verdict in zip(designs, verdicts, strict=True)}
-    stable = {
-        name: each for name, row in rivals.items() if isinstance(each := judged[row.tobytes()], Judgement)
-    }
-    rival, ours = min(stable, key=lambda name: stable[name].cost.mean, default=""), verdicts[0]
+    stable = {name: each for name, each in zip(rivals, theirs, strict=True) if isinstance(each, Judgement)}
+    rival = min(stable, key=lambda name: stable[name].cost.mean, default="")
     if not isinstance(ours, Judgement):
         return None, None, rival, 0
-    gain = paired_gain(system.cost, ours.totals, stable[rival].totals) if rival else None
-    return ours.cost, gain, rival, sum(target.status == "missed" for target in ours.targets)
+    gain = measured_gain(system, ours, stable[rival]) if rival else None
+    return measure_of(system, ours), gain, rival, sum(target.status == "missed" for target in ours.targets)

@@ -1,4 +1,4 @@
-"""Stage 1: fit a surrogate to simulations of this scenario, or take one that was trained before."""
+"""Stage 1: fit a surrogate to simulations of this scenario, take one trained before, or check a formula."""
 
 from typing import Any
 
@@ -55,6 +55,23 @@ def train_near_the_best(context: Context, designs: int, length: int) -> Stage:
     surrogate, losses = fit(sample[~held_out], 160)
     predicted = surrogate(landscape.features(sample))
     return _report(ledger, sample, objective, held_out, predicted, surrogate, losses)
+
+
+def check_approximation(context: Context, designs: int, length: int) -> Stage:
+    """A formula needs no training, so every design is held out."""
+    system, streams = context.system, context.streams("surrogate")
+    assert system.approximation is not None
+    ledger = Ledger(system, streams, length, context.workers)
+    sample = allowed_sample(system.landscape, streams.generator(), designs)
+    measured, predicted = system.measure(ledger.totals(sample, 1)[:, 0]), system.approximation.predict(sample)
+    table = {
+        "design": sample,
+        "objective": measured,
+        "predicted": predicted,
+        "held_out": np.ones(len(sample), bool),
+    }
+    facts = {"source": system.approximation.name, "accuracy": accuracy(predicted, measured)}
+    return Stage(table, ledger.spent, facts)
 
 
 def adopt(context: Context, trained: dict[str, Any]) -> Stage:

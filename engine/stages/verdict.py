@@ -1,21 +1,42 @@
 """The last stage: the winner and every baseline, on random numbers that no search has seen."""
 
+from collections.abc import Callable, Sequence
+
 import numpy as np
 
-from ordinalq.engine.arrays import Floats, distinct
+from ordinalq.engine.arrays import Floats, distinct, stacked
 from ordinalq.engine.errors import UnstableError
-from ordinalq.engine.estimates import as_columns, paired_gain
+from ordinalq.engine.estimates import Estimate, as_columns, paired_gain
 from ordinalq.engine.results import Baseline, Result
 from ordinalq.engine.stages.advice import advise
 from ordinalq.engine.stages.stage import Context, Stage
 from ordinalq.engine.system import Judgement, Scenario, System
 
-Verdicts = dict[bytes, Judgement | UnstableError]
+Verdict = Judgement | UnstableError
 
 
-def default_customers(system: System) -> int:
-    """Enough for an interval of about 1%, within a few seconds."""
-    return int(np.clip(max(200 * system.warm_up, 20_000 * system.size), 4_000_000, 32_000_000))
+def judge_each(judge: Callable[[Floats], list[Verdict]], designs: Sequence[Floats]) -> list[Verdict]:
+    """A verdict for each design, though `judge` sees one that repeats only once."""
+    rows = stacked(designs)
+    unique = distinct(rows)
+    verdicts = {row.tobytes(): verdict for row, verdict in zip(unique, judge(unique), strict=True)}
+    return [verdicts[row.tobytes()] for row in rows]
+
+
+def judge_on(
+    system: System, context: Context, stage: str, customers: int
+) -> Callable[[Floats], list[Verdict]]:
+    return lambda designs: system.judge(designs, context.streams(stage), customers, context.workers)
+
+
+def measure_of(system: System, judgement: Judgement) -> Estimate:
+    return judgement.findings.get(system.measure_name, judgement.cost)
+
+
+def measured_gain(system: System, ours: Judgement, theirs: Judgement) -> Estimate | None:
+    """The share by which our measure is better."""
+    fall = paired_gain(system.measure, ours.totals, theirs.totals)
+    return fall if system.measure_name == "cost" or fall is None else fall.negated()
 
 
 def judge_winner(context: Context, finals: Stage, customers: int, may_switch: bool) -> Stage:
@@ -25,30 +46,34 @@ def judge_winner(context: Context, finals: Stage, customers: int, may_switch: bo
     spent, refusals = 0, []
     while candidates:
         design = candidates.pop(0)
-        designs = distinct(np.vstack([design, plain]))
-        streams = context.streams(f"verdict/{spent}")
-        judged = system.judge(designs, streams, customers, context.workers)
-        verdicts = {row.tobytes(): verdict for row, verdict in zip(designs, judged, strict=True)}
-        spent += len(designs) * customers
-        if isinstance(judged[0], UnstableError):
-            refusals.append(judged[0])
-            # Its neighbours are hardly better, so the plain rules get their turn.
-            plain_candidates = [row for row in plain[system.within_bounds(plain)] if _settles(verdicts, row)]
-            candidates = candidates[:1] + plain_candidates if len(refusals) == 1 else candidates
+        streams = f"verdict/{spent}"
+        ours, *theirs = judge_each(judge_on(system, context, streams, customers), [design, *plain])
+        spent += len(distinct(np.vstack([design, plain]))) * customers
+        usable = [
+            (row, verdict)
+            for row, verdict, inside in zip(plain, theirs, system.within_bounds(plain), strict=True)
+            if inside and isinstance(verdict, Judgement)
+        ]
+        if isinstance(ours, UnstableError):
+            refusals.append(ours)
+            if len(refusals) == 1:  # its neighbours are hardly better, so the plain rules get their turn
+                candidates = candidates[:1] + [row for row, _ in usable]
             continue
-        better = _better_baseline(system, judged[0], verdicts) if may_switch else None
-        if better is not None:
-            candidates, may_switch = [better, design], False
-            continue
-        result = with_baselines(context, design, judged[0], verdicts, customers)
+        if may_switch:
+            field = [(design, ours), *usable]
+            best = int(np.argmin([system.objective(verdict.totals.sum(axis=0)) for _, verdict in field]))
+            if best:
+                candidates, may_switch = [field[best][0], design], False
+                continue
+        result = with_baselines(context, design, ours, theirs, customers)
         result = result.replace(advice=advise(system, design, result))
-        return Stage(_table(system, design, result), spent, {"result": result.to_dict()})
+        return Stage(_table(system, design, result), spent, {"result": result.to_dict(), "streams": streams})
     raise UnstableError(f"no design that was found settles. For the best: {refusals[0]}")
 
 
 def as_result(context: Context, design: Floats, judgement: Judgement, customers: int) -> Result:
     scenario = context.scenario
-    return Result(
+    return scenario.result_type(
         scenario=scenario.name,
         time_unit=scenario.time_unit,
         seed=context.seed,
@@ -60,7 +85,7 @@ def as_result(context: Context, design: Floats, judgement: Judgement, customers:
         replications=len(judgement.totals),
         warm_up=judgement.warm_up,
         notes=judgement.notes,
-    )
+    ).with_findings(**judgement.findings)
 
 
 def labelled(result: Result, scenario: Scenario) -> Result:
@@ -70,32 +95,20 @@ def labelled(result: Result, scenario: Scenario) -> Result:
     )
 
 
-def _settles(verdicts: Verdicts, design: Floats) -> bool:
-    return isinstance(verdicts[design.tobytes()], Judgement)
-
-
-def _better_baseline(system: System, ours: Judgement, verdicts: Verdicts) -> Floats | None:
-    lowest, best = system.objective(ours.totals.sum(axis=0)), None
-    for design in system.baselines.values():
-        verdict = verdicts[design.tobytes()]
-        if isinstance(verdict, Judgement) and system.within_bounds(design[None])[0]:
-            objective = system.objective(verdict.totals.sum(axis=0))
-            if objective < lowest:
-                lowest, best = objective, design
-    return best
-
-
 def with_baselines(
-    context: Context, design: Floats, ours: Judgement, verdicts: Verdicts, customers: int
+    context: Context, design: Floats, ours: Judgement, verdicts: Sequence[Verdict], customers: int
 ) -> Result:
+    """`verdicts` are those of the baselines, in order."""
     system, baselines = context.system, {}
-    for name, row in system.baselines.items():
-        theirs = verdicts[row.tobytes()]
+    for name, theirs in zip(system.baselines, verdicts, strict=True):
+        yardstick = name in system.yardsticks
         if isinstance(theirs, UnstableError):
-            baselines[name] = Baseline(None, None, reason=str(theirs))
+            baselines[name] = Baseline(None, None, reason=str(theirs), yardstick=yardstick)
         else:
             gain = paired_gain(system.cost, ours.totals, theirs.totals)
-            baselines[name] = Baseline(theirs.cost, gain, theirs.stations, theirs.targets)
+            baselines[name] = Baseline(
+                theirs.cost, gain, theirs.stations, theirs.targets, None, yardstick, theirs.findings
+            )
     return as_result(context, design, ours, customers).replace(baselines=baselines)
 
 

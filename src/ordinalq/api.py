@@ -54,7 +54,7 @@ def optimize(
 
 def simulate(
     scenario: Source,
-    design: Any,
+    design: Any = None,
     *,
     customers: int | None = None,
     replay: bool = False,
@@ -63,9 +63,10 @@ def simulate(
 ) -> Result:
     """Judge one design in steady state, with 95% intervals.
 
-    `design` is a baseline's name, a list of limits (None: no limit) or a result's design. `customers` is the
-    total over all replications, warm-ups aside. An unstable design raises `UnstableError`. With `replay`,
-    the design and the baselines meet the arrivals of the scenario's log instead.
+    `design` is a baseline's name, a list of limits (None: no limit) or shares, or a result's design; a
+    network needs none. `customers` is the total over all replications, warm-ups aside. An unstable design
+    raises `UnstableError`. With `replay`, the design and the baselines meet the arrivals of the
+    scenario's log instead.
     """
     options = checked_options(seed=seed, customers=customers)
     context = Context(load(scenario), options.seed, checked_workers(workers))
@@ -77,7 +78,8 @@ def evaluate(
 ) -> Floats:
     """One cost for each row of `designs`, all on the same customers; infinity for an unstable design.
 
-    This is for ranking: it is one run, with no interval. Use `simulate` for a number to act on.
+    A network gives throughputs. This is for ranking: it is one run, with no interval.
+    Use `simulate` for a number to act on.
     """
     options = checked_options(seed=seed, customers=customers)
     context = Context(load(scenario), options.seed, checked_workers(workers))

@@ -34,7 +34,7 @@ def compare(
     rows = []
     for line in comparison["runs"]:
         rows.append({"run_id": line["run_id"], "name": line["name"], "design": line["label"]})
-        for measure in "cost", "difference", "gain":
+        for measure in "cost", comparison["measure"], "difference", "gain":
             ends = line[measure] or {}
             rows[-1] |= {measure: ends.get("mean")} | {
                 f"{measure}_{end}": ends.get(end) for end in ("low", "high")

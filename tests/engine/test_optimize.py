@@ -37,7 +37,7 @@ def test_the_published_method_finds_the_optimum_within_its_bounds():
 def test_the_packing_line_comes_near_the_best_known(method, margin):
     result = ordinalq.optimize(PACKING_LINE, method=method)
     assert result.cost.mean < margin * 96.3
-    assert result.search["surrogate"]["rank_correlation"] > 0.5
+    assert result.search["surrogate"]["rank_correlation"] > (0.5 if method == "paper" else 0.8)
     assert "That saves" in result.advice
 
 

@@ -9,7 +9,7 @@ from systems import PACKING_LINE, small
 
 import ordinalq
 from ordinalq.engine.estimates import rank_correlation
-from ordinalq.engine.pipeline import published_substages
+from ordinalq.engine.polling.published import published_substages
 from ordinalq.engine.search.conjugate_gradient import minimize
 from ordinalq.engine.search.genetic import binary_ga, evolve
 from ordinalq.engine.search.ledger import Ledger

@@ -3,7 +3,7 @@
 import json
 import sys
 import time
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
 
@@ -12,7 +12,7 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from ordinalq.engine.documents import Lead, Rows
+from ordinalq.engine.documents import Block, Heading, Lead, Rows
 from ordinalq.engine.progress import listener
 
 if TYPE_CHECKING:
@@ -77,12 +77,21 @@ def progress() -> Iterator[None]:
         listener.reset(token)
 
 
+def print_blocks(blocks: Sequence[Block]) -> None:
+    for block in blocks:
+        if isinstance(block, Rows):
+            print_table(block.rows, block.text_columns)
+        elif isinstance(block, Lead | Heading):
+            say(block.text, "bold")
+        else:
+            say(str(block))
+
+
 def print_result(result: "Result") -> None:
     from ordinalq.engine import summary
 
     say("")
-    print_table(summary.station_rows(result))
-    print_table(summary.cost_rows(result))
+    print_blocks(summary.brief(result))
     for line in summary.caption(result), *summary.search_lines(result):
         say(line, "dim")
     for note in result.notes:
@@ -100,11 +109,7 @@ def print_outcome(outcome: Any) -> None:
         from ordinalq.engine.briefs import BRIEFS
 
         say("")
-        for block in BRIEFS[outcome["command"]](outcome):
-            if isinstance(block, Rows):
-                print_table(block.rows, block.text_columns)
-            else:
-                say(block.text, "bold") if isinstance(block, Lead) else say(str(block))
+        print_blocks(BRIEFS[outcome["command"]](outcome))
         run_id, report = outcome.get("run_id"), outcome.get("report")
     else:
         print_result(outcome)

@@ -18,6 +18,7 @@ Customers = Annotated[
 Budget = Annotated[
     float | None, Option(metavar="N", help="Customers that the search may simulate, such as 1e9.")
 ]
+Export = Annotated[Path | None, Option(metavar="FILE", help="Also write the design, as .csv or .json.")]
 Cluster = Annotated[
     str | None, Option(metavar="ADDRESS", help="A Dask scheduler, or local for a cluster on this machine.")
 ]

@@ -35,7 +35,7 @@ def naming(path: Path) -> Iterator[None]:
         raise type(error)(f"{path}: {error}") from None
 
 
-def show(work: Callable[[], Any], as_json: bool) -> Any:
+def show(work: Callable[[], Any], as_json: bool, export: Path | None = None) -> Any:
     """Do the work under a progress line. If only the store fails, the outcome is still shown."""
     from ordinalq.cli import display
 
@@ -54,6 +54,10 @@ def show(work: Callable[[], Any], as_json: bool) -> Any:
         display.print_json(content)
     else:
         display.print_outcome(outcome)
+    if export:
+        from ordinalq.tasks import exporting
+
+        exporting.export(outcome, export)
     if failure:
         raise failure
     return outcome

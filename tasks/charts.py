@@ -1,0 +1,139 @@
+"""Drawing the plots that a kind of system describes."""
+
+from collections import Counter
+from itertools import cycle
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import NullFormatter, ScalarFormatter
+from matplotlib.tri import Triangulation
+
+from ordinalq.engine.documents import Chart, Contour, Drawing, Plot
+from ordinalq.tasks.plots import OURS, THEIRS, WARM, as_text, canvas, margins
+
+_RED, _GREEN = "#c62828", "#2e7d32"
+_CAPTIONED_NODES = 60
+
+
+def draw(plot: Plot) -> Figure:
+    if isinstance(plot, Drawing):
+        return _drawing(plot)
+    if isinstance(plot, Contour):
+        return _contour(plot)
+    figure, axes = canvas(plot.title, 4)
+    _draw_series(axes, plot)
+    return margins(figure, 0.9, top=0.8)
+
+
+def _draw_series(axes: Axes, chart: Chart) -> None:
+    lines, marks = cycle([OURS, THEIRS, _GREEN]), cycle([(WARM, "*", 15), (_RED, "s", 7), (_GREEN, "D", 7)])
+    levels = cycle([("black", "--"), (THEIRS, ":")])
+    for series in (each for each in chart.series if len(each.y)):
+        label = as_text(series.label, 50)
+        if series.style == "level":
+            colour, dashes = next(levels)
+            axes.axhline(series.y[0], color=colour, ls=dashes, lw=1, label=label)
+        elif series.style == "mark":
+            colour, shape, size = next(marks)
+            axes.plot(series.x, series.y, shape, color=colour, ms=size, mec="white", label=label, zorder=5)
+        else:
+            shape = "o" if series.style == "points" else "-" if len(series.y) > 30 else "o-"
+            axes.errorbar(
+                series.x, series.y, series.errors, fmt=shape, ms=4, lw=1.4, color=next(lines), label=label
+            )
+    if chart.log_x:
+        axes.set_xscale("log", base=2)
+        axes.xaxis.set_major_formatter(ScalarFormatter())
+        axes.xaxis.set_minor_formatter(NullFormatter())
+    axes.set(xlabel=as_text(chart.x_label, 90), ylabel=as_text(chart.y_label, 45))
+    if axes.get_legend_handles_labels()[0]:
+        axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=4, frameon=False, fontsize=9, borderpad=0)
+
+
+def _contour(plot: Contour) -> Figure:
+    figure, axes = canvas(plot.chart.title, 4.8)
+    x, y, z = np.array(plot.points.x), np.array(plot.points.y), np.array(plot.z)
+    try:
+        # Triangulated on equal scales, or the triangles would all lie along one axis.
+        mesh = Triangulation(x / (np.ptp(x) or 1), y / (np.ptp(y) or 1))
+        mesh = Triangulation(x, y, mesh.triangles)
+        colours = axes.tricontourf(mesh, z, 10, cmap="Blues", alpha=0.8)
+        axes.clabel(axes.tricontour(mesh, z, colours.levels, colors="black", linewidths=0.4), fontsize=8)
+        axes.plot(x, y, ".", color="black", ms=1.5, label=plot.points.label)
+        figure.colorbar(colours, ax=axes, label=as_text(plot.z_label, 45), fraction=0.05)
+    except (ValueError, RuntimeError):  # the points lie on a line
+        figure.colorbar(axes.scatter(x, y, c=z, cmap="viridis"), ax=axes, label=as_text(plot.z_label, 45))
+    _draw_series(axes, plot.chart)
+    return margins(figure, 0.9, right=0.8, top=0.8)
+
+
+def _drawing(plot: Drawing) -> Figure:
+    sizes, filled = Counter(node.layer for node in plot.nodes), Counter[int]()
+    columns, rows = max(sizes) + 1, max(sizes.values())
+    figure, axes = canvas(plot.title, min(1.3 + 0.95 * rows, 12))
+    size = min(8.5, 62 / columns, 110 / rows)
+    captioned = len(plot.nodes) <= _CAPTIONED_NODES and size >= 5
+    boxes = []
+    for node in plot.nodes:
+        place = node.layer, (filled[node.layer] + 0.5) * rows / sizes[node.layer]
+        filled[node.layer] += 1
+        lines = [as_text(node.name, 12), node.caption if captioned else "", node.mark]
+        style = {
+            "fc": colormaps["Blues"](0.55 * node.shade),
+            "ec": _RED if node.mark else THEIRS,
+            "lw": 2.2 if node.mark else 0.8,
+        }
+        text = "\n".join(filter(None, lines))
+        boxes.append(
+            axes.text(
+                *place,
+                text,
+                ha="center",
+                va="center",
+                fontsize=max(size, 3),
+                bbox={"boxstyle": "round", **style},
+            )
+        )
+    axes.set(xlim=(-0.85, columns - 0.5), ylim=(rows, 0))
+    axes.axis("off")
+
+    def arrow(start: tuple[float, float], end: int, **more: object) -> None:
+        style = {
+            "arrowstyle": "-|>",
+            "color": "#55616e",
+            "lw": 0.9,
+            "patchB": boxes[end].get_bbox_patch(),
+            **more,
+        }
+        axes.annotate("", boxes[end].get_position(), start, arrowprops=style, zorder=4)
+
+    for source, target, label in plot.arrows:
+        (x0, y0), (x1, y1) = boxes[source].get_position(), boxes[target].get_position()
+        bend = 0.3 if x1 - x0 > 1 else 0  # around the boxes in between
+        arrow(
+            (x0, y0),
+            target,
+            patchA=boxes[source].get_bbox_patch(),
+            connectionstyle=f"arc3,rad={bend / (x1 - x0)}",
+        )
+        if label and captioned:
+            axes.text(
+                (x0 + x1) / 2,
+                (y0 + y1) / 2 + bend,
+                label,
+                fontsize=size - 1,
+                ha="center",
+                va="center",
+                bbox={"fc": "white", "ec": "none", "pad": 0.5},
+                zorder=5,
+            )
+    for number, node in enumerate(plot.nodes):
+        if node.inflow:
+            x, y = boxes[number].get_position()
+            start = x - 0.62, y - 0.3 * (node.layer > 0)
+            arrow(start, number)
+            axes.text(*start, node.inflow, fontsize=size, ha="right", va="center")
+    figure.text(0.01, 0.1 / figure.get_figheight(), plot.legend, fontsize=8.5)
+    return margins(figure, 0.1, right=0.1, bottom=0.35)
