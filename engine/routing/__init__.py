@@ -1,0 +1,1 @@
+"""A dispatcher that sends jobs to unequal servers, and cannot see their queues."""

@@ -1,0 +1,32 @@
+"""The same flows, for the kinds that are not polling."""
+
+from pathlib import Path
+
+import pytest
+from systems import QUICK, routing, without_clock
+
+import ordinalq
+from ordinalq import flows
+
+
+def test_routing_goes_through_every_flow(store):
+    scenario = routing(6) | {"max_period": 20, "paper": {"generations": 4, "samples": 50}}
+    scenario["servers"][0] = {"name": "<b>$x$", "service": {"dist": "lognormal", "mean": 1, "scv": 0.5}}
+    result = flows.optimize(scenario, **QUICK)
+    assert without_clock(result) == without_clock(ordinalq.optimize(scenario, **QUICK))
+    run, page = ordinalq.load_run(result), Path(result.report).read_text()
+    assert run.result.front == result.front
+    assert list(run.tables["periods"]["period"]) == [line.period for line in result.periods]
+    assert "Cost against period" in page
+    assert "<b>" not in page
+
+    published = flows.rerun(result, {"method": "paper", "servers.2.service.rate": 5})
+    with pytest.warns(UserWarning, match="differ"):
+        assert ordinalq.compare(result, published, customers=500_000)["difference_high"][1] > 0
+    assert flows.analyze(result, designs=100, curves=2, realizations=100)["distribution_free"]["better"] < 10
+
+    study = {"cases": 2, "published": {"all": {"paper": {"ga_fitness": 0.11}}}, **QUICK}
+    (line,) = flows.study(scenario | {"study": study})["published"]
+    assert (line["figure"], line["mean"]) == ("paper.ga_fitness", pytest.approx(0.1, rel=0.5))
+    with pytest.raises(ordinalq.InputError, match="needs no training"):
+        flows.train(scenario)
