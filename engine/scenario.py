@@ -14,7 +14,7 @@ from ordinalq.engine.system import FORMAT_VERSION, Scenario
 
 MAX_SCENARIO_BYTES = 16 * 2**20
 # Each module has a `resolve`.
-_KINDS = {"polling": "polling.scenario", "routing": "routing.scenario"}
+_KINDS = {"polling": "polling.scenario", "routing": "routing.scenario", "network": "network.scenario"}
 
 Source = Scenario | str | os.PathLike[str] | Mapping[str, Any]
 

@@ -12,7 +12,7 @@ from ordinalq.engine.readers.headers import fold
 from ordinalq.engine.readers.numbers import POINT_GROUPED, to_numbers
 from ordinalq.engine.readers.tables import read_columns
 
-_TEXT_KEYS = {"name", "dist", "file", "column"}
+_TEXT_KEYS = {"name", "dist", "file", "column", "next", "fixed"}
 _REMARKS = {"note", "notes", "comment", "comments", "remark", "remarks", "description"}
 _UNLIMITED = {"inf", "none", "unlimited", "unbounded", "∞"}
 
@@ -30,7 +30,7 @@ def read_stations(
     if (
         text.stack().str.fullmatch(r"\d+,(\d\d?|\d{4,})|0,\d+").any()
     ):  # then 1.000 is a thousand, in any column
-        numeric = [title for title in cells.columns if not re.search("name|file|column", fold(title))]
+        numeric = [title for title in cells.columns if not re.search("name|file|column|next", fold(title))]
         cells = cells.assign(
             **{
                 title: text[title].mask(

@@ -1,0 +1,184 @@
+"""Candidates for the cheapest design that meets a target, from a local model of the loss.
+
+Each round simulates designs around the best guess, fits the logarithm of their loss to the approximation's and
+to their own settings, and minimizes the price under that fit, within a region where it can be trusted.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy.optimize import minimize
+
+from ordinalq.engine.arrays import Floats, distinct
+from ordinalq.engine.network import judging
+from ordinalq.engine.network.front import network_of
+from ordinalq.engine.network.space import Box, significant
+from ordinalq.engine.parallel import one_blas_thread
+from ordinalq.engine.progress import announce
+from ordinalq.engine.stages.stage import Context, Stage, in_order
+
+# With no target, the aim is this share of the throughput of the scenario's own design.
+SHARE_OF_OWN = 0.999
+_REACHES = (0.35, 0.25, 0.2, 0.15, 0.1, 0.08, 0.06)
+_ROUNDINGS, _LEADERS, _MOST_ENUMERATED = 64, 4, 3000
+_RUNGS = np.array(
+    [-0.06, -0.03, -0.02, -0.012, -0.008, -0.004, 0, 0.004, 0.008, 0.012, 0.02, 0.03, 0.06, 0.12, 0.25]
+)
+
+# Above zero where a design is expected to miss the target.
+Shortfall = Callable[[Floats], Floats]
+
+
+def set_the_target(context: Context, customers: int) -> Stage:
+    system = network_of(context)
+    own = system.model.own[None]
+    if system.target:
+        return Stage({"design": own}, facts={"target": system.target})
+    (judged,) = system.judge(own, context.streams("target"), customers, context.workers)
+    target = significant(np.array(max(SHARE_OF_OWN * judged.findings["throughput"].mean, 1e-30)), 5)
+    return Stage({"design": own}, customers, {"target": float(target)})
+
+
+def search(context: Context, aim: Stage, front: Stage, budget: int) -> Stage:
+    system, streams, target = network_of(context), context.streams("local search"), aim.facts["target"]
+    model, box, rng, known = system.model, system.box, streams.generator(), front.kept()
+    centre = known[np.lexsort((model.price(known), np.maximum(target - front.kept("throughput"), 0)))[0]]
+    count = min(24 + 3 * int(box.free.sum()), 400)
+    length = max(budget // (len(_REACHES) * count), 500)
+    tried, measured, rounds = np.empty((0, len(centre))), np.empty(0), np.empty(0)
+    for number, reach in enumerate(_REACHES):
+        announce("local search", number / len(_REACHES))
+        batch = distinct(
+            np.vstack([box.snapped(centre), box.mutate(rng, np.tile(centre, (count, 1)), 0.03 + reach / 4)])
+        )
+        totals = judging.replicate(model, batch, streams, [number], length, context.workers)
+        tried, measured = np.vstack([tried, batch]), np.append(measured, system.measure(totals[:, 0]))
+        rounds = np.append(rounds, np.full(len(batch), number))
+        with one_blas_thread():
+            shortfall = _fit(context, tried, measured, 0.5 ** (number - rounds), target, length)
+            centre = _cheapest_near(box, shortfall, centre, reach)
+            leaders = _rounded(box, shortfall, rng, centre)
+        centre = leaders[0] if model.rates(box.free).any() else centre
+    with one_blas_thread():
+        field = _field(box, shortfall, rng, leaders)
+    sure = known[front.kept("throughput_low") >= target]
+    field = distinct(np.vstack([field, sure[np.argsort(model.price(sure))[:3]], box.high]))
+    return Stage(in_order(np.arange(len(field)), len(field), design=field), len(tried) * length)
+
+
+def _fit(
+    context: Context, designs: Floats, measured: Floats, weights: Floats, target: float, length: int
+) -> Shortfall:
+    """Ridge regression that leans towards the approximation as it stands."""
+    system = network_of(context)
+    offered = system.model.total_rate
+    floor = min(0.05 * (1 - target / offered), 1e-3)
+
+    def odds(throughput: Floats) -> Floats:
+        share = np.clip(throughput / offered, 1e-12, 1)
+        return np.log((1 - share + floor) / share)
+
+    def inputs(rows: Floats) -> Floats:
+        approximate = odds(system.expansion.solve(rows, context.workers).throughput)
+        return np.column_stack(
+            [approximate, np.ones(len(rows)), np.log(rows / designs[-1])[:, system.box.free]]
+        )
+
+    rows, values, wanted = inputs(designs), odds(measured), odds(np.array(target))
+    # The noise of a count of losses, and a misfit that grows away from the target.
+    variances = 2 / (length * (1 - measured / offered) + 1) + 0.02**2 + (0.05 * (values - wanted)) ** 2
+    weighted = rows.T * (weights / variances)
+    ridge = np.append([10, 1e-6], np.full(rows.shape[1] - 2, 10.0))
+    slopes = np.linalg.solve(weighted @ rows + np.diag(ridge), weighted @ (values - rows[:, 0]))
+    slopes[0] += 1
+    return lambda rows: inputs(rows) @ slopes - wanted
+
+
+def _cheapest_near(box: Box, shortfall: Shortfall, centre: Floats, reach: float) -> Floats:
+    """With capacities that need not be whole. Where the target is out of reach, it is approached."""
+    free, step = box.free, 1e-4
+    if not free.any():
+        return centre
+    extra = np.arange(len(centre)) < box.model.size
+    low, high = (
+        np.maximum(centre / (1 + reach) - extra, box.low),
+        np.minimum(centre * (1 + reach) + extra, box.high),
+    )
+    prices = (box.model.unit_costs * centre)[free]
+    prices = len(prices) * prices / (prices.sum() or 1) + 1e-4
+
+    def designs(factors: Floats) -> Floats:
+        rows = np.tile(centre, (len(factors), 1))
+        rows[:, free] *= factors
+        return rows
+
+    def slack(factors: Floats) -> float:
+        return allowed - float(shortfall(designs(factors[None]))[0])
+
+    def slopes(factors: Floats) -> Floats:
+        values = shortfall(designs(np.vstack([factors, factors + step * np.eye(len(factors))])))
+        return (values[0] - values[1:]) / step
+
+    allowed = max(float(shortfall(np.array([centre, high])).min()), 0)
+    found = minimize(
+        lambda factors: (prices @ factors, prices),
+        np.ones(free.sum()),
+        jac=True,
+        method="SLSQP",
+        bounds=np.column_stack([low / centre, high / centre])[free],
+        constraints={"type": "ineq", "fun": slack, "jac": slopes},
+        options={"maxiter": min(60, 3000 // int(free.sum())), "ftol": 1e-4},
+    )
+    return np.clip(designs(np.nan_to_num(found.x, nan=1)[None])[0], low, high)
+
+
+def _faster(box: Box, designs: Floats, powers: Floats) -> Floats:
+    is_rate = np.arange(designs.shape[1]) >= box.model.size
+    return np.clip(designs * np.exp(powers[:, None] * is_rate), box.low, box.high)
+
+
+def _rounded(box: Box, shortfall: Shortfall, rng: np.random.Generator, centre: Floats) -> Floats:
+    """Roundings of the capacities, each with its rates scaled to just meet the target; the cheapest first."""
+    nudges = rng.uniform(-0.5, 0.5, (_ROUNDINGS, len(centre))) * np.linspace(0, 1.3, _ROUNDINGS)[:, None]
+    designs = distinct(box.snapped(centre + nudges * (np.arange(len(centre)) < box.model.size)))
+    low, high = np.full(len(designs), -0.3), np.full(len(designs), 0.3)
+    for _ in range(11):
+        middle = (low + high) / 2
+        misses = shortfall(_faster(box, designs, middle)) > 0
+        low, high = np.where(misses, middle, low), np.where(misses, high, middle)
+    designs = _faster(box, designs, high)
+    return designs[np.lexsort((box.model.price(designs), np.maximum(shortfall(designs), 0)))]
+
+
+def _field(box: Box, shortfall: Shortfall, rng: np.random.Generator, leaders: Floats) -> Floats:
+    """Designs on both sides of the target, for the race."""
+    model = box.model
+    if model.rates(box.free).any():
+        best = leaders[:_LEADERS]
+        return box.tidied(_faster(box, np.repeat(best, len(_RUNGS), axis=0), np.tile(_RUNGS, len(best))))
+    near = np.vstack(
+        [leaders, *(box.mutate(rng, rng.choice(leaders[:8], 1000), strength) for strength in (0.06, 0.12))]
+    )
+    near = distinct(np.vstack([near, box.transfer(rng, near)]))
+    gaps, prices = shortfall(near), model.price(near)
+    # The most promising at each price.
+    levels = np.unique(prices)
+    levels = levels[np.argsort(np.abs(levels - model.price(leaders[0])), kind="stable")[:24]]
+    return np.vstack([near[prices == level][np.argsort(gaps[prices == level])[:8]] for level in levels])
+
+
+def all_up_to(box: Box, price: float) -> Floats | None:
+    """Every design that costs no more, unless a rate is free or they are too many."""
+    model = box.model
+    if model.rates(box.free).any():
+        return None
+    designs = box.low[None]
+    for place in np.flatnonzero(box.free):
+        unit, span = model.unit_costs[place], box.high[place] - box.low[place]
+        spare = (price - model.price(designs)) / unit + 1e-9 if unit else np.full(len(designs), span)
+        counts = np.clip(np.floor(spare), -1, span).astype(int) + 1
+        if counts.sum() > _MOST_ENUMERATED:
+            return None
+        designs = np.repeat(designs, counts, axis=0)
+        designs[:, place] += np.arange(len(designs)) - np.repeat(np.cumsum(counts) - counts, counts)
+    return designs

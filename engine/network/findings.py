@@ -1,0 +1,115 @@
+"""What an optimization adds to the verdict: the front, the target, and the advice."""
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+from ordinalq.engine.estimates import from_columns
+from ordinalq.engine.network.cheapest import SHARE_OF_OWN
+from ordinalq.engine.network.designs import describe
+from ordinalq.engine.results import Result
+from ordinalq.engine.search import nsga
+from ordinalq.engine.stages.stage import Stage
+
+if TYPE_CHECKING:
+    from ordinalq.engine.network.system import NetworkSystem
+
+
+def conclude(system: "NetworkSystem", stages: Mapping[str, Stage], result: Result) -> Result:
+    front, finals, target = stages["front"], stages["finals"].facts, stages["target"].facts["target"]
+    points = _points(system, front)
+    status = (
+        "met"
+        if result.throughput.low >= target
+        else "missed"
+        if result.throughput.high < target
+        else "unclear"
+    )
+    result = result.with_findings(
+        target={
+            "throughput": target,
+            "given": system.target is not None,
+            "status": status,
+            "enumerated": finals.get("enumerated", False),
+        },
+        front=points,
+        hypervolume=nsga.hypervolume(system.box.objectives(front.kept(), front.kept("throughput"))),
+        generations={
+            name: curve
+            for stage in stages.values()
+            for name, curve in stage.curves.items()
+            if name.startswith("hypervolume")
+        },
+    )
+    notes = list(result.notes)
+    if failed := sum(not point["converged"] for point in points):
+        notes.append(
+            f"The approximation did not converge at {failed} of the front's points. Their simulated "
+            "throughputs do not use it."
+        )
+    if finals.get("shown") and finals["undecided"]:
+        rival = system.parse(finals["undecided"][0])
+        notes.append(
+            f"A design that costs {system.model.price(rival):.6g} is too close to the target to call: "
+            f"{describe(rival).in_words()}. A larger --budget may decide it."
+        )
+    return result.replace(advice=_advice(system, result, finals), notes=tuple(notes))
+
+
+def _points(system: "NetworkSystem", front: Stage) -> list[dict[str, Any]]:
+    table, estimates = front.table, from_columns(front.table, "throughput")
+    return [
+        {
+            **vars(describe(design)),
+            "throughput": estimates[row],
+            "approximation": float(table["approximation"][row]),
+            "converged": bool(table["converged"][row]),
+            "total_capacity": int(system.model.capacities(design).sum()),
+            "total_rate": float(f"{system.model.rates(design).sum():.12g}"),
+            "cost": float(system.model.price(design)),
+        }
+        for row, design in enumerate(front.kept())
+    ]
+
+
+def _advice(system: "NetworkSystem", result: Result, finals: Mapping[str, Any]) -> str:
+    target, own, words = result.target, result.baselines["current"], result.design.in_words()
+    assert own.cost is not None
+    aim = (
+        f"the target of {target.throughput:.6g}"
+        if target.given
+        else f"{target.throughput:.6g}, which is {SHARE_OF_OWN:.1%} of the scenario's own"
+    )
+    figures = f"It costs {result.cost.mean:.6g}, and its throughput is {result.throughput}."
+    is_own = result.design == describe(system.model.own)
+    if is_own and not target.given:
+        return f"Keep the scenario's own design: no cheaper one was shown to match its throughput. {figures}"
+    if target.status == "met":
+        rank = (
+            "the cheapest design within the bounds"
+            if target.enumerated and not finals["undecided"]
+            else "the cheapest design found"
+        )
+        opening = f"{'Keep' if is_own else 'Use'} {words}: {rank} that meets {aim}, with 95% confidence."
+    elif "shown" not in finals:
+        outcome = "misses it" if target.status == "missed" else "is too close to call"
+        opening = f"By the approximation, the best for {aim}, is {words}. In simulation it {outcome}."
+    elif finals["shown"]:
+        opening = (
+            f"The search found that {words} meet {aim}, but the last run did not confirm it: run again with "
+            "more --customers."
+        )
+    else:
+        opening = (
+            f"No design within the bounds was shown to meet {aim}. Raise max_capacity or max_rate. The "
+            f"closest is {words}."
+        )
+    if is_own:
+        return f"{opening} {figures}"
+    saved = 1 - result.cost.mean / own.cost.mean if own.cost.mean else 0
+    change = (
+        f" This one costs {abs(saved):.1%} {'less' if saved > 0 else 'more'}." if abs(saved) > 1e-9 else ""
+    )
+    return (
+        f"{opening} {figures} The scenario's own costs {own.cost.mean:.6g}, for a throughput of "
+        f"{own.throughput}.{change}"
+    )

@@ -1,0 +1,59 @@
+"""The search of Cruz, Kendall, While, Duarte and Brito (2012), section 2.2, which trusts the approximation."""
+
+from itertools import islice
+
+import numpy as np
+
+from ordinalq.engine.arrays import Floats
+from ordinalq.engine.network.front import network_of
+from ordinalq.engine.progress import announce
+from ordinalq.engine.search import nsga
+from ordinalq.engine.stages.stage import Context, Stage, in_order
+
+POPULATION, CROSSOVER_INDEX, MUTATION = 400, 8, 0.02
+GENERATIONS, STEADY_OVER, STEADY_WITHIN = 4000, 40, 0.02
+
+
+def evolve(context: Context) -> Stage:
+    system, rng = network_of(context), context.streams("screening").generator()
+    model, box = system.model, system.box
+    # The paper keeps every load below 1. A scenario's own bounds come first.
+    floors = [
+        0 if station.min_rate else flow for station, flow in zip(system.stations, model.flows, strict=True)
+    ]
+    floors = np.append(np.zeros(model.size), floors)
+    low = np.where(floors < box.high, np.maximum(box.low, floors), box.low)
+
+    def breed(designs: Floats) -> Floats:
+        children = nsga.crossed(rng, designs, POPULATION, CROSSOVER_INDEX)
+        children += (rng.random(children.shape) < MUTATION) * rng.normal(size=children.shape)
+        return box.snapped(nsga.reflected(children, low, box.high))
+
+    def objectives(designs: Floats) -> Floats:
+        return box.objectives(designs, system.expansion.solve(designs, context.workers).throughput)
+
+    start = box.snapped(rng.uniform(low, box.high, (POPULATION, len(low))))
+    volumes, gaps = [], []
+    for last in islice(nsga.generations(objectives, breed, start, POPULATION), GENERATIONS):
+        volumes.append(nsga.hypervolume(last.objectives))
+        gaps.append(last.largest_crowding)
+        announce("screening", len(gaps) / GENERATIONS)
+        if len(gaps) >= STEADY_OVER and np.std(gaps[-STEADY_OVER:]) <= STEADY_WITHIN:
+            break
+    best = nsga.undominated(last.objectives)
+    table = in_order(
+        np.argsort(~best, kind="stable"),
+        int(best.sum()),
+        design=last.designs,
+        predicted=system.expansion.predict(last.designs),
+    )
+    return Stage(table, curves={"hypervolume": volumes, "largest_crowding": gaps})
+
+
+def choose(context: Context, screened: Stage, aim: Stage) -> Stage:
+    """The cheapest point that the approximation holds to meet the target, or else the closest."""
+    designs, predicted = screened.kept(), screened.kept("predicted")
+    order = np.lexsort(
+        (network_of(context).model.price(designs), np.maximum(aim.facts["target"] - predicted, 0))
+    )
+    return Stage(in_order(order, 1, design=designs, predicted=predicted))

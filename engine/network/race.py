@@ -1,0 +1,116 @@
+"""The finals: the cheapest candidate that is shown to meet the target.
+
+Each look takes fresh replications, longer than the last. A design leaves when it is shown to miss, or when one
+as cheap is shown to meet the target. Bonferroni's correction shares the risk among the looks, and within a
+look among the designs that are left.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ordinalq.engine.arrays import Floats, among, distinct
+from ordinalq.engine.network import judging
+from ordinalq.engine.network.cheapest import all_up_to
+from ordinalq.engine.network.front import network_of
+from ordinalq.engine.stages.stage import Context, Stage, in_order
+
+_RISK, _LOOKS, _GROWTH = 0.05, 8, 4
+_REPLICATIONS, _FIRST_LENGTH, _AT_ONCE = 16, 250, 256
+# The verdict is so much longer than the look that showed the winner, and so nearly always confirms it.
+_CONFIRMATION = 3
+
+
+@dataclass
+class _Field:
+    designs: Floats
+    prices: Floats
+    bounds: Floats  # rows of the mean, low and high throughput
+    customers: np.ndarray
+    spent: int = 0
+
+
+def choose(context: Context, aim: Stage, candidates: Stage, budget: int, tolerance: float) -> Stage:
+    system, target = network_of(context), aim.facts["target"]
+    own = system.model.own[None][system.box.allows(system.model.own[None])]
+    designs = distinct(np.vstack([own, candidates.kept()]))
+    # With no target, the scenario's own design is the standard, and needs no proof.
+    granted = own[:0] if system.target else own
+    rivals = None
+    if not system.model.rates(system.box.free).any():
+        rough = _race(context, "rough", designs, granted, target, budget // 10, tolerance)
+        lead = _order(rough, granted, target)[0]
+        rivals = all_up_to(system.box, rough.prices[lead] if _met(rough, granted, target)[lead] else np.inf)
+        designs, tolerance = (
+            (designs, tolerance) if rivals is None else (distinct(np.vstack([designs, rivals])), 0)
+        )
+    field = _race(context, "finals", designs, granted, target, budget, tolerance)
+    order, met = _order(field, granted, target), _met(field, granted, target)
+    winner = order[0]
+    cheaper = field.prices < (1 - tolerance) * field.prices[winner] - 1e-9 if met[winner] else ~met
+    doubts = np.flatnonzero(cheaper & (field.bounds[2] >= target))
+    facts = {
+        "firm": True,
+        "customers": max(
+            _CONFIRMATION * int(field.customers[winner]) * bool(met[winner]), system.usual_customers
+        ),
+        "shown": bool(met[winner]),
+        "enumerated": rivals is not None,
+        "undecided": designs[doubts[np.argsort(field.prices[doubts], kind="stable")]][:5].tolist(),
+    }
+    throughput = dict(zip(("throughput", "throughput_low", "throughput_high"), field.bounds, strict=True))
+    return Stage(
+        in_order(order, 1, design=designs, price=field.prices, customers=field.customers, **throughput),
+        field.spent,
+        facts,
+    )
+
+
+def _met(field: _Field, granted: Floats, target: float) -> np.ndarray:
+    return (field.bounds[1] >= target) | among(field.designs, granted)
+
+
+def _order(field: _Field, granted: Floats, target: float) -> np.ndarray:
+    """Of those that meet the target the cheapest first, and of the others the closest."""
+    met = _met(field, granted, target)
+    return np.lexsort((-field.bounds[0], np.where(met, field.prices, 0), ~met))
+
+
+def _race(
+    context: Context,
+    name: str,
+    designs: Floats,
+    granted: Floats,
+    target: float,
+    budget: int,
+    tolerance: float,
+) -> _Field:
+    model = network_of(context).model
+    unknown = np.tile([[0.0], [0.0], [model.total_rate]], len(designs))
+    field, length = (
+        _Field(designs, model.price(designs).round(9), unknown, np.zeros(len(designs), np.int64)),
+        _FIRST_LENGTH,
+    )
+    for look in range(_LOOKS):
+        met = _met(field, granted, target)
+        best = field.prices[met].min(initial=np.inf)
+        open_ = ~met & (field.bounds[2] >= target)
+        if look and not (open_ & (field.prices < (1 - tolerance) * best)).any():
+            break
+        alive = np.flatnonzero(open_ & (field.prices <= best))
+        if look:
+            # The winner's confirmation is paid for too.
+            affordable = (budget - field.spent) // (_REPLICATIONS * (len(alive) + _CONFIRMATION))
+            if affordable < 1.5 * length:
+                break
+            length = int(min(_GROWTH * length, affordable))
+        streams, risk = context.streams(f"{name}/{look}"), _RISK / (_LOOKS * max(len(alive), 1))
+        for first in range(0, len(alive), _AT_ONCE):
+            rows = alive[first : first + _AT_ONCE]
+            totals = judging.replicate(
+                model, designs[rows], streams, range(_REPLICATIONS), length, context.workers
+            )
+            field.bounds[:, rows] = judging.throughput_bounds(model, totals, risk)
+        field.customers[alive] = _REPLICATIONS * length
+        field.spent += len(alive) * _REPLICATIONS * length
+    return field
