@@ -107,15 +107,28 @@ def _sensitivity(result: Result, stage: Stage) -> list[Block]:
 
 
 def _stress(stage: Stage) -> list[Block]:
-    table = stage.table
-    rows = [["arrival rates", "does the advice hold?", stage.facts["measure"], "best rival", "gain"]]
+    table, title, measure = stage.table, Heading("If arrivals change"), stage.facts["measure"]
+    changes = [
+        f"{abs(factor - 1):.0%} {'lower' if factor < 1 else 'higher'}" for factor in table["rate_factor"]
+    ]
+    if measure != "cost":  # a rival is neither better nor worse on that alone
+        rows = [
+            [change, str(value or "")]
+            for change, value in zip(changes, from_columns(table, "cost"), strict=True)
+        ]
+        return [
+            title,
+            "The same design. A new search at those rates may find a better one.",
+            Rows([["arrival rates", measure], *rows]),
+        ]
+    rows = [["arrival rates", "does the advice hold?", measure, "best rival", "gain"]]
     columns = (
         from_columns(table, "cost"),
         from_columns(table, "gain"),
         table["rival"],
         table["targets_missed"],
     )
-    for factor, cost, gain, rival, missed in zip(table["rate_factor"], *columns, strict=True):
+    for change, cost, gain, rival, missed in zip(changes, *columns, strict=True):
         if cost is None:
             verdict = "No: it is unstable" + ("" if rival else ", and so are its rivals")
         elif missed:
@@ -124,11 +137,9 @@ def _stress(stage: Stage) -> list[Block]:
             verdict = "No: a rival is better"
         else:
             verdict = "Yes" if gain is None or gain.low > 0 else "It ties with a rival"
-        change = f"{abs(factor - 1):.0%} {'lower' if factor < 1 else 'higher'}"
         rows.append([change, verdict, str(cost or ""), str(rival), summary.percent(gain) if gain else ""])
     text = (
         "The same design, against the best of the baselines that can be put into practice. A new search at "
-        "those "
-        "rates may find a better one."
+        "those rates may find a better one."
     )
-    return [Heading("If arrivals change"), text, Rows(rows, text_columns=2)]
+    return [title, text, Rows(rows, text_columns=2)]

@@ -1,7 +1,8 @@
 """Candidates for the cheapest design that meets a target, from a local model of the loss.
 
 Each round simulates designs around the best guess, fits the logarithm of their loss to the approximation's and
-to their own settings, and minimizes the price under that fit, within a region where it can be trusted.
+to their own settings, and minimizes the price under that fit, within a region where it can be trusted. Short
+runs on common random numbers give the fit its slopes, and a long run of the best guess its level.
 """
 
 from collections.abc import Callable
@@ -9,7 +10,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy.optimize import minimize
 
-from ordinalq.engine.arrays import Floats, distinct
+from ordinalq.engine.arrays import Floats, Integers, distinct
 from ordinalq.engine.network import judging
 from ordinalq.engine.network.front import network_of
 from ordinalq.engine.network.space import Box, significant
@@ -19,11 +20,11 @@ from ordinalq.engine.stages.stage import Context, Stage, in_order
 
 # With no target, the aim is this share of the throughput of the scenario's own design.
 SHARE_OF_OWN = 0.999
-_REACHES = (0.35, 0.25, 0.2, 0.15, 0.1, 0.08, 0.06)
-_ROUNDINGS, _LEADERS, _MOST_ENUMERATED = 64, 4, 3000
-_RUNGS = np.array(
-    [-0.06, -0.03, -0.02, -0.012, -0.008, -0.004, 0, 0.004, 0.008, 0.012, 0.02, 0.03, 0.06, 0.12, 0.25]
-)
+_REACHES = (0.6, 0.5, 0.4, 0.3, 0.2, 0.15, 0.1, 0.06)
+_ROUNDINGS, _MOST_ENUMERATED = 64, 3000
+# The length of the run that gives the level, in short runs, as a share of those in a round.
+_ANCHOR = 0.3
+_RUNGS = np.array([-6, -3, -2, -1.2, -0.6, 0, 0.4, 0.8, 1.2, 1.6, 2, 2.5, 3, 4, 6, 9, 14, 25]) / 100
 
 # Above zero where a design is expected to miss the target.
 Shortfall = Callable[[Floats], Floats]
@@ -44,18 +45,22 @@ def search(context: Context, aim: Stage, front: Stage, budget: int) -> Stage:
     model, box, rng, known = system.model, system.box, streams.generator(), front.kept()
     centre = known[np.lexsort((model.price(known), np.maximum(target - front.kept("throughput"), 0)))[0]]
     count = min(24 + 3 * int(box.free.sum()), 400)
-    length = max(budget // (len(_REACHES) * count), 500)
-    tried, measured, rounds = np.empty((0, len(centre))), np.empty(0), np.empty(0)
+    length = max(int(budget / (len(_REACHES) * count * (1 + _ANCHOR))), 500)
+    long = int(_ANCHOR * count * length)
+    tried, measured, rounds = np.empty((0, len(centre))), np.empty(0), np.empty(0, np.int64)
     for number, reach in enumerate(_REACHES):
         announce("local search", number / len(_REACHES))
-        batch = distinct(
-            np.vstack([box.snapped(centre), box.mutate(rng, np.tile(centre, (count, 1)), 0.03 + reach / 4)])
-        )
+        anchor = box.snapped(centre[None])
+        batch = distinct(np.vstack([anchor, box.mutate(rng, anchor.repeat(count, axis=0), 0.08 + reach / 5)]))
         totals = judging.replicate(model, batch, streams, [number], length, context.workers)
         tried, measured = np.vstack([tried, batch]), np.append(measured, system.measure(totals[:, 0]))
         rounds = np.append(rounds, np.full(len(batch), number))
+        totals = judging.replicate(
+            model, anchor, context.streams(f"anchor/{number}"), range(4), long // 4, context.workers
+        )
         with one_blas_thread():
-            shortfall = _fit(context, tried, measured, 0.5 ** (number - rounds), target, length)
+            trend = _fit(context, tried, measured, rounds, target, length)
+            shortfall = trend(anchor, system.measure(totals.sum(axis=1)))
             centre = _cheapest_near(box, shortfall, centre, reach)
             leaders = _rounded(box, shortfall, rng, centre)
         centre = leaders[0] if model.rates(box.free).any() else centre
@@ -63,16 +68,18 @@ def search(context: Context, aim: Stage, front: Stage, budget: int) -> Stage:
         field = _field(box, shortfall, rng, leaders)
     sure = known[front.kept("throughput_low") >= target]
     field = distinct(np.vstack([field, sure[np.argsort(model.price(sure))[:3]], box.high]))
-    return Stage(in_order(np.arange(len(field)), len(field), design=field), len(tried) * length)
+    return Stage(
+        in_order(np.arange(len(field)), len(field), design=field), len(tried) * length + len(_REACHES) * long
+    )
 
 
 def _fit(
-    context: Context, designs: Floats, measured: Floats, weights: Floats, target: float, length: int
-) -> Shortfall:
-    """Ridge regression that leans towards the approximation as it stands."""
+    context: Context, designs: Floats, measured: Floats, rounds: Integers, target: float, length: int
+) -> Callable[[Floats, Floats], Shortfall]:
+    """Ridge regression that leans towards the approximation. It awaits one design's throughput, as its level."""
     system = network_of(context)
     offered = system.model.total_rate
-    floor = min(0.05 * (1 - target / offered), 1e-3)
+    floor = min(0.5 * (1 - target / offered), 3e-3)
 
     def odds(throughput: Floats) -> Floats:
         share = np.clip(throughput / offered, 1e-12, 1)
@@ -80,18 +87,23 @@ def _fit(
 
     def inputs(rows: Floats) -> Floats:
         approximate = odds(system.expansion.solve(rows, context.workers).throughput)
-        return np.column_stack(
-            [approximate, np.ones(len(rows)), np.log(rows / designs[-1])[:, system.box.free]]
-        )
+        return np.column_stack([approximate, system.box.features(rows)])
 
     rows, values, wanted = inputs(designs), odds(measured), odds(np.array(target))
     # The noise of a count of losses, and a misfit that grows away from the target.
     variances = 2 / (length * (1 - measured / offered) + 1) + 0.02**2 + (0.05 * (values - wanted)) ** 2
-    weighted = rows.T * (weights / variances)
-    ridge = np.append([10, 1e-6], np.full(rows.shape[1] - 2, 10.0))
-    slopes = np.linalg.solve(weighted @ rows + np.diag(ridge), weighted @ (values - rows[:, 0]))
+    # The designs of a round share their luck, so each round has its own intercept.
+    terms = np.hstack([rows, np.eye(rounds[-1] + 1)[rounds]])
+    weighted = terms.T * (0.85 ** (rounds[-1] - rounds) / variances)
+    ridge = np.diag(np.where(np.arange(terms.shape[1]) < rows.shape[1], 10, 1e-6))
+    slopes = np.linalg.solve(weighted @ terms + ridge, weighted @ (values - rows[:, 0]))[: rows.shape[1]]
     slopes[0] += 1
-    return lambda rows: inputs(rows) @ slopes - wanted
+
+    def through(anchor: Floats, throughput: Floats) -> Shortfall:
+        level = odds(throughput) - inputs(anchor) @ slopes - wanted
+        return lambda rows: inputs(rows) @ slopes + level
+
+    return through
 
 
 def _cheapest_near(box: Box, shortfall: Shortfall, centre: Floats, reach: float) -> Floats:
@@ -154,8 +166,7 @@ def _field(box: Box, shortfall: Shortfall, rng: np.random.Generator, leaders: Fl
     """Designs on both sides of the target, for the race."""
     model = box.model
     if model.rates(box.free).any():
-        best = leaders[:_LEADERS]
-        return box.tidied(_faster(box, np.repeat(best, len(_RUNGS), axis=0), np.tile(_RUNGS, len(best))))
+        return box.tidied(_faster(box, leaders[:1].repeat(len(_RUNGS), axis=0), _RUNGS))
     near = np.vstack(
         [leaders, *(box.mutate(rng, rng.choice(leaders[:8], 1000), strength) for strength in (0.06, 0.12))]
     )

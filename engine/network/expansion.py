@@ -14,7 +14,7 @@ from ordinalq.engine.arrays import Flags, Floats, Integers
 from ordinalq.engine.network.model import Model
 from ordinalq.engine.parallel import map_in_threads
 
-_SWEEPS, _TOLERANCE = 400, 1e-7
+_SWEEPS, _TOLERANCE = 1000, 1e-7
 
 
 class Solution(NamedTuple):
@@ -93,7 +93,7 @@ def _solve(
     offered, delays, again = np.empty(size), np.empty(size), np.empty(size)
     for row in range(len(designs)):
         rooms, rates = designs[row, :size], designs[row, size:]
-        slowed, step, last = rates.copy(), 1.0, np.inf
+        slowed, steps, misses = rates.copy(), np.ones(size), np.zeros(size)
         again[:], converged[row] = 0.5, False
         for _ in range(sweeps):
             offered[:], leaving = inflows, 0.0
@@ -113,8 +113,12 @@ def _solve(
                 mean = 1 / rates[at]
                 for arc in range(first[at], first[at + 1]):
                     mean += shares[arc] * delays[ends[arc]]
-                change = max(change, abs(1 - mean * slowed[at]))
-                slowed[at] += step * (1 / mean - slowed[at])
+                miss = 1 - mean * slowed[at]
+                # Flows and delays push each other back, so a station that swings takes shorter steps.
+                swings = miss * misses[at] < 0 and abs(miss) > 0.4 * abs(misses[at])
+                steps[at], misses[at] = 0.7 * steps[at] if swings else min(1.1 * steps[at], 1), miss
+                slowed[at] += steps[at] * (1 / mean - slowed[at])
+                change = max(change, abs(miss))
                 full = blocking(offered[at] / slowed[at], spreads[at], rooms[at])
                 holding = 2 * slowed[at] / (1 + spreads[at])
                 arriving = max(offered[at] * (1 - full - full * (1 - again[at])), 0)
@@ -124,8 +128,3 @@ def _solve(
             if change < _TOLERANCE:
                 converged[row] = True
                 break
-            # Flows and delays push each other back, so full steps can swing for ever.
-            step, last = (
-                max(step * 0.6, 0.02) if (change > 0.7 * last and step > 0.3) or change > last else step,
-                change,
-            )

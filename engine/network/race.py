@@ -1,8 +1,8 @@
 """The finals: the cheapest candidate that is shown to meet the target.
 
 Each look takes fresh replications, longer than the last. A design leaves when it is shown to miss, or when one
-as cheap is shown to meet the target. Bonferroni's correction shares the risk among the looks, and within a
-look among the designs that are left.
+as cheap is shown to meet the target. Bonferroni's correction shares among the looks the risk of losing the
+true cheapest. The winner's claim to meet the target rests on the verdict, which tests that one design afresh.
 """
 
 from dataclasses import dataclass
@@ -15,7 +15,7 @@ from ordinalq.engine.network.cheapest import all_up_to
 from ordinalq.engine.network.front import network_of
 from ordinalq.engine.stages.stage import Context, Stage, in_order
 
-_RISK, _LOOKS, _GROWTH = 0.05, 8, 4
+_RISK, _LOOKS, _GROWTH = 0.01, 8, 4
 _REPLICATIONS, _FIRST_LENGTH, _AT_ONCE = 16, 250, 256
 # The verdict is so much longer than the look that showed the winner, and so nearly always confirms it.
 _CONFIRMATION = 3
@@ -104,13 +104,13 @@ def _race(
             if affordable < 1.5 * length:
                 break
             length = int(min(_GROWTH * length, affordable))
-        streams, risk = context.streams(f"{name}/{look}"), _RISK / (_LOOKS * max(len(alive), 1))
+        streams = context.streams(f"{name}/{look}")
         for first in range(0, len(alive), _AT_ONCE):
             rows = alive[first : first + _AT_ONCE]
             totals = judging.replicate(
                 model, designs[rows], streams, range(_REPLICATIONS), length, context.workers
             )
-            field.bounds[:, rows] = judging.throughput_bounds(model, totals, risk)
+            field.bounds[:, rows] = judging.throughput_bounds(model, totals, _RISK / _LOOKS)
         field.customers[alive] = _REPLICATIONS * length
         field.spent += len(alive) * _REPLICATIONS * length
     return field
