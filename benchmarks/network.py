@@ -1,4 +1,4 @@
-"""Networks: the simulator against Ciw, the approximation against the simulator, and the front against pymoo's."""
+"""The network simulator against Ciw, the approximation against it, and the front against pymoo's."""
 
 import tomllib
 from pathlib import Path

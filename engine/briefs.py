@@ -220,11 +220,34 @@ def backtest_brief(backtest: Content) -> list[Block]:
     ]
 
 
+def design_in_words(design: Content) -> str:
+    (values,) = design.values()
+    return ", ".join(value if isinstance(value, str) else f"{value:.4g}" for value in values)
+
+
+def learning_brief(learned: Content) -> list[Block]:
+    titles = {"best": "best found, knowing the distributions", "quickest": "quickest on average"}
+    lines = {"learned": learned} | {titles[name]: line for name, line in learned["baselines"].items()}
+    rows = [
+        [name, design_in_words(line["design"]), str(Estimate(**line["cost"])) if line["cost"] else "unstable"]
+        for name, line in lines.items()
+    ]
+    return [
+        Lead(learned["advice"]),
+        Rows([["", *learned["design"], learned["measure"]], *rows], text_columns=2),
+        f"The 95% intervals are from a fresh simulation. Over the {learned['length']:,} {learned['unit']} of "
+        f"learning, the {learned['measure']} was {_number(learned['running_cost'])}. The regret, which is the "
+        f"total cost above the best design's, was {_number(learned['regret'], 3)}.",
+        *(f"Note: {note}" for note in learned["notes"]),
+    ]
+
+
 BRIEFS = {
     "analyze": analysis_brief,
     "backtest": backtest_brief,
     "compare": comparison_brief,
     "fit": fit_brief,
+    "learn": learning_brief,
     "schedule": schedule_brief,
     "study": study_brief,
     "train": training_brief,

@@ -78,7 +78,7 @@ def _places(data: dict[str, Any], key: str, stations_key: str) -> Iterator[tuple
 
 
 def _rows_named(key: str, stations: list[dict[str, Any]], steps: list[str]) -> tuple[list[int], list[str]]:
-    names = [station["name"] for station in stations]
+    names = [station.get("name", str(at + 1)) for at, station in enumerate(stations)]
     for length in range(len(steps) - 1, 0, -1):  # a name may hold dots
         if (name := ".".join(steps[:length])) in names:
             return [names.index(name)], steps[length:]

@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import stdtrit
+from scipy.special import betaincinv, stdtrit
 
 from ordinalq.engine.arrays import Floats
 
@@ -58,6 +58,13 @@ def interval(
     """Student's interval, cut to the values that are possible."""
     half = t_quantile(0.975, replications) * error
     return Estimate(float(mean), float(max(low, mean - half)), float(min(high, mean + half)))
+
+
+def share_interval(hits: int, trials: int) -> Estimate:
+    """Clopper and Pearson's interval for a probability."""
+    low = betaincinv(hits, trials - hits + 1, 0.025) if hits else 0
+    high = betaincinv(hits + 1, trials - hits, 0.975) if hits < trials else 1
+    return Estimate(hits / trials, float(low), float(high))
 
 
 def leave_one_out(totals: Floats, axis: int = 0) -> Floats:

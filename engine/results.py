@@ -1,6 +1,7 @@
 """What users get back. Attributes mirror the JSON."""
 
 import dataclasses
+import json
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, ClassVar, Literal, Self
@@ -37,6 +38,11 @@ class Record(dict[str, Any]):
         if key not in self:
             raise AttributeError(key)
         return self[key]
+
+
+def as_record(content: Mapping[str, Any]) -> Record:
+    """A copy that stays plain JSON, with records for all its objects."""
+    return json.loads(json.dumps(content), object_hook=Record)
 
 
 class _WithFindings:

@@ -14,7 +14,14 @@ from ordinalq.engine.system import FORMAT_VERSION, Scenario
 
 MAX_SCENARIO_BYTES = 16 * 2**20
 # Each module has a `resolve`.
-_KINDS = {"polling": "polling.scenario", "routing": "routing.scenario", "network": "network.scenario"}
+_KINDS = {
+    "polling": "polling.scenario",
+    "routing": "routing.scenario",
+    "network": "network.scenario",
+    "path": "learning.routes.scenario",
+    "tour": "learning.routes.scenario",
+    "service-rate": "learning.rates.scenario",
+}
 
 Source = Scenario | str | os.PathLike[str] | Mapping[str, Any]
 

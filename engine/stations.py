@@ -27,7 +27,7 @@ class StationList(Generic[Checked]):
             return data
         from ordinalq.engine.readers.station_table import read_stations  # pandas is slow to import
 
-        rows = read_stations(folder / data[self.key], self.model.model_fields, self.time_keys, self.most)
+        rows = read_stations(folder / data[self.key], self.model.known_keys(), self.time_keys, self.most)
         return {**data, self.key: [self._over_defaults(row, data.get("defaults")) for row in rows]}
 
     def _over_defaults(self, row: dict[str, Any], defaults: Any) -> dict[str, Any]:

@@ -94,7 +94,7 @@ class Scenario(Table):
 
     def to_dict(self) -> dict[str, Any]:
         """Everything that the scenario says, with no file left to read. `ordinalq.load` takes it back."""
-        return self.model_dump(mode="json", exclude_none=True)
+        return self.model_dump(mode="json", exclude_none=True, by_alias=True)
 
 
 @dataclass(frozen=True)

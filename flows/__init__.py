@@ -8,15 +8,17 @@ import ordinalq.tasks  # noqa: F401  (switches telemetry off before Prefect or M
 if TYPE_CHECKING:
     from ordinalq.flows.analyzing import analyze
     from ordinalq.flows.backtesting import backtest
+    from ordinalq.flows.learning import learn
     from ordinalq.flows.optimizing import optimize
     from ordinalq.flows.rerunning import rerun
     from ordinalq.flows.studying import study
     from ordinalq.flows.training import train
 
-__all__ = ["analyze", "backtest", "optimize", "rerun", "study", "train"]
+__all__ = ["analyze", "backtest", "learn", "optimize", "rerun", "study", "train"]
 _MODULES = {
     "analyze": "analyzing",
     "backtest": "backtesting",
+    "learn": "learning",
     "optimize": "optimizing",
     "rerun": "rerunning",
     "study": "studying",

@@ -12,6 +12,7 @@ from ordinalq.engine.study_plan import Study
 from ordinalq.engine.system import Scenario
 from ordinalq.flows.backtesting import backtest_and_track
 from ordinalq.flows.base import flow
+from ordinalq.flows.learning import learn_and_track
 from ordinalq.flows.optimizing import optimize_and_track
 from ordinalq.flows.simulating import simulate
 from ordinalq.flows.studying import study_and_track
@@ -26,6 +27,7 @@ _OPTIONS = {
     "study": {"seed", *Study.model_fields},
     "backtest": {"period", "margin", "seed", "budget", "customers"},
     "analyze": {"seed", "designs", "curves", "realizations"},
+    "learn": {"method", "seed"},
 }
 
 
@@ -62,6 +64,8 @@ def rerun(run: Any, changes: Mapping[str, Any] | None = None, workers: int | Non
         )
     if past.command == "backtest":
         return backtest_and_track(scenario, options, workers, tags)
+    if past.command == "learn":
+        return learn_and_track(scenario, options, tags)
     if past.command == "analyze":
         from ordinalq.flows.analyzing import analyze_and_track  # SciPy's optimizers are slow to import
 

@@ -8,7 +8,7 @@ from pathlib import Path
 from urllib.parse import urlsplit
 
 from ordinalq.engine.errors import StoreError
-from ordinalq.tasks.files import write_atomically
+from ordinalq.engine.files import write_atomically
 from ordinalq.tasks.scribe import start_module
 from ordinalq.tasks.store import Store
 

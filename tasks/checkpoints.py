@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 
 from ordinalq import engine
+from ordinalq.engine.files import write_atomically
 from ordinalq.engine.pipeline import sees_only_the_search
 from ordinalq.engine.stages.stage import Context, Stage
 from ordinalq.engine.system import digest_of
-from ordinalq.tasks.files import write_atomically
 from ordinalq.tasks.store import Store
 
 

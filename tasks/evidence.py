@@ -1,12 +1,18 @@
-"""The scribe's jobs for studies, analyses and backtests."""
+"""The scribe's jobs for studies, analyses, backtests and learning."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from ordinalq.engine.briefs import analysis_brief, backtest_brief, study_brief
-from ordinalq.engine.documents import Heading
+from ordinalq.engine.briefs import (
+    analysis_brief,
+    backtest_brief,
+    design_in_words,
+    learning_brief,
+    study_brief,
+)
+from ordinalq.engine.documents import Heading, Plot
 from ordinalq.engine.results import Result
-from ordinalq.tasks import evidence_plots, liveness
+from ordinalq.tasks import charts, evidence_plots, liveness
 from ordinalq.tasks.journal import attach_pictures, attach_report, entry_of, log_values
 from ordinalq.tasks.recorder import Recorder
 from ordinalq.tasks.tables import to_parquet
@@ -75,3 +81,16 @@ def log_backtest(token: str, backtest: Mapping[str, Any], names: Sequence[str]) 
         figure = evidence_plots.limits_over_time(entry.stages["periods"], names, backtest["time_unit"])
         blocks = [*backtest_brief(backtest), *attach_pictures(recorder, {"limits": figure}).values()]
         return attach_report(recorder, f"Backtest: {backtest['scenario']}", blocks)
+
+
+def log_learning(token: str, learned: Mapping[str, Any], plots: Mapping[str, Plot]) -> str:
+    with entry_of(token) as entry:
+        recorder, cost = entry.recorder, learned["cost"] or {}
+        metrics = {"cost": cost.get("mean"), "cost_low": cost.get("low"), "cost_high": cost.get("high")}
+        metrics |= {name: learned[name] for name in ("running_cost", "regret")}
+        metrics["compute_seconds"] = learned["seconds"]["compute"]
+        recorder.log(metrics, tags={"design": design_in_words(learned["design"])})
+        pictures = attach_pictures(recorder, {name: charts.draw(plot) for name, plot in plots.items()})
+        return attach_report(
+            recorder, f"Learning: {learned['scenario']}", [*learning_brief(learned), *pictures.values()]
+        )

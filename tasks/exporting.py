@@ -8,8 +8,8 @@ from pathlib import Path
 from typing import Any
 
 from ordinalq.engine.errors import InputError
+from ordinalq.engine.files import write_atomically
 from ordinalq.engine.results import RESULT_FORMAT_VERSION, Result, to_json
-from ordinalq.tasks.files import write_atomically
 
 
 def design_as_json(result: Result) -> bytes:

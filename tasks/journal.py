@@ -10,10 +10,10 @@ from ordinalq.engine.arrivals import Arrivals
 from ordinalq.engine.documents import Block, Picture
 from ordinalq.engine.errors import StoreError
 from ordinalq.engine.estimates import Estimate
+from ordinalq.engine.files import write_atomically
 from ordinalq.engine.results import Result
 from ordinalq.engine.stages.stage import Stage
 from ordinalq.tasks import charts, exporting, liveness, plots
-from ordinalq.tasks.files import write_atomically
 from ordinalq.tasks.page import render
 from ordinalq.tasks.recorder import Recorder
 from ordinalq.tasks.report import report

@@ -12,9 +12,9 @@ from filelock import FileLock, Timeout
 
 from ordinalq.engine import control
 from ordinalq.engine.errors import InputError, StoreError, check_version
+from ordinalq.engine.files import write_atomically
 from ordinalq.engine.system import Scenario, digest_of
 from ordinalq.engine.units import in_words, seconds_in
-from ordinalq.tasks.files import write_atomically
 from ordinalq.tasks.store import Store
 
 PUBLISHED_FORMAT_VERSION = 1

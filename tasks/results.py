@@ -12,6 +12,9 @@ from ordinalq.engine.system import Scenario
 from ordinalq.tasks.store import STORE_FORMAT_VERSION, Store
 from ordinalq.tasks.tracking import TrackedRun, tracked
 
+# Options that are stored with a run, and too long for its parameters.
+_BULKY = ("trained", "experience")
+
 
 def scenario_tags(scenario: Scenario) -> dict[str, Any]:
     return {"scenario": scenario.name, "kind": scenario.kind, "scenario_digest": scenario.digest[:12]}
@@ -27,7 +30,10 @@ def input_files(scenario: Scenario, options: Mapping[str, Any]) -> dict[str, Any
 def tracked_job(
     command: str, name: str, scenario: Scenario, options: Mapping[str, Any], tags: Mapping[str, Any]
 ) -> Iterator[TrackedRun]:
-    params = {"scenario": scenario.name, **{key: value for key, value in options.items() if key != "trained"}}
+    params = {
+        "scenario": scenario.name,
+        **{key: value for key, value in options.items() if key not in _BULKY},
+    }
     title, tags = f"{scenario.name}, {name}", {**scenario_tags(scenario), **tags}
     with tracked(Store.from_environment(), command, title, tags, params) as run:
         for path, content in input_files(scenario, options).items():

@@ -14,7 +14,7 @@ from urllib.parse import quote, urlsplit
 from urllib.request import url2pathname
 
 from ordinalq.engine.errors import InputError, StoreError, check_version
-from ordinalq.tasks.files import write_atomically
+from ordinalq.engine.files import write_atomically
 
 if TYPE_CHECKING:
     from mlflow import MlflowClient

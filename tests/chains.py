@@ -1,10 +1,25 @@
-"""The exact Markov chain of a k-limited polling system with exponential times and finite buffers."""
+"""Exact Markov chains of polling systems and networks with exponential times and finite buffers."""
 
 import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.linalg import spsolve
 
 import ordinalq
+
+
+def steady_state(first, moves):
+    """The states that can be reached, and their probabilities. `moves(*state)` yields states and rates."""
+    states, numbers, entries = [first], {first: 0}, []
+    for source, state in enumerate(states):
+        for target, rate in moves(*state):
+            if target not in numbers:
+                numbers[target] = len(states)
+                states.append(target)
+            entries += [(numbers[target], source, rate), (source, source, -rate)]
+    # The first balance equation gives way to the sum of the probabilities.
+    entries = [entry for entry in entries if entry[0]] + [(0, state, 1.0) for state in range(len(states))]
+    rows, columns, values = zip(*entries, strict=True)
+    return states, spsolve(coo_array((values, (rows, columns))).tocsc(), 1.0 * (np.arange(len(states)) == 0))
 
 
 def exact_waits_and_losses(scenario, limits):
@@ -33,18 +48,7 @@ def exact_waits_and_losses(scenario, limits):
         else:
             yield decide(waiting, (queue + 1) % len(queues), 0), switchovers[queue]
 
-    states = [((0,) * len(queues), 0, 0)]
-    numbers, entries = {states[0]: 0}, []
-    for source, state in enumerate(states):
-        for target, rate in moves(*state):
-            if target not in numbers:
-                numbers[target] = len(states)
-                states.append(target)
-            entries += [(numbers[target], source, rate), (source, source, -rate)]
-    # The first balance equation gives way to the sum of the probabilities.
-    entries = [entry for entry in entries if entry[0]] + [(0, state, 1.0) for state in range(len(states))]
-    rows, columns, values = zip(*entries, strict=True)
-    chances = spsolve(coo_array((values, (rows, columns))).tocsc(), 1.0 * (np.arange(len(states)) == 0))
+    states, chances = steady_state(((0,) * len(queues), 0, 0), moves)
     waiting = np.array([state[0] for state in states])
     losses = chances @ (waiting == buffers)
     return chances @ waiting / (np.array(rates) * (1 - losses)), losses
@@ -55,3 +59,38 @@ def exact_cost(scenario, limits):
     waits, losses = exact_waits_and_losses(scenario, limits)
     parts = zip(queues, waits, losses, strict=True)
     return float(np.mean([queue.wait_cost * wait + queue.loss_cost * loss for queue, wait, loss in parts]))
+
+
+def exact_network(scenario, design=None):
+    """The throughput, and each station's measures. A state is the counts, and who is blocked on whom, in order."""
+    system = ordinalq.load(scenario).system
+    model, (rooms, rates) = system.model, np.split(system.parse(design), 2)
+
+    def leave(counts, held, station, target):
+        counts, held = list(counts), list(held)
+        if target is not None:
+            counts[target] += 1
+        while waiting := [pair for pair in held if pair[1] == station]:
+            held.remove(waiting[0])
+            station = waiting[0][0]
+        counts[station] -= 1
+        return tuple(counts), tuple(held)
+
+    def moves(counts, held):
+        for at, count in enumerate(counts):
+            if model.inflows[at] and count < rooms[at]:
+                yield ((*counts[:at], count + 1, *counts[at + 1 :]), held), model.inflows[at]
+            if count and at not in dict(held):
+                if (share := 1 - model.routes[at].sum()) > 1e-12:
+                    yield leave(counts, held, at, None), rates[at] * share
+                for to in np.flatnonzero(model.routes[at]).tolist():
+                    full = counts[to] == rooms[to]
+                    state = (counts, (*held, (at, to))) if full else leave(counts, held, at, to)
+                    yield state, rates[at] * model.routes[at, to]
+
+    states, chances = steady_state(((0,) * model.size, ()), moves)
+    counts = np.array([state[0] for state in states])
+    blocked = chances @ [[at in dict(held) for at in range(model.size)] for _, held in states]
+    busy, loss = chances @ (counts > 0) - blocked, chances @ (counts == rooms) * (model.inflows > 0)
+    wait = chances @ np.maximum(counts - 1, 0) / (busy * rates)
+    return model.inflows @ (1 - loss), {"utilization": busy, "blocked": blocked, "wait": wait, "loss": loss}

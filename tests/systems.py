@@ -32,6 +32,20 @@ def routing(rate, service_rates=(1, 4, 7)):
     return {"kind": "routing", "arrival": {"rate": rate}, "servers": servers}
 
 
+def network(*stations, **keys):
+    """Each station is its arrival rate, service rate, capacity and routes. They are called a, b, c..."""
+    tables = [
+        {"name": chr(97 + at), "service": {"rate": rate}, "capacity": capacity, "next": routes}
+        | ({"arrival": {"rate": arriving}} if arriving else {})
+        for at, (arriving, rate, capacity, routes) in enumerate(stations)
+    ]
+    return {"kind": "network", "stations": tables, **keys}
+
+
+def line(**keys):
+    return network((5, 6, 4, "b"), (0, 7, 2, "c"), (0, 6, 3, {}), **keys)
+
+
 def fixed(mean):
     return {"dist": "deterministic", "mean": mean}
 

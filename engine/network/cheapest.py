@@ -1,8 +1,8 @@
 """Candidates for the cheapest design that meets a target, from a local model of the loss.
 
-Each round simulates designs around the best guess, fits the logarithm of their loss to the approximation's and
-to their own settings, and minimizes the price under that fit, within a region where it can be trusted. Short
-runs on common random numbers give the fit its slopes, and a long run of the best guess its level.
+Each round simulates designs around the best guess, fits the logarithm of their loss to the approximation's
+and to their own settings, and minimizes the price under that fit, within a region where it can be trusted.
+Short runs on common random numbers give the fit its slopes, and a long run of the best guess its level.
 """
 
 from collections.abc import Callable
@@ -76,7 +76,7 @@ def search(context: Context, aim: Stage, front: Stage, budget: int) -> Stage:
 def _fit(
     context: Context, designs: Floats, measured: Floats, rounds: Integers, target: float, length: int
 ) -> Callable[[Floats, Floats], Shortfall]:
-    """Ridge regression that leans towards the approximation. It awaits one design's throughput, as its level."""
+    """Ridge regression that leans towards the approximation. One design's throughput sets its level."""
     system = network_of(context)
     offered = system.model.total_rate
     floor = min(0.5 * (1 - target / offered), 3e-3)

@@ -1,4 +1,4 @@
-"""The stages that find the front: NSGA-II on the approximation, its correction, then ever longer simulation."""
+"""The front: NSGA-II on the approximation, its correction, then ever longer simulation."""
 
 from collections.abc import Callable
 from itertools import islice
@@ -47,7 +47,7 @@ def screen(context: Context, generations: int) -> Stage:
 
 
 def correct(context: Context, screened: Stage, designs: int, length: int) -> Stage:
-    """A neural network learns the approximation's error around the front, where the search has exploited it."""
+    """A neural network learns the approximation's error around the front, where the search exploits it."""
     system, streams = network_of(context), context.streams("correction")
     rng, box, front = streams.generator(), system.box, screened.kept()
     near = [box.mutate(rng, rng.choice(front, designs // 3), strength) for strength in (0.06, 0.2)]
@@ -110,7 +110,7 @@ def _evolve(
     generations: int,
     curve: str,
 ) -> Stage:
-    """Crossover spreads the front for a third of the time. Then transfers improve each point where it stands."""
+    """Crossover spreads the front for a third of the time. Then transfers improve each point."""
     box, volumes = network_of(context).box, list[float]()
 
     def objectives(designs: Floats) -> Floats:

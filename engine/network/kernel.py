@@ -44,7 +44,7 @@ def run_stretch(
     finishes: Floats,
     totals: Floats,
 ) -> None:
-    """Every design from time 0 to `span`. A station's jobs stand in its part of `rings`, the served one first.
+    """Every design from time 0 to `span`. A station's jobs stand in its part of `rings`, in order.
 
     A span of time is summed by subtracting its start and adding its end.
     """

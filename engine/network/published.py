@@ -1,4 +1,4 @@
-"""The search of Cruz, Kendall, While, Duarte and Brito (2012), section 2.2, which trusts the approximation."""
+"""The search of Cruz, Kendall, While, Duarte and Brito (2012), section 2.2: it trusts the approximation."""
 
 from itertools import islice
 
@@ -52,8 +52,9 @@ def evolve(context: Context) -> Stage:
 
 def choose(context: Context, screened: Stage, aim: Stage) -> Stage:
     """The cheapest point that the approximation holds to meet the target, or else the closest."""
-    designs, predicted = screened.kept(), screened.kept("predicted")
-    order = np.lexsort(
-        (network_of(context).model.price(designs), np.maximum(aim.facts["target"] - predicted, 0))
-    )
-    return Stage(in_order(order, 1, design=designs, predicted=predicted))
+    system, designs, predicted = network_of(context), screened.kept(), screened.kept("predicted")
+    own, target = system.model.own, aim.facts["target"]
+    if not system.target and system.box.allows(own):  # it sets the target, and so meets it
+        designs, predicted = np.vstack([own, designs]), np.append(target, predicted)
+    order = np.lexsort((system.model.price(designs), np.maximum(target - predicted, 0)))
+    return Stage(in_order(order, 1, design=designs))

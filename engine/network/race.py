@@ -1,8 +1,8 @@
 """The finals: the cheapest candidate that is shown to meet the target.
 
-Each look takes fresh replications, longer than the last. A design leaves when it is shown to miss, or when one
-as cheap is shown to meet the target. Bonferroni's correction shares among the looks the risk of losing the
-true cheapest. The winner's claim to meet the target rests on the verdict, which tests that one design afresh.
+Each look takes fresh replications, longer than the last. A design leaves when it is shown to miss, or when
+one as cheap is shown to meet the target. Bonferroni's correction shares among the looks the risk of losing
+the true cheapest. The winner's claim to meet the target rests on the verdict, which tests that design afresh.
 """
 
 from dataclasses import dataclass

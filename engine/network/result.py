@@ -22,9 +22,9 @@ class NetworkResult(Result):
         return f"<Result: {self.design.in_words()}, throughput {self.throughput}>"
 
     def details(self) -> list[Block]:
-        designs: dict[str, Any] = {"this design": self} | {
-            "the scenario's own": own for own in self.baselines.values()
-        }
+        designs: dict[str, Any] = {"this design": self}
+        if "current" in self.baselines:
+            designs["the scenario's own"] = self.baselines["current"]
         rows = [
             [name, each.bottleneck, f"{each.cost.mean:.6g}", str(each.throughput), _approximation(each)]
             for name, each in designs.items()

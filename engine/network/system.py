@@ -106,7 +106,7 @@ class NetworkSystem(System):
         survivors = step("substage 2", front.thin, survivors, number=2, budget=budget // 10, keep=points)
         measured = step("front", front.measure, survivors, budget=budget // 4, keep_dominated=False)
         candidates = step("local search", cheapest.search, aim, measured, budget=budget // 3)
-        # A rate can go up a little to settle a close call. A whole capacity cannot, so that race may run longer.
+        # A slightly higher rate settles a close call. With whole capacities only a longer race can.
         finals = budget // 3 if self.model.rates(self.box.free).any() else 2 * budget
         return step("finals", race.choose, aim, candidates, budget=finals, tolerance=options.tolerance)
 

@@ -12,7 +12,7 @@ from ordinalq.engine.readers.headers import fold
 from ordinalq.engine.readers.numbers import POINT_GROUPED, to_numbers
 from ordinalq.engine.readers.tables import read_columns
 
-_TEXT_KEYS = {"name", "dist", "file", "column", "next", "fixed"}
+_TEXT_KEYS = {"name", "dist", "file", "column", "next", "fixed", "from", "to"}
 _REMARKS = {"note", "notes", "comment", "comments", "remark", "remarks", "description"}
 _UNLIMITED = {"inf", "none", "unlimited", "unbounded", "∞"}
 
@@ -25,12 +25,18 @@ def read_stations(
     known |= {
         f"{time}_{key}": [time, key] for time in time_keys for key in Time.model_fields if key != "values"
     }
+    if len(time_keys) == 1:  # then "mean" can be of only one time
+        known = {place[-1]: place for place in known.values()} | known
     cells = read_columns(path, [], others=True, most_rows=most).cells
     text = cells.astype("str")
     if (
         text.stack().str.fullmatch(r"\d+,(\d\d?|\d{4,})|0,\d+").any()
     ):  # then 1.000 is a thousand, in any column
-        numeric = [title for title in cells.columns if not re.search("name|file|column|next", fold(title))]
+        numeric = [
+            title
+            for title in cells.columns
+            if not re.search("name|file|column|next|^from$|^to$", fold(title))
+        ]
         cells = cells.assign(
             **{
                 title: text[title].mask(
@@ -47,8 +53,8 @@ def read_stations(
             continue
         if spelling not in known:
             raise InputError(f"{path}: unknown column {title!r}. {suggest(spelling, known)}")
-        if seen.setdefault(spelling, title) != title:
-            raise InputError(f"{path}: columns {seen[spelling]!r} and {title!r} mean the same. Remove one.")
+        if (first := seen.setdefault(".".join(known[spelling]), title)) != title:
+            raise InputError(f"{path}: columns {first!r} and {title!r} mean the same. Remove one.")
         *time, key = known[spelling]
         values = cells[title].astype("str") if key in _TEXT_KEYS else to_numbers(cells[title], path)
         for station, (row, cell), value in zip(stations, cells[title].items(), values, strict=True):

@@ -57,6 +57,17 @@ def read_columns(
     return found
 
 
+def read_filled(path: Path, names: Sequence[str], most_rows: int) -> pd.DataFrame:
+    """The named columns, in which no cell may be empty."""
+    cells = read_columns(path, names, most_rows=most_rows).cells
+    for name in names:
+        if (empty := cells[name].isna()).any():
+            raise InputError(
+                f"{path}, row {empty.idxmax()}: column {name!r} is empty. Fill it, or drop the row."
+            )
+    return cells
+
+
 def _check_length(path: Path, rows: int, most_rows: int) -> None:
     if rows > most_rows:
         raise InputError(f"{path}: the table is past the limit of {most_rows:,} rows.")

@@ -6,13 +6,15 @@ from ordinalq.engine import evaluation, pipeline
 from ordinalq.engine.arrays import Floats
 from ordinalq.engine.errors import InputError, StoreError, UnstableError
 from ordinalq.engine.estimates import Estimate
+from ordinalq.engine.learning import rehearsal
+from ordinalq.engine.learning.learner import Learner
 from ordinalq.engine.options import checked_options, checked_workers
-from ordinalq.engine.results import Result
+from ordinalq.engine.results import Record, Result, as_record
 from ordinalq.engine.scenario import Source, load
 from ordinalq.engine.stages.stage import Context
 from ordinalq.engine.system import Scenario
 
-__all__ = ["Estimate", "InputError", "Result", "Scenario", "StoreError", "UnstableError", "load"]
+__all__ = ["Estimate", "InputError", "Learner", "Result", "Scenario", "StoreError", "UnstableError", "load"]
 
 
 def optimize(
@@ -84,3 +86,13 @@ def evaluate(
     options = checked_options(seed=seed, customers=customers)
     context = Context(load(scenario), options.seed, checked_workers(workers))
     return evaluation.evaluate(context, designs, options.customers or 100_000)
+
+
+def learn(
+    scenario: Source, *, method: str = "default", seed: int = 0, observations: Any = None, save: Any = None
+) -> Record:
+    """Run a `Learner` against the scenario's simulated system. The keys of the JSON are attributes too.
+
+    `observations` is a file of past ones to start from. The learner's last state goes to the file `save`.
+    """
+    return as_record(rehearsal.learn(*rehearsal.prepare(scenario, method, seed, observations), save)[0])

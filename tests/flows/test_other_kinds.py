@@ -3,7 +3,7 @@
 from pathlib import Path
 
 import pytest
-from systems import QUICK, routing, without_clock
+from systems import QUICK, line, routing, without_clock
 
 import ordinalq
 from ordinalq import flows
@@ -16,7 +16,7 @@ def test_routing_goes_through_every_flow(store):
     assert without_clock(result) == without_clock(ordinalq.optimize(scenario, **QUICK))
     run, page = ordinalq.load_run(result), Path(result.report).read_text()
     assert run.result.front == result.front
-    assert list(run.tables["periods"]["period"]) == [line.period for line in result.periods]
+    assert list(run.tables["periods"]["period"]) == [row.period for row in result.periods]
     assert "Cost against period" in page
     assert "<b>" not in page
 
@@ -26,7 +26,24 @@ def test_routing_goes_through_every_flow(store):
     assert flows.analyze(result, designs=100, curves=2, realizations=100)["distribution_free"]["better"] < 10
 
     study = {"cases": 2, "published": {"all": {"paper": {"ga_fitness": 0.11}}}, **QUICK}
-    (line,) = flows.study(scenario | {"study": study})["published"]
-    assert (line["figure"], line["mean"]) == ("paper.ga_fitness", pytest.approx(0.1, rel=0.5))
+    (row,) = flows.study(scenario | {"study": study})["published"]
+    assert (row["figure"], row["mean"]) == ("paper.ga_fitness", pytest.approx(0.1, rel=0.5))
     with pytest.raises(ordinalq.InputError, match="needs no training"):
         flows.train(scenario)
+
+
+def test_a_network_goes_through_the_same_flows(store):
+    scenario, small = line(target_throughput=4.2), {"budget": 1_000_000, "customers": 200_000}
+    scenario["stations"][0]["name"] = "<b>$x$"
+    result = flows.optimize(scenario, **small)
+    assert without_clock(result) == without_clock(ordinalq.optimize(scenario, **small))
+    run, page = ordinalq.load_run(result), Path(result.report).read_text()
+    assert list(run.tables["front"]["throughput"]) == [point.throughput.mean for point in run.result.front]
+    assert all(title in page for title in ("over the front", "Hypervolume by generation", "its bottleneck"))
+    assert "<b>" not in page
+
+    higher = flows.rerun(result, {"target_throughput": 4.6})
+    with pytest.warns(UserWarning, match="differ"):
+        assert ordinalq.compare(result, higher, customers=200_000)["difference_low"][1] > 0.2
+    with pytest.raises(ordinalq.InputError, match="is a front"):
+        flows.analyze(result)

@@ -9,7 +9,7 @@ from typing import Annotated
 import typer
 
 from ordinalq import __version__
-from ordinalq.cli import evidence, fitting, history, operating, serving, solving, training
+from ordinalq.cli import evidence, fitting, history, learning, operating, serving, solving, training
 from ordinalq.engine.errors import InputError, StoreError
 
 app = typer.Typer(
@@ -23,6 +23,7 @@ for _command in (
     training.train,
     evidence.study,
     evidence.analyze,
+    learning.learn,
     history.runs,
     history.compare,
     history.rerun,

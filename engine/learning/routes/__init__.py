@@ -1,0 +1,1 @@
+"""The path or tour that is most likely to meet a deadline."""

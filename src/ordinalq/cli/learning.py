@@ -1,0 +1,39 @@
+"""`learn`."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+from ordinalq.cli.flags import Json, Method, NoTrack, ScenarioFile, Seed
+from ordinalq.cli.session import naming, show, start_tracking
+
+
+def learn(
+    scenario: ScenarioFile,
+    method: Method = "default",
+    observations: Annotated[
+        Path | None, Option(metavar="FILE", help="Past observations to start from.")
+    ] = None,
+    save: Annotated[
+        Path | None, Option(metavar="FILE", help="Write the learner's last state, as JSON.")
+    ] = None,
+    seed: Seed = 0,
+    workers: Annotated[int | None, Option(metavar="N", hidden=True)] = None,  # trials run one by one
+    no_track: NoTrack = False,
+    as_json: Json = False,
+) -> None:
+    """Learn a path, a tour or service rates on-line, against a simulated system."""
+    from ordinalq.engine.learning import rehearsal
+    from ordinalq.engine.scenario import load
+
+    loaded = load(scenario)
+    with naming(scenario):
+        _, options = rehearsal.prepare(loaded, method, seed, observations)
+        if no_track:
+            show(lambda: rehearsal.learn(loaded, options, save)[0], as_json)
+            return
+        start_tracking()
+        from ordinalq import flows
+
+        show(lambda: flows.learn(loaded, method, seed, observations, save), as_json)
