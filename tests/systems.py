@@ -46,6 +46,12 @@ def line(**keys):
     return network((5, 6, 4, "b"), (0, 7, 2, "c"), (0, 6, 3, {}), **keys)
 
 
+def path(deadline, **times):
+    """From s to t. Each key names an edge by its two ends."""
+    edges = [{"from": start, "to": end, "time": time} for (start, end), time in times.items()]
+    return {"kind": "path", "source": "s", "target": "t", "deadline": deadline, "edges": edges}
+
+
 def fixed(mean):
     return {"dist": "deterministic", "mean": mean}
 

@@ -61,7 +61,10 @@ class World(Protocol):
     def as_row(self, trial: Json) -> Sequence[float]: ...
 
     def judge(self, design: Json, trials: Mapping[str, np.ndarray]) -> Stage:
-        """Each trial's `regret`, and as facts the `cost`, `baselines`, `advice` and `measure`."""
+        """Each trial's `regret`, and as facts the `cost`, `baselines`, `advice` and `measure`.
+
+        It uses none of the trials' random numbers to judge the design.
+        """
 
 
 class Problem(Scenario):

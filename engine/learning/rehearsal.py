@@ -82,7 +82,7 @@ def run_trials(context: Context, method: str, experience: Json | None) -> Stage:
 
 
 def judge(context: Context, trials: Stage) -> Stage:
-    world, sizes = problem_of(context.scenario).world(context.streams("verdict")), trials.table["size"]
+    world, sizes = problem_of(context.scenario).world(context.streams("world")), trials.table["size"]
     judged, done = world.judge(trials.facts["answer"]["design"], trials.table), np.cumsum(sizes)
     table = {
         "done": done,

@@ -24,6 +24,8 @@ _REACHES = (0.6, 0.5, 0.4, 0.3, 0.2, 0.15, 0.1, 0.06)
 _ROUNDINGS, _MOST_ENUMERATED = 64, 3000
 # The length of the run that gives the level, in short runs, as a share of those in a round.
 _ANCHOR = 0.3
+# The loss is convex in each setting. A straight fit would overshoot in all of them at once.
+_CURVATURE = 0.5
 _RUNGS = np.array([-6, -3, -2, -1.2, -0.6, 0, 0.4, 0.8, 1.2, 1.6, 2, 2.5, 3, 4, 6, 9, 14, 25]) / 100
 
 # Above zero where a design is expected to miss the target.
@@ -101,7 +103,9 @@ def _fit(
 
     def through(anchor: Floats, throughput: Floats) -> Shortfall:
         level = odds(throughput) - inputs(anchor) @ slopes - wanted
-        return lambda rows: inputs(rows) @ slopes + level
+        return lambda rows: (
+            inputs(rows) @ slopes + level + _CURVATURE * (np.log(rows / anchor) ** 2).sum(axis=1)
+        )
 
     return through
 

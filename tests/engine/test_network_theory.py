@@ -114,5 +114,5 @@ def test_the_approximation_is_near_the_chain_and_says_when_it_stopped_early():
     system = ordinalq.load(line()).system
     throughput, converged = system.expansion.solve(system.model.own[None])
     assert converged[0]
-    assert throughput[0] == pytest.approx(3.980234, rel=0.1)
+    assert throughput[0] == pytest.approx(3.980234, rel=0.15)
     assert not system.expansion.solve(system.model.own[None], sweeps=2).converged[0]

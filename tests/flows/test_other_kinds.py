@@ -3,7 +3,7 @@
 from pathlib import Path
 
 import pytest
-from systems import QUICK, line, routing, without_clock
+from systems import EXAMPLES, QUICK, line, routing, without_clock
 
 import ordinalq
 from ordinalq import flows
@@ -47,3 +47,20 @@ def test_a_network_goes_through_the_same_flows(store):
         assert ordinalq.compare(result, higher, customers=200_000)["difference_low"][1] > 0.2
     with pytest.raises(ordinalq.InputError, match="is a front"):
         flows.analyze(result)
+
+
+def test_learning_is_tracked_and_repeats_without_its_files(store, tmp_path):
+    scenario, past = ordinalq.load(EXAMPLES / "commute.toml").to_dict(), tmp_path / "past.csv"
+    scenario["edges"][2]["to"] = scenario["edges"][3]["from"] = "<b>"
+    past.write_text("from,to,time\nhome,<b>,21\n")
+    learned = flows.learn(scenario, observations=past, save=tmp_path / "state.json")
+    assert without_clock(learned) == without_clock(ordinalq.learn(scenario, observations=past))
+    assert ordinalq.Learner.load(tmp_path / "state.json").answer().design == learned.design
+    page = Path(learned.report).read_text()
+    assert all(words in page for words in ("Running performance", "Regret", "&lt;b&gt;"))
+    assert ordinalq.load_run(learned).stages["verdict"]["regret"].iloc[-1] == learned.regret
+
+    past.unlink()
+    assert without_clock(flows.rerun(learned)) == without_clock(learned)
+    assert flows.rerun(learned, {"deadline": 39, "method": "paper"}).design.route[1] == "motorway"
+    assert flows.rerun(learned, {"edges.3.time.sd": 20}).design.route[1] == "motorway"

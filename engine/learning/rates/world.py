@@ -114,7 +114,14 @@ class Queue:
             else f"The learner's rate of {words} is too slow: the queue would grow for ever. Serve more customers.",
             "notes": self._cautions(designs),
         }
-        return Stage({"regret": trials["size"] * (trials["cost"] - least.mean)}, facts=facts)
+        # The best rates on the very customers that the learner met, so that their luck cancels.
+        twin = Queue(problem, self._streams)
+        served = [
+            twin.run({"rates": best, "customers": size}, size)[0].mean() for size in trials["size"].tolist()
+        ]
+        return Stage(
+            {"regret": trials["size"] * (trials["cost"] - problem.cost(best, np.array(served)))}, facts=facts
+        )
 
     def _cautions(self, designs: Floats) -> list[str]:
         if not self._gap:

@@ -28,6 +28,7 @@ class Thompson(Method):
     def __init__(self, seen: Journeys) -> None:
         self._seen, self._graph = seen, seen.graph
         self.memory = {"leader": list(seen.graph.any_route), "underrated": None}
+        self._known_medians = np.zeros((2, len(seen.counts)))
 
     def propose(self, rng: np.random.Generator, number: int) -> Json:
         graph, memory = self._graph, self.memory
@@ -64,6 +65,16 @@ class Thompson(Method):
         )
         return np.array([means, variances])
 
+    def _medians(self) -> Floats:
+        """Of each edge's latest times."""
+        counts, medians = self._known_medians
+        for edge in np.flatnonzero(counts != self._seen.counts):
+            counts[edge], medians[edge] = (
+                self._seen.counts[edge],
+                median_low(islice(reversed(self._seen.recent[edge]), 31)),
+            )
+        return medians
+
     def _scored(
         self, rng: np.random.Generator, kicks: int, draws: int
     ) -> tuple[list[Route], Floats, Floats, Floats]:
@@ -72,9 +83,7 @@ class Thompson(Method):
         never = 2 * seen.means.sum() + graph.deadline  # an answer keeps to edges that were tried
         moments = np.array([np.where(seen.counts > 0, seen.means, never), self._variances()[0]])
         routes = graph.contenders(moments, rng, tuple(self.memory["leader"]), kicks)[:_CONTENDERS]
-        typical = np.array(
-            [median_low(islice(reversed(times), 31)) if times else never for times in seen.recent]
-        )
+        typical = np.where(seen.counts > 0, self._medians(), never)
         routes += [
             graph.shortest(typical, rng, routes[0], kicks),
             tuple(self.memory["underrated"] or routes[0]),
