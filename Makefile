@@ -15,6 +15,7 @@ install: .venv/installed
 	@$(INSTALL) --quiet --no-deps --no-build-isolation -e .
 	@# On every core, unlike pip. A few packages ship files for other Pythons, which fail.
 	@$(BIN)/python -W ignore -m compileall -qq -j 0 .venv engine tasks flows src >/dev/null 2>&1 || true
+	@$(BIN)/python -m ordinalq.precompile
 	@touch $@
 
 run: install

@@ -44,7 +44,7 @@ class Table(BaseModel):
         return [field.alias or name for name, field in cls.model_fields.items()]
 
 
-Checked = TypeVar("Checked", bound=BaseModel)
+Checked = TypeVar("Checked", bound=Table)
 
 
 def check(model: type[Checked], data: Any, place: str = "") -> Checked:

@@ -31,11 +31,20 @@ class StationList(Generic[Checked]):
         return {**data, self.key: [self._over_defaults(row, data.get("defaults")) for row in rows]}
 
     def _over_defaults(self, row: dict[str, Any], defaults: Any) -> dict[str, Any]:
-        """A spreadsheet's row that gives only a time's mean or rate keeps the default's family and spread."""
+        """A row that names no family keeps the default's, and its spread too unless it gives one."""
         for key in self.time_keys:
             usual = defaults.get(key) if isinstance(defaults, Mapping) else None
-            if key in row and set(row[key]) <= {"mean", "rate"} and isinstance(usual, Mapping):
-                row[key] |= {name: value for name, value in usual.items() if name not in ("mean", "rate")}
+            if (
+                key in row
+                and set(row[key]) <= {"mean", "rate", "sd", "scv", "shape"}
+                and isinstance(usual, Mapping)
+            ):
+                kept = (
+                    set(usual) - {"mean", "rate"}
+                    if set(row[key]) <= {"mean", "rate"}
+                    else {"dist"} & set(usual)
+                )
+                row[key] |= {name: usual[name] for name in kept}
         return row
 
     def check_count(self, count: int, may_be_none: bool = False) -> None:

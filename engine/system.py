@@ -217,6 +217,11 @@ class System:
         raise NotImplementedError
 
     @property
+    def space(self) -> Space:
+        """The default method's designs, for a kind that searches them in its own way too."""
+        return self.landscape
+
+    @property
     def approximation(self) -> Approximation | None:
         return None
 

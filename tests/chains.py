@@ -62,7 +62,7 @@ def exact_cost(scenario, limits):
 
 
 def exact_network(scenario, design=None):
-    """The throughput, and each station's measures. A state is the counts, and who is blocked on whom, in order."""
+    """The throughput and the stations' measures. A state is the counts, and who waits for whom, in order."""
     system = ordinalq.load(scenario).system
     model, (rooms, rates) = system.model, np.split(system.parse(design), 2)
 

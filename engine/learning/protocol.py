@@ -96,6 +96,7 @@ class Problem(Scenario):
 def problem_of(scenario: Scenario) -> Problem:
     if not isinstance(scenario, Problem):
         raise InputError(
-            f"kind: learn takes a path, a tour or a service-rate. For {scenario.kind!r}, use ordinalq optimize."
+            f"kind: learn takes a path, a tour or a service-rate. "
+            f"For {scenario.kind!r}, use ordinalq optimize."
         )
     return scenario

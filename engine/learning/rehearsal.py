@@ -22,7 +22,7 @@ _CURVE_POINTS = 200
 
 
 def prepare(source: Source, method: str, seed: int, observations: Any) -> tuple[Scenario, Json]:
-    """Checks all that can be checked ahead. The options hold the past observations, so a run can be repeated."""
+    """Checks the input. The options hold the past observations, so that a run can be repeated."""
     problem = problem_of(load(source))
     learner = Learner(problem, method=method, seed=seed)
     problem.world(Streams(0, "check"))

@@ -20,7 +20,7 @@ from ordinalq.engine.stages.stage import Context, Stage, in_order
 
 # With no target, the aim is this share of the throughput of the scenario's own design.
 SHARE_OF_OWN = 0.999
-_REACHES = (0.6, 0.5, 0.4, 0.3, 0.2, 0.15, 0.1, 0.06)
+_REACHES = (0.3, 0.3, 0.3, 0.3, 0.3, 0.25, 0.2, 0.15, 0.1, 0.06)
 _ROUNDINGS, _MOST_ENUMERATED = 64, 3000
 # The length of the run that gives the level, in short runs, as a share of those in a round.
 _ANCHOR = 0.3

@@ -18,10 +18,10 @@ def evolve(context: Context) -> Stage:
     system, rng = network_of(context), context.streams("screening").generator()
     model, box = system.model, system.box
     # The paper keeps every load below 1. A scenario's own bounds come first.
-    floors = [
+    least = [
         0 if station.min_rate else flow for station, flow in zip(system.stations, model.flows, strict=True)
     ]
-    floors = np.append(np.zeros(model.size), floors)
+    floors = np.append(np.zeros(model.size), least)
     low = np.where(floors < box.high, np.maximum(box.low, floors), box.low)
 
     def breed(designs: Floats) -> Floats:

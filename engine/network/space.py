@@ -7,7 +7,7 @@ import numpy as np
 from ordinalq.engine.arrays import Flags, Floats, Integers
 from ordinalq.engine.network.model import Model
 from ordinalq.engine.network.scenario import MAX_CAPACITY, Station
-from ordinalq.engine.system import Landscape, Variation
+from ordinalq.engine.system import Space, Variation
 
 _RATE_DIGITS, _RATE_STEP = 4, 0.05
 
@@ -30,7 +30,7 @@ def _bounds(station: Station, rate: float, slowest: float, fastest: float) -> li
     ]
 
 
-class Box(Landscape):
+class Box(Space):
     def __init__(self, model: Model, stations: Sequence[Station], target: float | None) -> None:
         self.model, rates, used = model, model.rates(model.own), model.flows > 0
         # The share of the offered jobs that matters: what the slowest station can pass, or the target.

@@ -57,7 +57,7 @@ class NetworkSystem(System):
         return int(np.clip(round(40e6 / self.effort, -5), 400_000, 8_000_000))
 
     @property
-    def landscape(self) -> Box:
+    def space(self) -> Box:
         return self.box
 
     @property

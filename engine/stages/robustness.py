@@ -18,7 +18,7 @@ def vary_each_setting(context: Context, verdict: Stage) -> Stage:
     system, design = context.system, verdict.table["design"][0]
     moves = [move for move in system.variations(design) if system.within_bounds(move.design[None])[0]]
     designs = np.array([move.design for move in moves]).reshape(-1, len(design))
-    runnable = np.flatnonzero(system.landscape.allows(designs) if moves else [])
+    runnable = np.flatnonzero(system.space.allows(designs) if moves else [])
     runs, settling = (len(runnable) + 1) * _REPLICATIONS * system.effort, verdict.facts["result"]["warm_up"]
     length = int(min(max(_USUAL_BUDGET / runs, 2 * settling), _MOST_BUDGET / runs))
     warm_up, changes = min(settling, length // 2), dict[int, Estimate | None]()

@@ -62,7 +62,7 @@ def check_approximation(context: Context, designs: int, length: int) -> Stage:
     system, streams = context.system, context.streams("surrogate")
     assert system.approximation is not None
     ledger = Ledger(system, streams, length, context.workers)
-    sample = allowed_sample(system.landscape, streams.generator(), designs)
+    sample = allowed_sample(system.space, streams.generator(), designs)
     measured, predicted = system.measure(ledger.totals(sample, 1)[:, 0]), system.approximation.predict(sample)
     table = {
         "design": sample,

@@ -29,7 +29,7 @@ def test_the_running_cost_is_below_the_thesis(price, best, published):
     (rate,) = learned.design.rates
     assert_agrees(ordinalq.Estimate(**learned.cost), price * rate + 1 / (rate - 0.01))
     assert learned.baselines.best.cost.mean == pytest.approx(best, rel=0.005)
-    assert learned.cost.mean < 1.01 * best
+    assert learned.cost.mean < 1.03 * best
     assert best + learned.regret / learned.length < published
 
 

@@ -64,9 +64,7 @@ class Batches:
         near = [row for row in self.rows if np.allclose(row[0], rates, rtol=0.05, atol=0)]
         customers = sum(row[1] for row in near)
         total = sum(count * float(self.problem.cost(np.array(each), time)) for each, count, time in near)
-        few = [
-            f"Only {customers:,} customers were served near these rates, so better ones may remain. Serve more."
-        ]
+        few = [f"Only {customers:,} customers were served near these rates, so there may be better ones."]
         return {
             "design": {"rates": [float(f"{rate:.12g}") for rate in rates]},
             "observed": {"customers": customers, "cost": total / customers if customers else None},

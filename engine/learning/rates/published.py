@@ -88,7 +88,7 @@ class RandomSearch(Method):
             self._fail(point, rng)
 
     def _fail(self, point: Json, rng: np.random.Generator) -> None:
-        """Equation 5.8: a step that leaves the bounds gives way to a random point, and the next is shorter."""
+        """Equation 5.8: a step that leaves the bounds gives way to a random point. The next is shorter."""
         point["u"], point["v"] = _next_gains(point)
         self._add(rng.uniform(self._low, self._high), 1, 1)
 

@@ -23,7 +23,7 @@ GRID = 2049
 
 
 class ServiceCost(Table):
-    """For each customer: a sum of coefficients times powers of the rate, or straight lines through a table."""
+    """For each customer: coefficients times powers of the rate, summed; or straight lines through a table."""
 
     coefficients: tuple[Number, ...] | None = None
     powers: tuple[Number, ...] | None = None
@@ -114,7 +114,8 @@ class RateScenario(Problem):
             check_lasts(self.arrival, "arrival")
             if (rate := 1 / self.arrival.distribution().mean) >= self.servers[0].max_rate:
                 raise ValueError(
-                    f"max_rate: customers arrive at a rate of {rate:g}, so the queue would grow for ever. Raise it."
+                    f"max_rate: customers arrive at a rate of {rate:g}, so the queue would grow for "
+                    "ever. Raise it."
                 )
         return self
 

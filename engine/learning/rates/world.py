@@ -111,7 +111,7 @@ class Queue:
             },
             "advice": f"Serve at a rate of {words}. In the long run that costs {cost} a customer."
             if cost
-            else f"The learner's rate of {words} is too slow: the queue would grow for ever. Serve more customers.",
+            else f"The learner's rate of {words} is too slow: the queue would grow for ever.",
             "notes": self._cautions(designs),
         }
         # The best rates on the very customers that the learner met, so that their luck cancels.

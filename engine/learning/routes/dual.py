@@ -33,7 +33,7 @@ class Dual:
         # Faces 0 and 1 lie on either side of the added edge: the dual's source and terminal.
         for side in (source, bridge), (bridge, source), *sorted(embedding.edges):
             if side not in face_of:
-                embedding.traverse_face(*side, around := set())
+                embedding.traverse_face(*side, around := set[tuple[int, int]]())
                 face_of.update(dict.fromkeys(around, faces))
                 faces += 1
             if faces > _MOST_FACES:

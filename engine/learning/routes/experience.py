@@ -100,12 +100,10 @@ class Journeys:
             notes.append("Some of this route's edges have not been tried. Run more trials.")
         elif not on_time and graph.slack(mean, variance) < HOPELESS:
             notes.append(
-                f"No route seen meets the deadline of {graph.deadline:g}. This one takes {mean:.4g} on average."
+                f"No route seen meets the deadline of {graph.deadline:g}. This one averages {mean:.4g}."
             )
         elif trials < 30:
-            notes.append(
-                f"This very route was tried only {trials} times, so a better one may remain. Run more trials."
-            )
+            notes.append(f"This very route was tried only {trials} times, so there may be a better one.")
         share = vars(share_interval(on_time, trials)) if trials else None
         return {
             "design": {"route": graph.as_trial(route)["route"]},

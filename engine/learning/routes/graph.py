@@ -97,7 +97,7 @@ class Graph:
         return tuple(route)
 
     def slack(self, mean: Floats, variance: Floats) -> Floats:
-        """Standard deviations from a route's mean up to the deadline. A sure arrival on the dot is in time."""
+        """Standard deviations from a route's mean up to the deadline. On the dot is in time."""
         return (self.deadline * (1 + 1e-11) - mean) / np.sqrt(
             np.maximum(variance, 0) + (1e-12 * self.deadline) ** 2
         )
@@ -141,4 +141,6 @@ class Graph:
                     middle = search(wide - narrow, high - low)
                     if low < found[middle][0] < high:
                         gaps += [(quick, middle), (middle, steady)]
-        return sorted(found, key=lambda route: (-max(self.slack(*found[route]), HOPELESS), found[route][0]))
+        return sorted(
+            found, key=lambda route: (-max(float(self.slack(*found[route])), HOPELESS), found[route][0])
+        )

@@ -78,7 +78,12 @@ def two_opt(graph: Graph, route: Route, moments: Floats) -> Route:
     while True:
         after = np.roll(tour, -1)
         links, heads, tails = matrices[:, tour, after], np.ix_(tour, tour), np.ix_(after, after)
-        changes = matrices[:, *heads] + matrices[:, *tails] - links[:, None] - links[:, :, None]
+        changes = (
+            matrices[:, tour[:, None], tour]
+            + matrices[:, after[:, None], after]
+            - links[:, None]
+            - links[:, :, None]
+        )
         slack, now = (
             graph.slack(*(links.sum(axis=1)[:, None, None] + changes)),
             graph.slack(*links.sum(axis=1)),

@@ -101,8 +101,8 @@ class RouteScenario(Problem):
         for edge in self.edges:
             if edge.time is None:
                 raise InputError(
-                    f"edges: the one from {edge.start!r} to {edge.end!r} has no time to simulate. Give it one, "
-                    'or for cities set defaults.time, such as { dist = "gamma", scv = 0.1 }.'
+                    f"edges: the one from {edge.start!r} to {edge.end!r} has no time to simulate. Give it "
+                    'one, or for cities set defaults.time, such as { dist = "gamma", scv = 0.1 }.'
                 )
         return Roads(self.graph, [edge.time.distribution() for edge in self.edges if edge.time], streams)
 

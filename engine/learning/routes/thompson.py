@@ -78,7 +78,7 @@ class Thompson(Method):
     def _scored(
         self, rng: np.random.Generator, kicks: int, draws: int
     ) -> tuple[list[Route], Floats, Floats, Floats]:
-        """The contenders, with their chances by the normal model and by resampling, and their fewest times."""
+        """The contenders, their chances by the normal model and by resampling, and their fewest times."""
         seen, graph = self._seen, self._graph
         never = 2 * seen.means.sum() + graph.deadline  # an answer keeps to edges that were tried
         moments = np.array([np.where(seen.counts > 0, seen.means, never), self._variances()[0]])
@@ -95,7 +95,7 @@ class Thompson(Method):
         }
         normal = [ndtr(graph.slack(*graph.totals(route, moments))) for route in edges]
         resampled = [
-            np.mean(graph.slack(sum(times[edge] for edge in each), np.zeros(())) > 0)
+            np.mean(graph.slack(np.sum([times[edge] for edge in each], axis=0), np.zeros(())) > 0)
             for each in edges.values()
         ]
         fewest = [max(min(len(seen.recent[edge]) for edge in each), 1) for each in edges.values()]

@@ -101,7 +101,8 @@ class Roads:
         advice = f"Take {words}. Its chance of meeting the deadline of {deadline:g} is {on_time}."
         if best.low < _UNLIKELY:
             return advice
+        meets = "meets" if best.mean == 1 else "is likely to meet"
         return (
-            f"No route was found that {'meets' if best.mean == 1 else 'is likely to meet'} the deadline. {advice} "
-            f"It takes {totals.mean():.4g} on average, and 95% of journeys take {np.quantile(totals, 0.95):.4g} or less."
+            f"No route was found that {meets} the deadline. {advice} It takes {totals.mean():.4g} on "
+            f"average, and 95% of journeys take {np.quantile(totals, 0.95):.4g} or less."
         )
