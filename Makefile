@@ -30,7 +30,7 @@ lint: install
 test: lint
 	$(BIN)/pytest -n 2 --dist loadfile --no-loadscope-reorder
 
-# All of them take about 30 minutes. For some only: make bench ONLY="speed commands"
+# All of them take about an hour. For some only: make bench ONLY="speed commands"
 bench: install
 	$(BIN)/python -m benchmarks $(ONLY)
 

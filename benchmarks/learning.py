@@ -31,7 +31,7 @@ QUEUES = [
 
 
 def drive(scenario, method, seed):
-    """The answer, the trials, the mean cost, and the seconds of the slowest ask."""
+    """The answer, the routes tried, the mean cost, and the seconds of the slowest ask."""
     learner, world = (
         ordinalq.Learner(scenario, method=method, seed=seed),
         scenario.world(Streams(seed, "world")),
@@ -41,9 +41,10 @@ def drive(scenario, method, seed):
     gc.freeze()  # or a collection of this whole process's objects would be timed as an ask
     while done < scenario.length:
         began = time.perf_counter()
-        trials.append(learner.ask())
+        trial = learner.ask()
         slowest = max(slowest, time.perf_counter() - began)
-        observation, size = world.run(trials[-1], scenario.length - done)
+        observation, size = world.run(trial, scenario.length - done)
+        trials.append(tuple(trial.get("route", ())))
         total, done = total + size * learner.tell(observation), done + size
     gc.unfreeze()
     return learner.answer().design, trials, total / done, slowest
@@ -59,7 +60,7 @@ def routes(seeds=20, sizes=ROUTES):
                 scenario = ordinalq.load(instance.scenario | {"trials": length})
                 for method in METHODS:
                     design, trials, _, slowest = drive(scenario, method, seed)
-                    gaps = instance.best - instance.chances([each.route for each in (design, *trials)])
+                    gaps = instance.best - instance.chances([design.route, *trials])
                     runs.append([gaps[0], gaps[1:].sum(), 1000 * slowest])
             gaps, regrets, asks = np.reshape(runs, (seeds, 2, 3)).T
             whole = [ordinalq.learn(scenario, method=method).seconds.compute for method in METHODS]

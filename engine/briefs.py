@@ -236,8 +236,8 @@ def learning_brief(learned: Content) -> list[Block]:
         Lead(learned["advice"]),
         Rows([["", *learned["design"], learned["measure"]], *rows], text_columns=2),
         f"The 95% intervals are from a fresh simulation. Over the {learned['length']:,} {learned['unit']} of "
-        f"learning, the {learned['measure']} was {_number(learned['running_cost'])}. The regret, "
-        f"the total cost above the best design's, was {_number(learned['regret'], 3)}.",
+        f"learning, the {learned['measure']} was {_number(learned['running_cost'])}. The regret (the total "
+        f"cost above that of the best design) was {_number(learned['regret'], 3)}.",
         *(f"Note: {note}" for note in learned["notes"]),
     ]
 

@@ -57,7 +57,7 @@ class Chart:
 
 @dataclass(frozen=True)
 class Contour:
-    """`z` over scattered points, under the series of `chart`."""
+    """The most `z` that any point reaches with no more x and no more y, under the series of `chart`."""
 
     chart: Chart
     points: Series

@@ -187,6 +187,8 @@ class System:
     yardsticks: frozenset[str] = frozenset()
     # What `measure` gives. Only a cost is better when lower.
     measure_name = "cost"
+    # Customers for the report's table of what each setting does.
+    sensitivity_budget = 20e6
 
     @property
     def spreads(self) -> Floats:

@@ -7,8 +7,7 @@ import numpy as np
 from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import NullFormatter, ScalarFormatter
-from matplotlib.tri import Triangulation
+from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter, ScalarFormatter, StrMethodFormatter
 
 from ordinalq.engine.documents import Chart, Contour, Drawing, Plot
 from ordinalq.tasks.plots import OURS, THEIRS, WARM, as_text, canvas, margins
@@ -55,16 +54,17 @@ def _draw_series(axes: Axes, chart: Chart) -> None:
 def _contour(plot: Contour) -> Figure:
     figure, axes = canvas(plot.chart.title, 4.8)
     x, y, z = np.array(plot.points.x), np.array(plot.points.y), np.array(plot.z)
-    try:
-        # Triangulated on equal scales, or the triangles would all lie along one axis.
-        mesh = Triangulation(x / (np.ptp(x) or 1), y / (np.ptp(y) or 1))
-        mesh = Triangulation(x, y, mesh.triangles)
-        colours = axes.tricontourf(mesh, z, 10, cmap="Blues", alpha=0.8)
-        axes.clabel(axes.tricontour(mesh, z, colours.levels, colors="black", linewidths=0.4), fontsize=8)
-        axes.plot(x, y, ".", color="black", ms=1.5, label=plot.points.label)
-        figure.colorbar(colours, ax=axes, label=as_text(plot.z_label, 45), fraction=0.05)
-    except (ValueError, RuntimeError):  # the points lie on a line
-        figure.colorbar(axes.scatter(x, y, c=z, cmap="viridis"), ax=axes, label=as_text(plot.z_label, 45))
+    across, up = (np.geomspace(each.min(), 1.05 * each.max(), 300) for each in (x, y))
+    reached = np.full((len(up), len(across)), -np.inf)
+    np.maximum.at(reached, (np.searchsorted(up, y), np.searchsorted(across, x)), z)
+    reached = np.ma.masked_invalid(np.maximum.accumulate(np.maximum.accumulate(reached), axis=1))
+    colours = axes.contourf(across, up, reached, 10, cmap="Blues", alpha=0.8)
+    axes.plot(x, y, ".", color="black", ms=2, label=plot.points.label)
+    figure.colorbar(colours, ax=axes, label=as_text(plot.z_label, 45), fraction=0.05)
+    axes.set(xscale="log", yscale="log")
+    for axis, ticks in (axes.xaxis, across), (axes.yaxis, up):
+        axis.set_major_locator(LogLocator(subs=(1, 2, 3, 5)) if ticks[-1] > 4 * ticks[0] else MaxNLocator(6))
+        axis.set(major_formatter=StrMethodFormatter("{x:g}"), minor_formatter=NullFormatter())
     _draw_series(axes, plot.chart)
     return margins(figure, 0.9, right=0.8, top=0.8)
 

@@ -122,6 +122,7 @@ def funnel(stages: Mapping[str, Stage]) -> Figure:
     steps = {name: stage.table for name, stage in stages.items() if "kept" in stage.table}
     title = "The selection funnel: fewer designs, simulated for longer"
     figure, (counts, spread) = canvas(title, 1.4 + 0.3 * len(steps), 2, sharey=True)
+    spread.set_visible(any("objective" in table for table in steps.values()))
     sizes = [len(table["design"]) for table in steps.values()]
     counts.barh(list(steps), sizes, 0.6, color=OURS)
     for row, (size, table) in enumerate(zip(sizes, steps.values(), strict=True)):

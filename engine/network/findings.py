@@ -77,7 +77,7 @@ def _advice(system: "NetworkSystem", result: Result, finals: Mapping[str, Any]) 
     aim = (
         f"the target of {target.throughput:.6g}"
         if target.given
-        else f"{target.throughput:.6g}, which is {SHARE_OF_OWN:.1%} of the scenario's own"
+        else f"a throughput of {target.throughput:.6g} ({SHARE_OF_OWN:.1%} of the scenario's own)"
     )
     figures = f"It costs {result.cost.mean:.6g}, and its throughput is {result.throughput}."
     is_own = result.design == describe(system.model.own)
@@ -92,10 +92,10 @@ def _advice(system: "NetworkSystem", result: Result, finals: Mapping[str, Any]) 
         opening = f"{'Keep' if is_own else 'Use'} {words}: {rank} that meets {aim}, with 95% confidence."
     elif "shown" not in finals:
         outcome = "misses it" if target.status == "missed" else "is too close to call"
-        opening = f"By the approximation, the best for {aim}, is {words}. In simulation it {outcome}."
+        opening = f"By the approximation, the best for {aim} is {words}. In simulation it {outcome}."
     elif finals["shown"]:
         opening = (
-            f"The search found that {words} meet {aim}, but the last run did not confirm it: run again with "
+            f"The search chose {words} to meet {aim}, but the last run did not confirm it. Run again with "
             "more --customers."
         )
     else:

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, cast
 
 import numpy as np
 
-from ordinalq.engine.arrays import Floats, distinct
+from ordinalq.engine.arrays import Floats, distinct, first_of_each
 from ordinalq.engine.network import judging
 from ordinalq.engine.progress import announce
 from ordinalq.engine.search import nsga
@@ -17,7 +17,7 @@ from ordinalq.engine.stages.stage import Context, Stage, in_order
 if TYPE_CHECKING:
     from ordinalq.engine.network.system import NetworkSystem
 
-_POPULATION, _REPLICATIONS = 400, 16
+_POPULATION, _EPOCH, _REPLICATIONS = 400, 5, 16
 # Designs that lose less than this count as equal, or the population would spread over the flat top.
 _NEGLIGIBLE_LOSS = 2e-4
 
@@ -126,10 +126,19 @@ def _evolve(
             rng.random(children.shape) < 1 / box.model.size, box.mutate(rng, children, 0.2), children
         )
 
-    for last in islice(nsga.generations(objectives, breed, start, _POPULATION), generations):
-        volumes.append(nsga.hypervolume(last.objectives))
-        announce("screening", len(volumes) / generations)
-    designs = distinct(box.tidied(last.designs))
+    designs, values = start, objectives(start)
+    while True:
+        # Crowding drops points that matter, so each epoch starts from those that add most hypervolume.
+        unique = first_of_each(designs)
+        kept = unique[nsga.most_telling(values[unique], _POPULATION)]
+        designs, values = designs[kept], values[kept]
+        if len(volumes) >= generations:
+            break
+        for last in islice(nsga.generations(objectives, breed, designs, _POPULATION), 1, _EPOCH + 1):
+            designs, values = np.vstack([designs, last.designs]), np.vstack([values, last.objectives])
+            volumes.append(nsga.hypervolume(values))
+        announce("screening", min(len(volumes) / generations, 1))
+    designs = distinct(box.tidied(designs))
     return Stage(
         in_order(np.arange(len(designs)), len(designs), design=designs, predicted=predict(designs)),
         curves={curve: volumes},

@@ -15,9 +15,9 @@ from ordinalq.engine.network.cheapest import all_up_to
 from ordinalq.engine.network.front import network_of
 from ordinalq.engine.stages.stage import Context, Stage, in_order
 
-_RISK, _LOOKS, _GROWTH = 0.01, 8, 4
-_REPLICATIONS, _FIRST_LENGTH, _AT_ONCE = 16, 250, 256
-# The verdict is so much longer than the look that showed the winner, and so nearly always confirms it.
+_RISK, _LOOKS, _GROWTH = 0.005, 8, 4
+_REPLICATIONS, _FIRST_LENGTH, _AT_ONCE, _LEADERS = 16, 250, 256, 2
+# The verdict is so many times as long as a look that would just show the winner, and nearly always agrees.
 _CONFIRMATION = 3
 
 
@@ -49,11 +49,11 @@ def choose(context: Context, aim: Stage, candidates: Stage, budget: int, toleran
     winner = order[0]
     cheaper = field.prices < (1 - tolerance) * field.prices[winner] - 1e-9 if met[winner] else ~met
     doubts = np.flatnonzero(cheaper & (field.bounds[2] >= target))
+    mean, low, _ = field.bounds[:, winner]
+    closeness = (mean - low) / (mean - target) if mean > low >= target else 0
     facts = {
         "firm": True,
-        "customers": max(
-            _CONFIRMATION * int(field.customers[winner]) * bool(met[winner]), system.usual_customers
-        ),
+        "customers": max(int(_CONFIRMATION * field.customers[winner] * closeness**2), system.usual_customers),
         "shown": bool(met[winner]),
         "enumerated": rivals is not None,
         "undecided": designs[doubts[np.argsort(field.prices[doubts], kind="stable")]][:5].tolist(),
@@ -97,7 +97,9 @@ def _race(
         open_ = ~met & (field.bounds[2] >= target)
         if look and not (open_ & (field.prices < (1 - tolerance) * best)).any():
             break
-        alive = np.flatnonzero(open_ & (field.prices <= best))
+        # The leaders run again, because the first to be shown to meet the target is often just lucky.
+        leaders = _order(field, granted, target)[: min(_LEADERS, met.sum())]
+        alive = np.union1d(np.flatnonzero(open_ & (field.prices <= best)), leaders)
         if look:
             # The winner's confirmation is paid for too.
             affordable = (budget - field.spent) // (_REPLICATIONS * (len(alive) + _CONFIRMATION))

@@ -64,7 +64,7 @@ class NetworkResult(Result):
         if len(varied) == 2:
             (x, our_x), (y, our_y) = axes.values()
             chart = Chart(
-                "Simulated throughput over the front",
+                "Simulated throughput over the front: the most within each pair of totals",
                 varied[0],
                 varied[1],
                 [Series("recommended", [our_x], [our_y], "mark")],

@@ -27,6 +27,7 @@ _CHECKED, _TAUGHT, _POINTS = 64, 1500, 200
 
 class NetworkSystem(System):
     measure_name = "throughput"
+    sensitivity_budget = 200e6  # losses may be rare
 
     def __init__(self, scenario: NetworkScenario) -> None:
         self.stations, self.target, self._names = (
@@ -78,7 +79,7 @@ class NetworkSystem(System):
                 f"target_throughput: no design can reach {self.target:g}, because jobs arrive at a rate of "
                 f"only {self.model.total_rate:g}, and some are lost. Lower the target."
             )
-        usual = int(min(1.2e9 / self.effort, 130e6))
+        usual = int(min(1e9 / self.effort, 110e6))
         budget = options.budget or usual
         aim = step("target", cheapest.set_the_target, customers=min(self.usual_customers, budget // 10))
         step(
@@ -92,7 +93,7 @@ class NetworkSystem(System):
             step("front", front.measure, screened, budget=budget // 2, keep_dominated=True)
             return step("finals", published.choose, screened, aim)
         scale = float(np.clip(budget / usual, 0.05, 10))
-        generations = max(int(scale * min(30 + 12 * self.size, 250, 8000 / self.size)), 6)
+        generations = max(int(scale * min(30 + 12 * self.size, 150, 8000 / self.size)), 6)
         screened = step("screening", front.screen, generations=generations)
         taught = int(np.clip(budget / 5000, 60, _TAUGHT))
         correction = step(

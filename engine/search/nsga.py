@@ -74,13 +74,12 @@ def undominated(values: Floats) -> Flags:
 
 
 def most_telling(values: Floats, keep: int) -> Integers:
-    """The best fronts, the last of them thinned by dropping the point that adds least hypervolume."""
+    """The best fronts, the last of them thinned by dropping, a few at a time, what adds least volume."""
     ranks = moocore.pareto_rank(values)
     last = np.sort(ranks)[:keep][-1]
     sure, rest = np.flatnonzero(ranks < last), np.flatnonzero(ranks == last)
-    while len(sure) + len(rest) > keep:
+    while (excess := len(sure) + len(rest) - keep) > 0:
         # A corner past the cube keeps the ends of the front.
-        rest = np.delete(
-            rest, moocore.hv_contributions(values[rest], ref=np.full(values.shape[1], 1.1)).argmin()
-        )
+        shares = moocore.hv_contributions(values[rest], ref=np.full(values.shape[1], 1.1))
+        rest = np.delete(rest, np.argsort(shares, kind="stable")[: 1 + excess // 12])
     return np.append(sure, rest)

@@ -10,7 +10,7 @@ from ordinalq.engine.stages.verdict import judge_each, judge_on, measure_of, mea
 from ordinalq.engine.system import Judgement, System
 
 RATE_FACTORS = (0.8, 1.2)
-_REPLICATIONS, _USUAL_BUDGET, _MOST_BUDGET = 16, 20e6, 400e6
+_REPLICATIONS, _MOST_BUDGET = 16, 400e6
 
 
 def vary_each_setting(context: Context, verdict: Stage) -> Stage:
@@ -20,7 +20,7 @@ def vary_each_setting(context: Context, verdict: Stage) -> Stage:
     designs = np.array([move.design for move in moves]).reshape(-1, len(design))
     runnable = np.flatnonzero(system.space.allows(designs) if moves else [])
     runs, settling = (len(runnable) + 1) * _REPLICATIONS * system.effort, verdict.facts["result"]["warm_up"]
-    length = int(min(max(_USUAL_BUDGET / runs, 2 * settling), _MOST_BUDGET / runs))
+    length = int(min(max(system.sensitivity_budget / runs, 2 * settling), _MOST_BUDGET / runs))
     warm_up, changes = min(settling, length // 2), dict[int, Estimate | None]()
     if len(runnable):
         rows, streams = np.vstack([design, designs[runnable]]), context.streams("sensitivity")

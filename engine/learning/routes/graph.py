@@ -114,8 +114,8 @@ class Graph:
     def contenders(self, moments: Floats, rng: np.random.Generator, start: Route, kicks: int) -> list[Route]:
         """Routes that trade mean against variance, with the most slack first.
 
-        If some mean is within the deadline, the best lies on the lower convex hull of mean and variance
-        (Nikolova, Kelner, Brand and Mitzenmacher 2006). If none is, variance helps, and this is a heuristic.
+        If some mean is within the deadline, the best lies on the lower convex hull of mean and variance,
+        because the slack is then quasi-convex. If none is, variance helps, and this is a heuristic.
         """
         found = {start: self.totals(start, moments)}
 

@@ -17,11 +17,11 @@ from ordinalq.engine.learning.routes.experience import Journeys
 from ordinalq.engine.learning.routes.graph import Route
 
 # An edge's variance starts as if from this many observations, at the pooled variance for its mean.
-_PRIOR_WEIGHT = 3
+_PRIOR_WEIGHT = 12
 _REVIEW_EVERY, _KICKS, _LAST_KICKS = 25, 100, 5000
 _DRAWS, _LAST_DRAWS, _CONTENDERS = 2000, 50_000, 4
 # By how much the normal model must underrate a route for it to be tried anyway, and how often it then is.
-_UNDERRATED, _FAVOUR = 0.03, 0.8
+_UNDERRATED, _FAVOUR = 0.06, 0.8
 
 
 class Thompson(Method):
@@ -43,21 +43,17 @@ class Thompson(Method):
         price = max(graph.price_of_variance(leader, drawn), 0)
         return graph.as_trial(graph.shortest(drawn[0] + price * drawn[1], rng, leader, _KICKS))
 
-    def _variances(self) -> tuple[Floats, Floats]:
-        """Each edge's estimate, and its degrees of freedom."""
+    def _variances(self) -> Floats:
         seen = self._seen
         spare = np.maximum(seen.counts - 1, 0)
         scale = np.minimum(spare, 10) @ seen.means  # capped, or the busiest edges would speak for all
         pooled = np.minimum(spare, 10) @ seen.sample_moments()[1] / scale if scale else 0
-        return (seen.squares + _PRIOR_WEIGHT * pooled * seen.means) / (
-            spare + _PRIOR_WEIGHT
-        ), spare + _PRIOR_WEIGHT
+        return (seen.squares + _PRIOR_WEIGHT * pooled * seen.means) / (spare + _PRIOR_WEIGHT)
 
     def _draw(self, rng: np.random.Generator) -> Floats:
         """An untried edge takes next to no time, so it is tried if it could matter."""
-        seen, (variances, freedom) = self._seen, self._variances()
-        counts = np.maximum(seen.counts, 1)
-        variances = variances * freedom / rng.chisquare(freedom)
+        seen, counts = self._seen, np.maximum(self._seen.counts, 1)
+        variances = self._variances() * (counts + 2) / rng.chisquare(counts + 2)
         # The first few times may mislead far more than other edges suggest.
         doubts = np.sqrt(variances / counts + seen.means**2 / (4 * counts**3))
         means = np.maximum(
@@ -81,7 +77,7 @@ class Thompson(Method):
         """The contenders, their chances by the normal model and by resampling, and their fewest times."""
         seen, graph = self._seen, self._graph
         never = 2 * seen.means.sum() + graph.deadline  # an answer keeps to edges that were tried
-        moments = np.array([np.where(seen.counts > 0, seen.means, never), self._variances()[0]])
+        moments = np.array([np.where(seen.counts > 0, seen.means, never), self._variances()])
         routes = graph.contenders(moments, rng, tuple(self.memory["leader"]), kicks)[:_CONTENDERS]
         typical = np.where(seen.counts > 0, self._medians(), never)
         routes += [
