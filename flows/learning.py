@@ -17,7 +17,7 @@ def learn(
     scenario: Any, method: str = "default", seed: int = 0, observations: Any = None, save: Any = None
 ) -> Record:
     """`ordinalq.learn` as a tracked run."""
-    problem, options = rehearsal.prepare(scenario, method, seed, observations)
+    problem, options = rehearsal.prepare(scenario, method, seed, observations, save)
     return learn_and_track(problem, options, {}, save)
 
 

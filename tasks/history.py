@@ -146,7 +146,7 @@ def find_run(store: Store, wanted: Any) -> Run:
     text, matches = str(wanted).strip().lower(), []
     if text == "last":
         for record in records(store, "attributes.status = 'FINISHED'"):
-            if record.data.tags.get("command") in ("optimize", "simulate") and not is_child(record):
+            if record.data.tags.get("command") in ("optimize", "simulate", "learn") and not is_child(record):
                 return Run(store, record)
     elif len(text) >= _SHORTEST_ID and set(text) <= set("0123456789abcdef"):
         query = f"attributes.run_id = '{text}'" if len(text) == 32 else ""

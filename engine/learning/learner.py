@@ -12,7 +12,7 @@ from ordinalq.engine.errors import InputError, check_version
 from ordinalq.engine.files import write_atomically
 from ordinalq.engine.learning.protocol import Json, problem_of
 from ordinalq.engine.options import checked_options
-from ordinalq.engine.readers.text import read_text
+from ordinalq.engine.readers.text import opened, read_text
 from ordinalq.engine.results import Record, as_record
 from ordinalq.engine.scenario import Source, load
 from ordinalq.engine.streams import Streams
@@ -54,13 +54,17 @@ class Learner:
             raise InputError("tell: nothing was asked. Call ask first, or give the trial that was run.")
         done = self._asked if trial is None else self._experience.trial(trial)
         cost = self._experience.add(done, _times(observation))
-        if done == self._asked:
-            self._method.note(done, cost)
+        if self._asked:
+            self._method.note(self._asked, done, cost)
         self._told, self._asked = self._told + 1, {}
         return cost
 
     def read(self, path: str | os.PathLike[str]) -> None:
         """Take past observations from a table: `from`, `to`, `time`; or `rate`, `customers`, `sojourn`."""
+        if _holds_a_learner(Path(path)):
+            raise InputError(
+                f"{path}: this is a saved learner, not a table. Go on from it with ordinalq.Learner.load."
+            )
         self._experience.read(Path(path))
 
     def answer(self) -> Record:
@@ -105,6 +109,7 @@ def started(scenario: Source, method: str, seed: int, experience: Json | None) -
 
 def state_of(learner: Learner) -> Json:
     state = {
+        "holds": "learner",
         "format_version": LEARNER_FORMAT_VERSION,
         "scenario": learner._problem.to_dict(),
         "method": learner._options.method,
@@ -117,7 +122,22 @@ def state_of(learner: Learner) -> Json:
     return state | {"checksum": digest_of(state)}
 
 
+def _holds_a_learner(path: Path) -> bool:
+    if not path.is_file():
+        return False
+    with opened(path, 2**63) as file:
+        return b'"holds": "learner"' in file.read(64)
+
+
+def check_destination(path: Path) -> None:
+    if not path.name or path.suffix.lower() == ".parquet" or path.is_dir():
+        raise InputError(f"{path}: a learner is saved as a JSON file. Give a name such as state.json.")
+    if path.is_file() and path.stat().st_size and not _holds_a_learner(path):
+        raise InputError(f"{path}: the file exists, and is not a saved learner. Choose another name.")
+
+
 def write_state(state: Json, path: str | os.PathLike[str]) -> None:
+    check_destination(Path(path))
     try:
         write_atomically(Path(path), json.dumps(state, allow_nan=False).encode())
     except OSError as error:

@@ -40,8 +40,8 @@ class Method:
         """Trial `number`, which counts from 1."""
         raise NotImplementedError
 
-    def note(self, trial: Json, cost: float) -> None:
-        """The outcome of the trial that it last proposed."""
+    def note(self, asked: Json, done: Json, cost: float) -> None:
+        """The outcome of what was done when it last asked."""
 
     def answer(self, rng: np.random.Generator) -> Json:
         """The best `design` so far, what was observed of it, and `notes`."""

@@ -2,12 +2,13 @@
 
 import time
 from collections.abc import Mapping
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from ordinalq.engine.documents import Chart, Series
-from ordinalq.engine.learning.learner import Learner, started, state_of, write_state
+from ordinalq.engine.learning.learner import Learner, check_destination, started, state_of, write_state
 from ordinalq.engine.learning.protocol import Json, problem_of
 from ordinalq.engine.options import checked_options
 from ordinalq.engine.pipeline import Run, run_directly
@@ -21,9 +22,11 @@ from ordinalq.engine.system import Scenario
 _CURVE_POINTS = 200
 
 
-def prepare(source: Source, method: str, seed: int, observations: Any) -> tuple[Scenario, Json]:
+def prepare(source: Source, method: str, seed: int, observations: Any, save: Any) -> tuple[Scenario, Json]:
     """Checks the input. The options hold the past observations, so that a run can be repeated."""
     problem = problem_of(load(source))
+    if save is not None:
+        check_destination(Path(save))
     learner = Learner(problem, method=method, seed=seed)
     problem.world(Streams(0, "check"))
     if observations is not None:

@@ -9,8 +9,8 @@ from typing import Any
 from ordinalq.engine.distributions import Time
 from ordinalq.engine.errors import InputError, suggest
 from ordinalq.engine.readers.headers import fold
-from ordinalq.engine.readers.numbers import POINT_GROUPED, to_numbers
-from ordinalq.engine.readers.tables import read_columns
+from ordinalq.engine.readers.numbers import to_numbers
+from ordinalq.engine.readers.tables import read_columns, without_grouping_points
 
 _TEXT_KEYS = {"name", "dist", "file", "column", "next", "fixed", "from", "to"}
 _REMARKS = {"note", "notes", "comment", "comments", "remark", "remarks", "description"}
@@ -28,23 +28,10 @@ def read_stations(
     if len(time_keys) == 1:  # then "mean" can be of only one time
         known = {place[-1]: place for place in known.values()} | known
     cells = read_columns(path, [], others=True, most_rows=most).cells
-    text = cells.astype("str")
-    if (
-        text.stack().str.fullmatch(r"\d+,(\d\d?|\d{4,})|0,\d+").any()
-    ):  # then 1.000 is a thousand, in any column
-        numeric = [
-            title
-            for title in cells.columns
-            if not re.search("name|file|column|next|^from$|^to$", fold(title))
-        ]
-        cells = cells.assign(
-            **{
-                title: text[title].mask(
-                    text[title].str.fullmatch(POINT_GROUPED), text[title].str.replace(".", "")
-                )
-                for title in numeric
-            }
-        )
+    numeric = [
+        title for title in cells.columns if not re.search("name|file|column|next|^from$|^to$", fold(title))
+    ]
+    cells = without_grouping_points(cells, numeric)
     stations: list[dict[str, Any]] = [{} for _ in range(len(cells))]
     seen: dict[str, str] = {}
     for title in cells.columns:

@@ -13,7 +13,7 @@ import pyarrow.parquet as pq
 from ordinalq.engine.errors import InputError
 from ordinalq.engine.readers.delimited import Delimited
 from ordinalq.engine.readers.headers import fold, positions
-from ordinalq.engine.readers.numbers import to_numbers
+from ordinalq.engine.readers.numbers import POINT_GROUPED, to_numbers
 from ordinalq.engine.readers.text import opened
 from ordinalq.engine.readers.workbook import Sheet
 
@@ -57,10 +57,24 @@ def read_columns(
     return found
 
 
-def read_filled(path: Path, names: Sequence[str], most_rows: int) -> pd.DataFrame:
+def without_grouping_points(cells: pd.DataFrame, numeric: Sequence[str]) -> pd.DataFrame:
+    """If any of these columns has a decimal comma, then 1.000 is a thousand in all of them."""
+    text = cells[list(numeric)].astype("str")
+    if not any(text[title].str.fullmatch(r"\d+,(\d\d?|\d{4,})|0,\d+").any() for title in numeric):
+        return cells
+    plain = {
+        title: column.mask(column.str.fullmatch(POINT_GROUPED), column.str.replace(".", ""))
+        for title, column in text.items()
+    }
+    return cells.assign(**plain)
+
+
+def read_filled(path: Path, texts: Sequence[str], numbers: Sequence[str], most_rows: int) -> pd.DataFrame:
     """The named columns, in which no cell may be empty."""
-    cells = read_columns(path, names, most_rows=most_rows).cells
-    for name in names:
+    cells = without_grouping_points(
+        read_columns(path, [*texts, *numbers], most_rows=most_rows).cells, numbers
+    )
+    for name in cells:
         if (empty := cells[name].isna()).any():
             raise InputError(
                 f"{path}, row {empty.idxmax()}: column {name!r} is empty. Fill it, or drop the row."

@@ -57,11 +57,20 @@ def _parse(text: str, most: int) -> tuple[list[str], Floats]:
     names = [f"{number:.0f}" for number in rows[:, 0]]
     if len(set(names)) < size:
         raise InputError("two cities have the same number. Give each its own.")
-    return names, _on_the_globe(rows[:, 1:]) if rule == "GEO" else _in_space(rows[:, 1:], rule)
+    distances = _on_the_globe(rows[:, 1:]) if rule == "GEO" else _in_space(rows[:, 1:], rule)
+    if np.median(distances[np.triu_indices(size, 1)]) < 1:
+        raise InputError(
+            "the format rounds distances to whole numbers, and most come to 0. Use a smaller unit."
+        )
+    return names, distances
 
 
 def _section(text: str, name: str, count: int) -> Floats:
     found = re.search(rf"^[ \t]*{name}[ \t:]*(.*?)(?=^[ \t]*(?:EOF|\w+_SECTION)|\Z)", text, re.M | re.S)
+    if found and (unclear := re.search(r"\b[1-9]\d{0,2},\d{3}\b", found[1])):
+        raise InputError(
+            f"the comma in {unclear[0]} could mark thousands or decimals. Write a point, or nothing."
+        )
     try:
         numbers = np.array(found[1].replace(",", ".").split() if found else [], float)
     except ValueError:

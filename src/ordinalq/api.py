@@ -95,4 +95,4 @@ def learn(
 
     `observations` is a file of past ones to start from. The learner's last state goes to the file `save`.
     """
-    return as_record(rehearsal.learn(*rehearsal.prepare(scenario, method, seed, observations), save)[0])
+    return as_record(rehearsal.learn(*rehearsal.prepare(scenario, method, seed, observations, save), save)[0])

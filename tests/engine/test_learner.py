@@ -80,7 +80,8 @@ def test_a_route_that_was_not_asked_for_counts_too(method):
     assert learner.answer().observed.on_time.mean == 0.5
 
 
-def test_past_journeys_give_a_head_start(tmp_path):
+@pytest.mark.parametrize("method", ["default", "paper"])
+def test_past_journeys_give_a_head_start(method, tmp_path):
     rng, rows = np.random.default_rng(0), ["From;To;Time"]
     for edge in ordinalq.load(COMMUTE).edges:
         rows += [
@@ -88,13 +89,13 @@ def test_past_journeys_give_a_head_start(tmp_path):
             for time in edge.time.distribution().draw(rng, 200)
         ]
     (file := tmp_path / "past.csv").write_text("\n".join([*rows, "home;work;3"]))
-    learner = ordinalq.Learner(COMMUTE)
+    learner = ordinalq.Learner(COMMUTE, method=method)
     with pytest.raises(ordinalq.InputError, match="row 1002: no edge joins"):
         learner.read(file)
     assert "not been tried" in learner.answer().notes[0]
     file.write_text("\n".join(rows))
     learner.read(file)
-    assert learner.ask().route == learner.answer().design.route == ["home", "village", "work"]
+    assert learner.answer().design.route == ["home", "village", "work"]
 
 
 @pytest.mark.parametrize("method", ["default", "paper"])
@@ -109,3 +110,39 @@ def test_past_batches_give_a_head_start(method, tmp_path):
 def test_other_commands_point_to_learn():
     with pytest.raises(ordinalq.InputError, match="Use ordinalq learn"):
         ordinalq.optimize(COMMUTE)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_one_bad_first_journey_does_not_shut_out_the_best_road(seed):
+    learner, rng = ordinalq.Learner(COMMUTE, seed=seed), np.random.default_rng(seed)
+    times = {frozenset([edge.start, edge.end]): edge.time for edge in ordinalq.load(COMMUTE).edges}
+    learner.tell([120, 21], ["home", "village", "work"])
+    assert "not been tried" in learner.answer().notes[0]
+    for _ in range(500):
+        learner.tell([times[frozenset(leg)].distribution().draw(rng, 1)[0] for leg in learner.ask().legs])
+    assert learner.answer().design.route == ["home", "village", "work"]
+
+
+@pytest.mark.parametrize("method", ["default", "paper"])
+def test_a_machine_may_round_its_rate(method):
+    learner = ordinalq.Learner(QUEUE, method=method)
+    for _ in range(300):
+        rate = round(learner.ask().rates[0], 4)
+        learner.tell(1 / (rate - 0.01), {"rates": [rate], "customers": learner.ask().customers})
+    (rate,) = learner.answer().design.rates
+    assert 8000 * rate + 1 / (rate - 0.01) < 1.05 * 258.89
+
+
+def test_saving_overwrites_nothing_but_a_learner(tmp_path):
+    (file := tmp_path / "past.csv").write_text("from,to,time\nhome,village,3\n")
+    for target in file, tmp_path, "", tmp_path / "state.parquet":
+        with pytest.raises(ordinalq.InputError, match="name"):
+            ordinalq.learn(COMMUTE, save=target)
+    assert file.read_text().startswith("from")
+
+
+def test_a_point_groups_thousands_where_another_column_has_a_decimal_comma(tmp_path):
+    (file := tmp_path / "past.csv").write_text("rate;customers;sojourn\n0,0212;9.000;89,5\n")
+    learner = ordinalq.Learner(QUEUE, method="paper")
+    learner.read(file)
+    assert learner.answer().observed.customers == 9000

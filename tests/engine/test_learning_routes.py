@@ -202,3 +202,16 @@ def test_any_tsplib_body_is_read_or_explained(tmp_path_factory, body):
     except ordinalq.InputError as error:
         outcome = str(error)
     assert outcome == 3 or "cities.tsp: " in outcome
+
+
+@pytest.mark.parametrize(
+    ("body", "words"), [("1 0 0\n2 1,200 5\n3 9 9", "comma"), ("1 0 0\n2 .1 .2\n3 .3 0", "come to 0")]
+)
+def test_tsplib_numbers_that_would_be_misread_are_refused(tmp_path, body, words):
+    with pytest.raises(ordinalq.InputError, match=words):
+        tsplib(tmp_path, "EUC_2D", "NODE_COORD_SECTION\n" + body)
+
+
+def test_a_tour_is_found_on_a_large_grid():
+    edges = [{"from": str(a), "to": str(b)} for a, b in nx.grid_2d_graph(14, 14).edges]
+    assert len(set(ordinalq.Learner({"kind": "tour", "edges": edges, "deadline": 9}).ask().route)) == 196

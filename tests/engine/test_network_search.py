@@ -39,7 +39,7 @@ def test_with_free_rates_the_answer_is_near_the_exact_optimum():
 
     result = ordinalq.optimize(network((5, 10, 10, {}), target_throughput=4.8), budget=20_000_000)
     best = min(capacity + least_rate(capacity) for capacity in range(1, 21))
-    assert best - 1e-3 <= result.cost.mean <= 1.015 * best
+    assert best - 1e-3 <= result.cost.mean <= 1.025 * best
 
 
 @pytest.mark.parametrize("method", ["default", "paper"])

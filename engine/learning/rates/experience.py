@@ -36,7 +36,7 @@ class Batches:
         return trial.model_dump(mode="json")
 
     def add(self, trial: Json, times: Floats) -> float:
-        if not times.any():
+        if times.mean() < 1e-30:
             raise InputError("tell: the time in the system counts the service too, so it cannot be zero.")
         self.rows.append(
             [
@@ -51,7 +51,7 @@ class Batches:
         from ordinalq.engine.readers.tables import read_filled, to_durations  # pandas is slow to import
 
         names = [*(["rate_1", "rate_2"] if self.problem.population else ["rate"]), "customers", "sojourn"]
-        cells = read_filled(path, names, _MAX_PAST_ROWS)
+        cells = read_filled(path, [], names, _MAX_PAST_ROWS)
         rows = np.column_stack([to_durations(cells[name], path) for name in names])
         if (wrong := (rows < 1e-30).any(axis=1) | (rows[:, -2] % 1 > 0)).any():
             raise InputError(
@@ -64,7 +64,9 @@ class Batches:
         near = [row for row in self.rows if np.allclose(row[0], rates, rtol=0.05, atol=0)]
         customers = sum(row[1] for row in near)
         total = sum(count * float(self.problem.cost(np.array(each), time)) for each, count, time in near)
-        few = [f"Only {customers:,} customers were served near these rates, so there may be better ones."]
+        few = [
+            f"Under {_FEW_CUSTOMERS:,} customers were served near these rates, so there may be better ones."
+        ]
         return {
             "design": {"rates": [float(f"{rate:.12g}") for rate in rates]},
             "observed": {"customers": customers, "cost": total / customers if customers else None},

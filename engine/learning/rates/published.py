@@ -25,7 +25,7 @@ class RandomSearch(Method):
     def propose(self, rng: np.random.Generator, number: int) -> Json:
         memory = self.memory
         if number == 1:
-            self._adopt_the_past()
+            memory["points"] = self._all_points()
         if memory["probes"] is None:
             self._begin_iteration(rng)
         elif len(memory["probes"]) == 2 * len(self._low):
@@ -42,22 +42,24 @@ class RandomSearch(Method):
             "customers": customers,
         }
 
-    def note(self, trial: Json, cost: float) -> None:
+    def note(self, asked: Json, done: Json, cost: float) -> None:
+        if not np.allclose(done["rates"], asked["rates"], rtol=0.02, atol=0):  # a real machine may round
+            return
         if self.memory["probes"] is not None:
             self.memory["probes"].append(cost)
         else:
             _pool(self.memory["points"][self.memory["chosen"]], self._seen.rows[-1][1], cost)
 
-    def _adopt_the_past(self) -> None:
+    def _all_points(self) -> list[Json]:
         known: dict[tuple[float, ...], Json] = {}
         for rates, customers, sojourn in self._seen.rows:
             if self._within(place := np.array(rates) ** self._power):
                 cost = float(self._seen.problem.cost(np.array(rates), sojourn))
                 _pool(known.setdefault(tuple(rates), _point(place, 1, 1)), customers, cost)
-        self.memory["points"] = list(known.values())
+        return list(known.values())
 
     def _within(self, place: Floats) -> bool:
-        return bool(((self._low <= place) & (place <= self._high)).all())
+        return bool(((self._low * (1 - 1e-12) <= place) & (place <= self._high * (1 + 1e-12))).all())
 
     def _begin_iteration(self, rng: np.random.Generator) -> None:
         memory = self.memory
@@ -98,7 +100,7 @@ class RandomSearch(Method):
 
     def answer(self, rng: np.random.Generator) -> Json:
         """The least cost among the points that were well tried."""
-        if not (points := [point for point in self.memory["points"] if point["customers"]]):
+        if not (points := self._all_points()):
             return self._seen.report(self._seen.problem.bounds[1])
         most = max(point["customers"] for point in points)
         best = min(

@@ -188,7 +188,7 @@ def _server(given: Mapping[str, Any], folder: Path, place: str) -> Server:
         from ordinalq.engine.readers.tables import read_filled, to_durations  # pandas is slow to import
 
         path = folder / str(cost["file"])
-        cells = read_filled(path, ["rate", "cost"], MAX_COST_ROWS)
+        cells = read_filled(path, [], ["rate", "cost"], MAX_COST_ROWS)
         rows = sorted(
             zip(*(to_durations(cells[name], path).tolist() for name in ("rate", "cost")), strict=True)
         )

@@ -112,7 +112,7 @@ class Queue:
             "advice": f"Serve at a rate of {words}. In the long run that costs {cost} a customer."
             if cost
             else f"The learner's rate of {words} is too slow: the queue would grow for ever.",
-            "notes": self._cautions(designs),
+            "notes": self._cautions(designs, trials),
         }
         # The best rates on the very customers that the learner met, so that their luck cancels.
         twin = Queue(problem, self._streams)
@@ -123,14 +123,19 @@ class Queue:
             {"regret": trials["size"] * (trials["cost"] - problem.cost(best, np.array(served)))}, facts=facts
         )
 
-    def _cautions(self, designs: Floats) -> list[str]:
+    def _cautions(self, designs: Floats, trials: Mapping[str, np.ndarray]) -> list[str]:
         if not self._gap:
             return []
-        loads = np.array([load for rates in designs if (load := self._load(rates)) < 1])
-        settling = 4 * (self._gap.scv + self._works[0].scv) / (1 - loads.max()) ** 2
-        return ["At this load the queue may not have settled, so the long-run costs may be too low."] * bool(
-            settling > _WARM_UP
-        )
+        busiest = max(load for rates in designs if (load := self._load(rates)) < 1)
+        settling = 4 * (self._gap.scv + self._works[0].scv) / (1 - busiest) ** 2
+        overloaded = np.average(trials["tried"][:, 0] * self._gap.mean <= 1, weights=trials["size"])
+        cautions = {
+            "At this load the queue may not have settled, so the long-run costs may be too low.": settling
+            > _WARM_UP,
+            f"{overloaded:.0%} of customers were served slower than they arrive. Raise min_rate.": overloaded
+            > 0.05,
+        }
+        return [text for text, holds in cautions.items() if holds]
 
 
 def _estimate(runs: Floats) -> Estimate | None:

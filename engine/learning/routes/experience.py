@@ -13,7 +13,7 @@ from ordinalq.engine.estimates import share_interval
 from ordinalq.engine.learning.protocol import Json
 from ordinalq.engine.learning.routes.graph import HOPELESS, Graph, Route
 
-_KEPT_TIMES, _MAX_PAST_ROWS = 1000, 1_000_000
+_KEPT_TIMES, _MAX_PAST_ROWS, _FEW_TRIALS = 1000, 1_000_000, 30
 
 
 class Journeys:
@@ -47,6 +47,7 @@ class Journeys:
         return graph.as_trial(route)
 
     def _node(self, name: str, place: str) -> int:
+        name = name if name in self.graph.numbers else name.removesuffix(".0")  # a number, saved as a float
         if name not in self.graph.numbers:
             raise InputError(f"{place}: there is no node {name!r}. {suggest(name, self.graph.names)}")
         return self.graph.numbers[name]
@@ -55,7 +56,7 @@ class Journeys:
         route = self.graph.route_of(trial)
         edges = self.graph.edges(route)
         if times.size != len(edges):
-            raise InputError(f"tell: {times.size} times for {len(edges)} legs. Give one for each, in order.")
+            raise InputError(f"tell: give each leg's time, in order. That is {len(edges)}, not {times.size}.")
         self._add_times(edges.tolist(), times.ravel().tolist())
         route, in_time = self.graph.usual_form(route), bool(self.graph.slack(times.sum(), np.zeros(())) > 0)
         trials, on_time = self.tallies.get(route, (0, 0))
@@ -73,7 +74,7 @@ class Journeys:
     def read(self, path: Path) -> None:
         from ordinalq.engine.readers.tables import read_filled, to_durations  # pandas is slow to import
 
-        cells, edges = read_filled(path, ["from", "to", "time"], _MAX_PAST_ROWS), []
+        cells, edges = read_filled(path, ["from", "to"], ["time"], _MAX_PAST_ROWS), []
         folded = {name.casefold(): name for name in self.graph.names}
         exact = len(folded) < len(self.graph.names)
         for row, *names in cells[["from", "to"]].astype("str").itertuples():
@@ -91,19 +92,27 @@ class Journeys:
     def sample_moments(self) -> Floats:
         return np.array([self.means, self.squares / np.maximum(self.counts - 1, 1)])
 
+    def wary_means(self) -> Floats:
+        """With these, a search keeps to edges that were tried."""
+        return np.where(self.counts > 0, self.means, 2 * self.means.sum() + self.graph.deadline)
+
     def report(self, route: Route) -> Json:
         """The share on time is counted on this very route, so it assumes nothing about the times."""
         graph, notes = self.graph, []
         trials, on_time = self.tallies.get(route, (0, 0))
         mean, variance = graph.totals(route, self.sample_moments())
-        if not self.counts[graph.edges(route)].all():
-            notes.append("Some of this route's edges have not been tried. Run more trials.")
+        # An untried edge counts as taking no time.
+        hope = graph.shortest(self.means, np.random.default_rng(0), route, 0)
+        if not self.counts[np.append(graph.edges(route), graph.edges(hope)) if graph.ends else ...].all():
+            notes.append("Some edges that could matter have not been tried. Run more trials.")
         elif not on_time and graph.slack(mean, variance) < HOPELESS:
             notes.append(
                 f"No route seen meets the deadline of {graph.deadline:g}. This one averages {mean:.4g}."
             )
-        elif trials < 30:
-            notes.append(f"This very route was tried only {trials} times, so there may be a better one.")
+        elif trials < _FEW_TRIALS:
+            notes.append(
+                f"This very route has had fewer than {_FEW_TRIALS} trials, so there may be a better one."
+            )
         share = vars(share_interval(on_time, trials)) if trials else None
         return {
             "design": {"route": graph.as_trial(route)["route"]},

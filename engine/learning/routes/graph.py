@@ -40,12 +40,13 @@ class Graph:
         self.any_route = self._first_route()
 
     def _first_route(self) -> Route:
-        rng = np.random.default_rng(0)
-        for _ in range(20):
-            start = tuple(rng.permutation(len(self.names)).tolist())
-            if self.allows(route := self._search(np.ones(len(self.pairs)), rng, start, 2000)):
+        rng, route = np.random.default_rng(0), tuple(range(len(self.names)))
+        for _ in range(30):
+            if self.allows(route := self._search(np.ones(len(self.pairs)), rng, route, 20 * len(route))):
                 return route
-        raise InputError("edges: no tour was found that visits each city once. Add edges.")
+        raise InputError(
+            "edges: no tour was found that visits each city once, and there may be none. Add edges."
+        )
 
     def legs(self, route: Route) -> list[tuple[int, int]]:
         return list(pairwise(route if self.ends else (*route, route[0])))

@@ -61,9 +61,9 @@ class SamplingPlan(Method):
     def answer(self, rng: np.random.Generator) -> Json:
         """By the interval's low end, or one lucky trial would win."""
         tallies = self._seen.tallies
+        moments = np.array([self._seen.wary_means(), self._seen.sample_moments()[1]])
         if not tallies:
-            return self._seen.report(self._graph.any_route)
-        moments = self._seen.sample_moments()
+            return self._seen.report(self._graph.contenders(moments, rng, self._graph.any_route, 1000)[0])
         ranks = {
             route: (share_interval(on_time, trials).low, -self._graph.totals(route, moments)[0])
             for route, (trials, on_time) in tallies.items()

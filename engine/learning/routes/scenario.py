@@ -178,6 +178,8 @@ def _between(cities: Any, usual: Json | None, folder: Path) -> list[Json]:
     """An edge for each pair. A TSPLIB file's distance is its mean time."""
     if isinstance(cities, list | tuple):
         _check_cities(len(cities))
+        if len(set(map(str, cities))) < len(cities):
+            raise InputError("cities: two have the same name. List each once; the tour returns by itself.")
         return [{"from": start, "to": end} for start, end in combinations(cities, 2)]
     if not isinstance(cities, str):
         raise InputError("cities: give a list of names, or the name of a TSPLIB file.")

@@ -6,7 +6,6 @@ So every few trials the contenders are also scored by resampling the times that 
 
 import math
 from itertools import islice
-from statistics import median_low
 
 import numpy as np
 from scipy.special import ndtr
@@ -28,7 +27,7 @@ class Thompson(Method):
     def __init__(self, seen: Journeys) -> None:
         self._seen, self._graph = seen, seen.graph
         self.memory = {"leader": list(seen.graph.any_route), "underrated": None}
-        self._known_medians = np.zeros((2, len(seen.counts)))
+        self._usual = np.zeros((3, len(seen.counts)))
 
     def propose(self, rng: np.random.Generator, number: int) -> Json:
         graph, memory = self._graph, self.memory
@@ -61,32 +60,32 @@ class Thompson(Method):
         )
         return np.array([means, variances])
 
-    def _medians(self) -> Floats:
-        """Of each edge's latest times."""
-        counts, medians = self._known_medians
+    def _usual_moments(self) -> Floats:
+        """From the quicker half of each edge's latest times, which long delays leave alone."""
+        counts, moments = self._usual[0], self._usual[1:]
         for edge in np.flatnonzero(counts != self._seen.counts):
-            counts[edge], medians[edge] = (
-                self._seen.counts[edge],
-                median_low(islice(reversed(self._seen.recent[edge]), 31)),
-            )
-        return medians
+            times = sorted(islice(reversed(self._seen.recent[edge]), 31))
+            low, median = times[len(times) // 6], times[(len(times) - 1) // 2]
+            counts[edge], moments[:, edge] = self._seen.counts[edge], (median, (median - low) ** 2)
+        return moments
 
     def _scored(
         self, rng: np.random.Generator, kicks: int, draws: int
     ) -> tuple[list[Route], Floats, Floats, Floats]:
         """The contenders, their chances by the normal model and by resampling, and their fewest times."""
         seen, graph = self._seen, self._graph
-        never = 2 * seen.means.sum() + graph.deadline  # an answer keeps to edges that were tried
-        moments = np.array([np.where(seen.counts > 0, seen.means, never), self._variances()])
+        moments = np.array([seen.wary_means(), self._variances()])
         routes = graph.contenders(moments, rng, tuple(self.memory["leader"]), kicks)[:_CONTENDERS]
-        typical = np.where(seen.counts > 0, self._medians(), never)
-        routes += [
-            graph.shortest(typical, rng, routes[0], kicks),
-            tuple(self.memory["underrated"] or routes[0]),
-        ]
+        usual = np.where(seen.counts > 0, self._usual_moments(), moments)
+        routes += (
+            graph.contenders(usual, rng, routes[0], kicks)[:2]
+            if graph.ends
+            else [graph.shortest(usual[0], rng, routes[0], kicks)]
+        )
+        routes.append(tuple(self.memory["underrated"] or routes[0]))
         edges = {route: graph.edges(route) for route in routes}
         times = {
-            edge: rng.choice(np.array(seen.recent[edge] or [never]), draws)
+            edge: rng.choice(np.array(seen.recent[edge] or moments[:1, edge]), draws)
             for edge in np.unique(np.concatenate(list(edges.values()))).tolist()
         }
         normal = [ndtr(graph.slack(*graph.totals(route, moments))) for route in edges]

@@ -64,7 +64,7 @@ def shortest(weights: Floats, start: Integers, kicks: Integers) -> Integers:
         length = 0.0
         for place in range(size):
             length += weights[tour[place - 1], tour[place]]
-        if length < least:
+        if length <= least:  # drifting among equal tours finds a way out
             least = length
             for place in range(size):
                 best[place] = tour[place]

@@ -15,7 +15,7 @@ from ordinalq.engine.streams import Streams
 
 _ROUGH, _FINE, _LAST = 2048, 32_768, 262_144
 _OFTEN_TRIED, _RESTARTS, _KICKS, _BATCHES = 20, 4, 2000, 32
-_UNLIKELY, _NAMED_IN_WORDS = 0.5, 12
+_UNLIKELY, _CLEARLY_WORSE, _NAMED_IN_WORDS = 0.5, 0.02, 12
 
 
 class Roads:
@@ -92,13 +92,17 @@ class Roads:
             "on_time": vars(on_time),
             "baselines": baselines,
             "advice": self._advice(design["route"], on_time, costs[1], totals[0]),
+            "notes": [f"A route exists with a chance of {_chance(1 - costs[1].mean)}. Run more trials."]
+            * (costs[0].low > costs[1].high + _CLEARLY_WORSE),
         }
         return Stage({"regret": np.array([gaps[route] for route in tried])}, facts=facts)
 
     def _advice(self, names: list[str], on_time: Estimate, best: Estimate, totals: Floats) -> str:
         shown = names if len(names) <= _NAMED_IN_WORDS else [*names[:5], f"{len(names) - 6} more", names[-1]]
         words, deadline = ", ".join(shown) + ("" if self._graph.ends else " and back"), self._graph.deadline
-        advice = f"Take {words}. Its chance of meeting the deadline of {deadline:g} is {on_time}."
+        advice = (
+            f"Take {words}. Its chance of meeting the deadline of {deadline:g} is {_chance(on_time.mean)}."
+        )
         if best.low < _UNLIKELY:
             return advice
         meets = "meets" if best.mean == 1 else "is likely to meet"
@@ -106,3 +110,7 @@ class Roads:
             f"No route was found that {meets} the deadline. {advice} It takes {totals.mean():.4g} on "
             f"average, and 95% of journeys take {np.quantile(totals, 0.95):.4g} or less."
         )
+
+
+def _chance(share: float) -> str:
+    return "below 0.1%" if share < 0.001 else "above 99.9%" if share > 0.999 else f"{share:.1%}"

@@ -29,7 +29,7 @@ def learn(
 
     loaded = load(scenario)
     with naming(scenario):
-        _, options = rehearsal.prepare(loaded, method, seed, observations)
+        _, options = rehearsal.prepare(loaded, method, seed, observations, save)
         if no_track:
             show(lambda: rehearsal.learn(loaded, options, save)[0], as_json)
             return
