@@ -39,6 +39,11 @@ def study_brief(study: Content) -> list[Block]:
                 _number(line["seconds"], 2),
             ]
         )
+    if (measure := study.get("measure", "cost")) != "cost":  # a lower price may buy less
+        for row, cell in zip(
+            rows, [measure, *(_number(line.get(measure), 5) for line in study["summary"])], strict=True
+        ):
+            row.insert(3, cell)
     beside = [
         [
             line["group"],

@@ -85,10 +85,16 @@ def tidy_rows(case: Case, outcomes: Mapping[str, Any]) -> list[Row]:
         else row(name, "method", None, reason=outcome["reason"])
         for name, outcome in outcomes.items()
     ]
+    measure = case.scenario.system.measure_name
     baselines = next(iter(results.values()))["baselines"] if results else {}
     return rows + [
-        row(name, "baseline", line["cost"], reason=line["reason"]) for name, line in baselines.items()
+        row(name, "baseline", line["cost"], reason=line["reason"], **_measured(line, measure))
+        for name, line in baselines.items()
     ]
+
+
+def _measured(baseline: Mapping[str, Any], measure: str) -> Row:
+    return {measure: baseline[measure]["mean"]} if measure != "cost" and baseline.get(measure) else {}
 
 
 @dataclasses.dataclass(frozen=True)
@@ -104,7 +110,7 @@ class Summary:
     seconds: float | None
 
 
-def summarize(rows: Iterable[Row]) -> list[Row]:
+def summarize(rows: Iterable[Row], measure: str = "cost") -> list[Row]:
     groups: dict[str, dict[str, dict[int, Row]]] = {}
     for row in rows:
         groups.setdefault(row["group"], {}).setdefault(row["contender"], {})[row["case"]] = row
@@ -124,7 +130,8 @@ def summarize(rows: Iterable[Row]) -> list[Row]:
                 _excess(pairs),
                 float(np.mean(seconds)) if seconds else None,
             )
-            summaries.append(to_json(summary))
+            measured = [row[measure] for row in cases.values() if measure != "cost" and measure in row]
+            summaries.append(to_json(summary) | ({measure: float(np.mean(measured))} if measured else {}))
     return summaries
 
 

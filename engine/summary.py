@@ -96,7 +96,7 @@ def search_lines(result: Result) -> list[str]:
     lines = [f"Surrogate: {surrogate['source']}."] if surrogate else []
     if surrogate and "error" in surrogate:
         lines[0] += (
-            f" On held-out designs: median error {surrogate['error']:.1%}, "
+            f" Against short runs of held-out designs: median error {surrogate['error']:.1%}, "
             f"rank correlation {surrogate['rank_correlation']:.2f}."
         )
     if guarantee:

@@ -38,8 +38,9 @@ def study_and_track(
     with tracked_job("study", "study", scenario, options, {**flow_run_tags(), **tags}) as run:
         checkpoints = Checkpoints(run.store)
         rows = run_cases(run, plan, cases, seed, workers, checkpoints, cluster)
-        content = {"scenario": scenario.name, "cases": len(cases), "summary": summarize(rows)}
-        content["published"] = beside_published(rows, plan.published)
+        measure = scenario.system.measure_name
+        content = {"scenario": scenario.name, "cases": len(cases), "measure": measure}
+        content |= {"summary": summarize(rows, measure), "published": beside_published(rows, plan.published)}
         summary = store_summary(run, content, began, "evidence.log_study", rows)
     checkpoints.drop()
     return summary

@@ -69,7 +69,9 @@ def search(context: Context, aim: Stage, front: Stage, budget: int) -> Stage:
     with one_blas_thread():
         field = _field(box, shortfall, rng, leaders)
     sure = known[front.kept("throughput_low") >= target]
-    field = distinct(np.vstack([field, sure[np.argsort(model.price(sure))[:3]], box.high]))
+    # Steps towards the largest design, for a budget too small to prove a close one.
+    steps = box.tidied(leaders[0] * (box.high / leaders[0]) ** np.array([[0.1], [0.2], [0.35], [0.6]]))
+    field = distinct(np.vstack([field, steps, sure[np.argsort(model.price(sure))[:3]], box.high]))
     return Stage(
         in_order(np.arange(len(field)), len(field), design=field), len(tried) * length + len(_REACHES) * long
     )
@@ -88,7 +90,7 @@ def _fit(
         return np.log((1 - share + floor) / share)
 
     def inputs(rows: Floats) -> Floats:
-        approximate = odds(system.expansion.solve(rows, context.workers).throughput)
+        approximate = odds(system.expansion.predict(rows, context.workers))
         return np.column_stack([approximate, system.box.features(rows)])
 
     rows, values, wanted = inputs(designs), odds(measured), odds(np.array(target))

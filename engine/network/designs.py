@@ -3,13 +3,15 @@
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from ordinalq.engine.arrays import Floats
-from ordinalq.engine.errors import InputError
-from ordinalq.engine.network.scenario import MAX_CAPACITY
+from ordinalq.engine.errors import InputError, some
+from ordinalq.engine.network.scenario import MAX_CAPACITY, MAX_STATIONS
+from ordinalq.engine.readers.design_file import names_a_file, read_json
 from ordinalq.engine.results import Design
 
 _NAMED_IN_WORDS = 6
@@ -44,9 +46,9 @@ def describe(design: Floats) -> NetworkDesign:
     return NetworkDesign(capacities.astype(int).tolist(), rates.tolist())
 
 
-def parse(design: Any, own: Floats) -> Floats:
+def parse(design: Any, own: Floats, names: Sequence[str]) -> Floats:
     """What `design` leaves out is the scenario's own."""
-    size = len(own) // 2
+    size, design = len(names), _read(Path(design), names) if names_a_file(design) else design
     if design is None or (isinstance(design, str) and design.strip().lower() == "current"):
         return own
     if isinstance(design, NetworkDesign):
@@ -70,6 +72,22 @@ def parse(design: Any, own: Floats) -> Floats:
     if not ((rates >= 1e-30) & (rates <= 1e30)).all():
         raise InputError("design: a rate must be a finite number above zero.")
     return np.append(capacities, rates)
+
+
+def _read(path: Path, names: Sequence[str]) -> Any:
+    """A table's rows may come in any order."""
+    if path.suffix.lower() == ".json":
+        return read_json(path, '{"capacities": [4, 2, 3]}')
+    from ordinalq.engine.readers.tables import read_filled, to_durations  # pandas is slow to import
+
+    cells = read_filled(path, ["name"], ["capacity", "rate"], MAX_STATIONS)
+    given, wanted = (
+        [name.strip().lstrip("'") for name in each] for each in (cells["name"].astype(str), names)
+    )
+    if sorted(given) != sorted(wanted):
+        raise InputError(f"{path}: column 'name' must name each station once: {some(names)}.")
+    cells = cells.iloc[list(map(given.index, wanted))]
+    return {"capacities": to_durations(cells["capacity"], path), "rates": to_durations(cells["rate"], path)}
 
 
 def _numbers(given: Any) -> Floats:

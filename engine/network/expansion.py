@@ -14,7 +14,8 @@ from ordinalq.engine.arrays import Flags, Floats, Integers
 from ordinalq.engine.network.model import Model
 from ordinalq.engine.parallel import map_in_threads
 
-_SWEEPS, _TOLERANCE = 1000, 1e-7
+# A long overloaded line may never converge, so a search gives up on it sooner.
+_SWEEPS, _SEARCH_SWEEPS, _TOLERANCE = 2000, 100, 1e-7
 
 
 class Solution(NamedTuple):
@@ -46,8 +47,8 @@ class Expansion:
         )
         return found
 
-    def predict(self, designs: Floats) -> Floats:
-        return self.solve(designs).throughput
+    def predict(self, designs: Floats, workers: int = 1) -> Floats:
+        return self.solve(designs, workers, _SEARCH_SWEEPS).throughput
 
 
 @njit(nogil=True, cache=True)
@@ -68,6 +69,8 @@ def blocking(load: float, scv: float, capacity: float) -> float:
 @njit(nogil=True, cache=True)
 def blocking_again(arriving: float, rate: float, holding: float, capacity: float) -> float:
     """Equation 2.4 on the roots of 2.5, divided through by the larger root's power, which would overflow."""
+    if arriving <= 0:
+        return holding / (rate + holding)
     middle = (arriving + holding + rate) / (2 * holding)
     large = middle + math.sqrt(middle * middle - arriving / holding)
     small = arriving / holding / large
@@ -76,7 +79,7 @@ def blocking_again(arriving: float, rate: float, holding: float, capacity: float
     return holding / (rate + holding - arriving * ratio)
 
 
-@njit(nogil=True, cache=True)
+@njit(nogil=True, cache=True, error_model="numpy")
 def _solve(
     designs: Floats,
     inflows: Floats,
@@ -95,7 +98,7 @@ def _solve(
         rooms, rates = designs[row, :size], designs[row, size:]
         slowed, steps, misses = rates.copy(), np.ones(size), np.zeros(size)
         again[:], converged[row] = 0.5, False
-        for _ in range(sweeps):
+        for sweep in range(sweeps):
             offered[:], leaving = inflows, 0.0
             for at in order:
                 lost = (
@@ -103,28 +106,30 @@ def _solve(
                     if inflows[at]
                     else 0
                 )
-                passed = min(offered[at] - lost, slowed[at])
-                leaving += passed
+                passed = min(max(offered[at] - lost, 1e-15 * offered[at]), slowed[at])
+                rest = 1.0
                 for arc in range(first[at], first[at + 1]):
                     offered[ends[arc]] += passed * shares[arc]
-                    leaving -= passed * shares[arc]
+                    rest -= shares[arc]
+                leaving += passed * rest if rest > 1e-12 else 0
             change = 0.0
             for at in order[::-1]:
                 mean = 1 / rates[at]
                 for arc in range(first[at], first[at + 1]):
                     mean += shares[arc] * delays[ends[arc]]
-                miss = 1 - mean * slowed[at]
+                miss = -math.log(mean * slowed[at])
                 # Flows and delays push each other back, so a station that swings takes shorter steps.
                 swings = miss * misses[at] < 0 and abs(miss) > 0.4 * abs(misses[at])
-                steps[at], misses[at] = 0.7 * steps[at] if swings else min(1.1 * steps[at], 1), miss
-                slowed[at] += steps[at] * (1 / mean - slowed[at])
+                steps[at], misses[at] = 0.85 * steps[at] if swings else min(1.05 * steps[at], 1), miss
+                slowed[at] *= math.exp(max(min(steps[at] * miss, 0.1), -0.1))
                 change = max(change, abs(miss))
                 full = blocking(offered[at] / slowed[at], spreads[at], rooms[at])
                 holding = 2 * slowed[at] / (1 + spreads[at])
                 arriving = max(offered[at] * (1 - full - full * (1 - again[at])), 0)
                 again[at] = min(blocking_again(arriving, slowed[at], holding, rooms[at]), 1 - 1e-9)
                 delays[at] = full / ((1 - again[at]) * holding)
-            throughput[row] = leaving
+            # Of values that still swing the lowest stands, or a search would seek them out.
+            throughput[row] = leaving if sweep <= sweeps // 2 else min(leaving, throughput[row])
             if change < _TOLERANCE:
-                converged[row] = True
+                throughput[row], converged[row] = leaving, True
                 break

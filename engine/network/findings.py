@@ -51,9 +51,11 @@ def conclude(system: "NetworkSystem", stages: Mapping[str, Stage], result: Resul
     if finals.get("shown") and finals["undecided"]:
         rival = system.parse(finals["undecided"][0])
         notes.append(
-            f"A design that costs {system.model.price(rival):.6g} is too close to the target to call: "
-            f"{describe(rival).in_words()}. A larger --budget may decide it."
+            f"The budget ran out before a design that costs {system.model.price(rival):.6g} was settled: "
+            f"{describe(rival).in_words()}. A larger --budget may find a cheaper answer."
         )
+    if not system.box.allows(system.model.own):
+        notes.append("The scenario's own design is outside the bounds, so it was not a candidate.")
     return result.replace(advice=_advice(system, result, finals), notes=tuple(notes))
 
 
@@ -84,7 +86,7 @@ def _advice(system: "NetworkSystem", result: Result, finals: Mapping[str, Any]) 
     figures = f"It costs {result.cost.mean:.6g}, and its throughput is {result.throughput}."
     is_own = result.design == describe(system.model.own)
     if is_own and not target.given:
-        return f"Keep the scenario's own design: no cheaper one was shown to match its throughput. {figures}"
+        return f"No cheaper design was shown to match the throughput of the scenario's own. {figures}"
     if target.status == "met":
         rank = (
             "the cheapest design within the bounds"
@@ -101,15 +103,19 @@ def _advice(system: "NetworkSystem", result: Result, finals: Mapping[str, Any]) 
             "more --customers."
         )
     else:
-        opening = (
-            f"No design within the bounds was shown to meet {aim}. Raise max_capacity or max_rate. The "
-            f"closest is {words}."
+        mend = (
+            f"Widen the bounds, or free what is fixed, first at {result.bottleneck}"
+            if target.status == "missed"
+            else "A larger --budget may show it"
         )
+        opening = f"No design within the bounds was shown to meet {aim}. {mend}. The closest is {words}."
     if is_own:
         return f"{opening} {figures}"
     saved = 1 - result.cost.mean / own.cost.mean if own.cost.mean else 0
     change = (
-        f" This one costs {abs(saved):.1%} {'less' if saved > 0 else 'more'}." if abs(saved) > 1e-9 else ""
+        f" This one costs {abs(saved):.1%} {'less' if saved > 0 else 'more'}."
+        if abs(saved) > 1e-9 and target.status == "met"
+        else ""
     )
     return (
         f"{opening} {figures} The scenario's own costs {own.cost.mean:.6g}, for a throughput of "

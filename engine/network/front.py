@@ -39,7 +39,7 @@ def screen(context: Context, generations: int) -> Stage:
     return _evolve(
         context,
         rng,
-        lambda designs: system.expansion.solve(designs, context.workers).throughput,
+        lambda designs: system.expansion.predict(designs, context.workers),
         start,
         generations,
         "hypervolume",
@@ -55,7 +55,7 @@ def correct(context: Context, screened: Stage, designs: int, length: int) -> Sta
     measured = system.measure(
         judging.replicate(system.model, sample, streams, [0], length, context.workers)[:, 0]
     )
-    approximate = system.expansion.solve(sample, context.workers).throughput
+    approximate = system.expansion.predict(sample, context.workers)
     held_out = rng.permutation(len(sample)) < len(sample) // 10
     errors = np.log(np.maximum(measured, approximate / 10) / approximate)[:, None]
     learned, losses = fit_network(
@@ -93,7 +93,7 @@ def _corrected(context: Context, learned: Network) -> Callable[[Floats], Floats]
     system = network_of(context)
 
     def predict(designs: Floats) -> Floats:
-        approximate = system.expansion.solve(designs, context.workers).throughput
+        approximate = system.expansion.predict(designs, context.workers)
         return np.minimum(
             approximate * np.exp(learned(_inputs(system, designs, approximate))[:, 0]),
             system.model.total_rate,
@@ -168,7 +168,7 @@ def measure(context: Context, previous: Stage, budget: int, keep_dominated: bool
     totals = judging.replicate(
         system.model, designs, context.streams("front"), range(_REPLICATIONS), length, context.workers
     )
-    mean, low, high = judging.throughput_bounds(system.model, totals)
+    mean, low, high = judging.throughput_bounds(system.model, designs, totals)
     kept = nsga.undominated(system.box.objectives(designs, mean)) | keep_dominated
     approximation, converged = system.expansion.solve(designs)
     order = np.lexsort((*system.model.totals(designs).T[::-1], ~kept))

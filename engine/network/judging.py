@@ -10,7 +10,17 @@ from ordinalq.engine import cautions
 from ordinalq.engine.arrays import Floats
 from ordinalq.engine.estimates import Estimate, interval, pooled, t_quantile
 from ordinalq.engine.network.expansion import Expansion
-from ordinalq.engine.network.kernel import ARRIVED, BLOCKED, BUSY, ELAPSED, GAINED, LOST, STARTED, WAITED
+from ordinalq.engine.network.kernel import (
+    ARRIVED,
+    BLOCKED,
+    BUSY,
+    ELAPSED,
+    GAINED,
+    LOST,
+    RUNS,
+    STARTED,
+    WAITED,
+)
 from ordinalq.engine.network.model import Model
 from ordinalq.engine.network.simulator import simulate
 from ordinalq.engine.results import Station
@@ -18,8 +28,7 @@ from ordinalq.engine.streams import Streams
 from ordinalq.engine.system import Judgement
 
 REPLICATIONS, MAX_WARM_UP = 32, 1_000_000
-# Losses come in bursts. Intervals allow for a few bursts of this size that the run did not meet.
-_BURST = 5
+_LEAST_BURST = 5
 
 
 class Bounds(NamedTuple):
@@ -37,27 +46,49 @@ def throughput(model: Model, totals: Floats) -> Floats:
     return ((1 - losses(totals)) * model.inflows).sum(axis=-1)
 
 
-def throughput_bounds(model: Model, totals: Floats, risk: float = 0.025) -> Bounds:
+def _bursts(model: Model, rooms: Floats, sums: Floats) -> Floats:
+    """The variance of a count of losses over its mean. In M/M/1/K with rare losses it is about 2 / idle."""
+    idle = np.maximum(1 - (sums[..., BUSY] + sums[..., BLOCKED]) / sums[..., ELAPSED], 1e-9).min(axis=-1)
+    return np.maximum(model.variability * np.minimum(2 / idle, rooms.sum(axis=-1)), _LEAST_BURST)
+
+
+def throughput_bounds(model: Model, designs: Floats, totals: Floats, risk: float = 0.025) -> Bounds:
     """From totals by design and replication. Each end fails with probability `risk`."""
     count = totals.shape[1]
     mean, error = pooled(lambda sums: throughput(model, sums), totals.swapaxes(0, 1))
     elapsed = totals[:, :, 0, ELAPSED]
-    half = np.hypot(t_quantile(1 - risk, count) * error, -math.log(risk) * _BURST / elapsed.sum(axis=1))
+    # As in Wilson's interval: a run that met few bursts of losses also underrates its own error.
+    half, bursts = (
+        t_quantile(1 - risk, count) * error,
+        _bursts(model, model.capacities(designs), totals.sum(axis=1)),
+    )
+    unmet = -math.log(risk) * bursts / elapsed.sum(axis=1) / 2
+    below = unmet + np.hypot(half, unmet)
     # Where the queues still grow, jobs that came in have not come out, and the truth lies in between.
     growth = totals[..., GAINED].sum(axis=-1) / elapsed
     piling = growth.mean(axis=1) * (growth.mean(axis=1) > 3 * growth.std(axis=1, ddof=1) / math.sqrt(count))
     return Bounds(
-        mean - piling, np.maximum(mean - piling - half, 0), np.minimum(mean + half, model.total_rate)
+        mean - piling, np.maximum(mean - piling - below, 0), np.minimum(mean + below, model.total_rate)
     )
 
 
 def replicate(
     model: Model, designs: Floats, streams: Streams, replications: Sequence[int], length: int, workers: int
 ) -> Floats:
-    """For many designs, whose warm-up must stay in proportion to the run."""
-    rooms = model.capacities(designs).max(axis=0)
-    warm_up = min(model.settling(rooms), max(length // 4, 10 * int(rooms.sum())))
-    return simulate(model, designs, streams, replications, length, warm_up, workers)
+    """For many designs, whose warm-up must stay in proportion to the run. Large ones are warmed up apart."""
+    rooms, usual = model.capacities(designs), max(length // 4, 1)
+    # A single run only ranks designs, and need not wait for huge buffers to fill.
+    longest = 8 * usual if len(replications) == 1 else np.inf
+    needs = np.clip(10 * rooms.sum(axis=1), usual, longest)
+    groups, totals = (
+        np.ceil(np.log2(needs / usual) / 3),
+        np.empty((len(designs), len(replications), model.size, RUNS + 1)),
+    )
+    for group in np.unique(groups):
+        rows = groups == group
+        warm_up = min(model.settling(rooms[rows].max(axis=0)), int(needs[rows].max()))
+        totals[rows] = simulate(model, designs[rows], streams, replications, length, warm_up, workers)
+    return totals
 
 
 def judge(
@@ -99,8 +130,11 @@ def _judgement(
             for key, (mean, error) in measures.items()
             for most in [math.inf if key == "wait" else 1]
         }
-        if sums[at, ARRIVED] and not sums[at, LOST]:
-            estimates["loss"] = Estimate(0.0, 0.0, min(3 * _BURST / float(sums[at, ARRIVED]), 1.0))
+        if model.inflows[at] and not sums[at, LOST]:
+            unmet = 3 * _bursts(model, model.capacities(design), sums) / max(sums[at, ARRIVED], 1)
+            estimates["loss"] = Estimate(0.0, 0.0, min(float(unmet), 1.0))
+        if model.flows[at] and not sums[at, STARTED]:
+            estimates |= dict.fromkeys(["utilization", "blocked"], Estimate(0.0, 0.0, 1.0))
         stations.append(Station(name, estimates))
     with_losses = np.count_nonzero(totals[..., LOST], axis=0)
     remarks = {
@@ -125,7 +159,9 @@ def _judgement(
             "The approximation did not converge for this design. The simulated figures do not use it."
         )
     findings = {
-        "throughput": Estimate(*(float(end[0]) for end in throughput_bounds(model, totals[None]))),
+        "throughput": Estimate(
+            *(float(end[0]) for end in throughput_bounds(model, design[None], totals[None]))
+        ),
         "approximation": float(approximate.throughput[0]),
         "converged": bool(approximate.converged[0]),
         "bottleneck": names[int(measures["utilization"][0].argmax())],

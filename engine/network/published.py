@@ -30,7 +30,7 @@ def evolve(context: Context) -> Stage:
         return box.snapped(nsga.reflected(children, low, box.high))
 
     def objectives(designs: Floats) -> Floats:
-        return box.objectives(designs, system.expansion.solve(designs, context.workers).throughput)
+        return box.objectives(designs, system.expansion.predict(designs, context.workers))
 
     start = box.snapped(rng.uniform(low, box.high, (POPULATION, len(low))))
     volumes, gaps = [], []

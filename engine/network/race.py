@@ -56,7 +56,9 @@ def choose(context: Context, aim: Stage, candidates: Stage, budget: int, toleran
         "customers": max(int(_CONFIRMATION * field.customers[winner] * closeness**2), system.usual_customers),
         "shown": bool(met[winner]),
         "enumerated": rivals is not None,
-        "undecided": designs[doubts[np.argsort(field.prices[doubts], kind="stable")]][:5].tolist(),
+        "undecided": designs[doubts[np.lexsort((field.prices[doubts], field.bounds[0, doubts] < target))]][
+            :5
+        ].tolist(),
     }
     throughput = dict(zip(("throughput", "throughput_low", "throughput_high"), field.bounds, strict=True))
     return Stage(
@@ -74,6 +76,13 @@ def _order(field: _Field, granted: Floats, target: float) -> np.ndarray:
     """Of those that meet the target the cheapest first, and of the others the closest."""
     met = _met(field, granted, target)
     return np.lexsort((-field.bounds[0], np.where(met, field.prices, 0), ~met))
+
+
+def _most_hopeful(field: _Field, rows: np.ndarray, target: float, count: int) -> np.ndarray:
+    """When the budget cannot carry all: some that look good enough, from the dearest to the cheapest."""
+    rows = rows[field.bounds[0, rows] >= target]
+    rows = rows[np.argsort(-field.prices[rows], kind="stable")]
+    return rows[np.linspace(0, len(rows) - 1, min(max(count, 0), len(rows))).astype(int)]
 
 
 def _race(
@@ -102,17 +111,21 @@ def _race(
         alive = np.union1d(np.flatnonzero(open_ & (field.prices <= best)), leaders)
         if look:
             # The winner's confirmation is paid for too.
-            affordable = (budget - field.spent) // (_REPLICATIONS * (len(alive) + _CONFIRMATION))
-            if affordable < 1.5 * length:
+            left = (budget - field.spent) // _REPLICATIONS
+            if left < 1.5 * length * (len(alive) + _CONFIRMATION):
+                alive = _most_hopeful(
+                    field, np.setdiff1d(alive, leaders), target, left // (3 * length) - _CONFIRMATION
+                )
+            if len(alive) == 0:
                 break
-            length = int(min(_GROWTH * length, affordable))
+            length = int(min(_GROWTH * length, left // (len(alive) + _CONFIRMATION)))
         streams = context.streams(f"{name}/{look}")
         for first in range(0, len(alive), _AT_ONCE):
             rows = alive[first : first + _AT_ONCE]
             totals = judging.replicate(
                 model, designs[rows], streams, range(_REPLICATIONS), length, context.workers
             )
-            field.bounds[:, rows] = judging.throughput_bounds(model, totals, _RISK / _LOOKS)
+            field.bounds[:, rows] = judging.throughput_bounds(model, designs[rows], totals, _RISK / _LOOKS)
         field.customers[alive] = _REPLICATIONS * length
         field.spent += len(alive) * _REPLICATIONS * length
     return field

@@ -27,8 +27,9 @@ def _as_table(routes: Any) -> Any:
         return routes
     if "=" not in routes:
         return {routes.strip(): 1}
-    pairs = re.findall(r"\s*([^=;]+?)\s*=\s*(\d*[.,]?\d+)\s*(?:[;,]|$)", routes)
-    if len(dict(pairs)) != routes.count("="):
+    pair = r"\s*([^=;]+?)\s*=\s*(\d*[.,]?\d+)\s*(?:[;,]|$)"
+    pairs = re.findall(pair, routes)
+    if len(dict(pairs)) != routes.count("=") or re.sub(pair, "", routes).strip():
         raise ValueError(f"{routes!r} should be a name, or pairs such as: weld = 0.7; scrap = 0.1")
     return {name: float(share.replace(",", ".")) for name, share in pairs}
 

@@ -120,7 +120,7 @@ class NetworkSystem(System):
         return self.box.allows(designs)
 
     def parse(self, design: Any) -> Floats:
-        return notation.parse(design, self.model.own)
+        return notation.parse(design, self.model.own, self._names)
 
     def describe(self, design: Floats) -> notation.NetworkDesign:
         return notation.describe(design)

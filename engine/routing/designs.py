@@ -1,8 +1,6 @@
 """Routing designs: from what users write to the simulator's rows, and back."""
 
-import json
 import math
-import os
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
@@ -13,9 +11,9 @@ from typing import Any
 import numpy as np
 
 from ordinalq.engine.arrays import Floats, Integers
-from ordinalq.engine.errors import InputError, check_version, suggest
-from ordinalq.engine.readers.text import read_text
-from ordinalq.engine.results import RESULT_FORMAT_VERSION, Design
+from ordinalq.engine.errors import InputError, suggest
+from ordinalq.engine.readers.design_file import names_a_file, read_json
+from ordinalq.engine.results import Design
 from ordinalq.engine.routing import sequences
 from ordinalq.engine.routing.kernel import BILLIARD, RANDOM, SEQUENCE, SHORTEST_WAIT
 from ordinalq.engine.routing.scenario import MAX_PERIOD
@@ -119,7 +117,7 @@ def describe(design: Floats, servers: int) -> RoutingDesign:
 
 def parse(design: Any, names: Sequence[str], width: int, baselines: Mapping[str, Floats]) -> Floats:
     """From a baseline's name, shares, text such as `weights:1,4,7`, a file, or a result's design or JSON."""
-    if _names_a_file(design):
+    if names_a_file(design):
         design = _read(Path(design), names)
     if isinstance(design, RoutingDesign):
         design = vars(design)
@@ -189,33 +187,20 @@ def _number(value: Any) -> float:
     return number if number > 1e-30 else 0.0
 
 
-def _names_a_file(design: Any) -> bool:
-    endings = (".csv", ".tsv", ".txt", ".xlsx", ".parquet", ".json")
-    return isinstance(design, os.PathLike) or (isinstance(design, str) and design.lower().endswith(endings))
-
-
 def _read(path: Path, names: Sequence[str]) -> Any:
     if path.suffix.lower() != ".json":
         from ordinalq.engine.routing.sequence_file import read_sequence  # pandas is slow to import
 
         return {"sequence": read_sequence(path, names)}
-    try:
-        content = json.loads(read_text(path, 2**24))
-    except (json.JSONDecodeError, RecursionError) as error:
-        raise InputError(f"{path}: this is not valid JSON: {error}.") from None
-    if not isinstance(content, Mapping):
-        raise InputError(f'{path}: a list could be shares or a sequence. Write {{"sequence": [0, 1, 1]}}.')
-    if isinstance(version := content.get("format_version"), int):
-        check_version(str(path), version, RESULT_FORMAT_VERSION)
-    return content.get("design", content)
+    return read_json(path, '{"sequence": [0, 1, 1]}')
 
 
 def spelled_out(current: Any, names: Sequence[str], folder: Path) -> Any:
     """Today's design, checked, and with no file left to read."""
     try:
-        row = parse(folder / current if _names_a_file(current) else current, names, len(names) + 1, {})
+        row = parse(folder / current if names_a_file(current) else current, names, len(names) + 1, {})
     except InputError as error:
         if str(current).strip().lower() in ("round-robin", "proportional", "random"):
             return str(current).strip().lower()
         raise InputError(f"current: {str(error).removeprefix('design: ')}") from None
-    return str(describe(row, len(names))) if _names_a_file(current) else current
+    return str(describe(row, len(names))) if names_a_file(current) else current

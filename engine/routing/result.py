@@ -23,9 +23,11 @@ class RoutingResult(Result):
             blocks.append(f"One period, with servers numbered from 0: {jobs}{rest}")
         if line := found.get("weighted_round_robin"):
             weights = ", ".join(map(str, line.weights))
-            blocks.append(f"Smooth weighted round robin on the weights {weights} {_against(line)}")
+            blocks.append(
+                f"Smooth weighted round robin on the weights {weights} {_against(line, self.exact_cost)}"
+            )
         if line := found.get("other_assignment"):
-            blocks.append(f"The GA's answer for {line.rule} assignment {_against(line)}")
+            blocks.append(f"The GA's answer for {line.rule} assignment {_against(line, self.exact_cost)}")
         if test := found.get("top_test"):
             outcome = "None was better" if test.passed else f"{test.better:,} were better on that run"
             blocks.append(
@@ -57,9 +59,15 @@ class RoutingResult(Result):
         return plots
 
 
-def _against(line: Any) -> str:
+def _against(line: Any, ours: float | None) -> str:
     if line.cost is None:
         return "is unstable."
+    if ours and line.exact_cost:
+        saved = 1 - ours / line.exact_cost
+        verdict = (
+            "the same" if abs(saved) < 1e-9 else f"{100 * abs(saved):.3g}% {'less' if saved > 0 else 'more'}"
+        )
+        return f"costs exactly {line.exact_cost:.6g}. This design costs {verdict}."
     exact = "" if line.exact_cost is None else f" (exactly {line.exact_cost:.6g})"
     if line.gain is None or line.gain.low <= 0 <= line.gain.high:
         return f"costs {line.cost}{exact}: not distinguishable from this design."

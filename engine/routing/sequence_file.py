@@ -3,6 +3,8 @@
 from collections.abc import Sequence
 from pathlib import Path
 
+import numpy as np
+
 from ordinalq.engine.errors import InputError
 from ordinalq.engine.readers.headers import fold
 from ordinalq.engine.readers.numbers import to_numbers
@@ -16,7 +18,8 @@ def read_sequence(path: Path, names: Sequence[str]) -> list[float]:
     servers = to_numbers(cells["server"], path)
     if servers.isna().any():
         places = {fold(name): number for number, name in enumerate(names)}
-        servers = cells["server"].fillna("").map(lambda cell: places.get(fold(str(cell)))).astype(float)
+        named = cells["server"].fillna("").map(lambda cell: places.get(fold(str(cell)))).astype(float)
+        servers = named if named.count() >= servers.count() else servers
     wrong = cells["server"][~servers.isin(range(len(names)))]
     if len(wrong):
         raise InputError(
@@ -26,7 +29,7 @@ def read_sequence(path: Path, names: Sequence[str]) -> list[float]:
     for title in cells.columns:
         if fold(title) == "job":
             order = to_numbers(cells[title], path)
-            if order.isna().any() or order.duplicated().any():
+            if not np.isfinite(order).all() or order.duplicated().any():
                 raise InputError(f"{path}: column {title!r} must give each row a number of its own.")
             servers = servers[order.sort_values().index]
     return list(servers)

@@ -12,6 +12,7 @@ from systems import QUICK, line, network, strict_json, without_clock
 
 import ordinalq
 from ordinalq.engine.search import nsga
+from ordinalq.tasks.exporting import export
 
 FIXED_RATES = {"fixed": "rate", "max_capacity": 6}
 
@@ -104,6 +105,7 @@ def test_odd_networks_get_an_answer_that_the_chain_confirms(name):
         (network((1, 2, 2, "a")), "cycle, a -> a"),
         (network((1, 2, 2, "bb"), (0, 2, 2, {})), "no station 'bb'. Did you mean 'b'"),
         (network((1, 2, 2, {"b": 0.7, "c": 0.4}), (0, 2, 2, {}), (0, 2, 2, {})), "add up to 1.1"),
+        (network((1, 2, 2, "b = 0.5; c"), (0, 2, 2, {}), (0, 2, 2, {})), "or pairs"),
         (network((0, 2, 2, {})), "none has an arrival"),
         (network((1, 2, 0, {})), "capacity"),
         (line(defaults={"min_rate": 5, "max_rate": 4}), "above max_rate"),
@@ -119,6 +121,20 @@ def test_a_bad_network_is_explained(scenario, words):
 def test_a_bad_design_is_refused(design):
     with pytest.raises(ordinalq.InputError, match="design"):
         ordinalq.simulate(line(), design)
+
+
+@pytest.mark.parametrize("name", ["design.csv", "design.json"])
+def test_an_exported_design_is_read_back(name, tmp_path):
+    scenario = line()
+    scenario["stations"][0]["name"] = "=a"
+    result = ordinalq.simulate(scenario, "5,1,2@6.125,1e3,0.5", customers=1000)
+    export(result, tmp_path / name)
+    assert ordinalq.simulate(scenario, tmp_path / name, customers=1000).design == result.design
+
+
+def test_a_small_budget_still_improves_on_a_lavish_design():
+    result = ordinalq.optimize(network((5, 100, 50, "b"), (0, 100, 50, {})), **QUICK)
+    assert result.cost.mean < 0.8 * result.baselines["current"].cost.mean
 
 
 def test_stations_come_from_a_spreadsheet(tmp_path):

@@ -76,11 +76,12 @@ def test_a_huge_buffer_that_still_fills_is_not_taken_for_throughput():
     assert any("not have settled" in note for note in result.notes)
 
 
-def test_the_interval_covers_where_losses_are_rare():
-    scenario = network((1, 2, 13, {}))
+@pytest.mark.parametrize(("rate", "capacity", "customers"), [(10, 13, 20_000), (5.5, 60, 200_000)])
+def test_the_interval_covers_where_losses_come_in_rare_bursts(rate, capacity, customers):
+    scenario = ordinalq.load(network((5, rate, capacity, {})))
     exact = exact_network(scenario)[0]
-    found = [ordinalq.simulate(scenario, customers=20_000, seed=seed).throughput for seed in range(40)]
-    assert sum(each.low <= exact <= each.high for each in found) >= 36
+    found = [ordinalq.simulate(scenario, customers=customers, seed=seed).throughput for seed in range(60)]
+    assert sum(each.low <= exact <= each.high for each in found) >= 55
 
 
 @given(st.floats(0.01, 50), st.integers(1, 60))
@@ -116,3 +117,11 @@ def test_the_approximation_is_near_the_chain_and_says_when_it_stopped_early():
     assert converged[0]
     assert throughput[0] == pytest.approx(3.980234, rel=0.15)
     assert not system.expansion.solve(system.model.own[None], sweeps=2).converged[0]
+
+
+def test_the_approximation_survives_a_long_overloaded_line():
+    system = ordinalq.load(
+        network(*[(5 * (at == 0), 6, 3, {chr(98 + at): 1}) for at in range(99)], (0, 6, 3, {}))
+    ).system
+    throughput = system.expansion.predict(system.box.sample(np.random.default_rng(0), 40))
+    assert ((throughput > 0) & (throughput <= 5)).all()

@@ -1,0 +1,28 @@
+"""A design as `--export` or `--json` wrote it."""
+
+import json
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from ordinalq.engine.errors import InputError, check_version
+from ordinalq.engine.readers.text import read_text
+from ordinalq.engine.results import RESULT_FORMAT_VERSION
+
+
+def names_a_file(design: Any) -> bool:
+    endings = (".csv", ".tsv", ".txt", ".xlsx", ".parquet", ".json")
+    return isinstance(design, os.PathLike) or (isinstance(design, str) and design.lower().endswith(endings))
+
+
+def read_json(path: Path, example: str) -> Any:
+    try:
+        content = json.loads(read_text(path, 2**24))
+    except (json.JSONDecodeError, RecursionError) as error:
+        raise InputError(f"{path}: this is not valid JSON: {error}.") from None
+    if not isinstance(content, Mapping):
+        raise InputError(f"{path}: a bare list could be several things. Write {example}.")
+    if isinstance(version := content.get("format_version"), int):
+        check_version(str(path), version, RESULT_FORMAT_VERSION)
+    return content.get("design", content)
