@@ -26,7 +26,7 @@ _ROUNDINGS, _MOST_ENUMERATED = 64, 3000
 _ANCHOR = 0.3
 # The loss is convex in each setting. A straight fit would overshoot in all of them at once.
 _CURVATURE = 0.5
-_RUNGS = np.array([-6, -3, -2, -1.2, -0.6, 0, 0.4, 0.8, 1.2, 1.6, 2, 2.5, 3, 4, 6, 9, 14, 25]) / 100
+_RUNGS = np.array([-15, -10, -6, -3, -2, -1.2, -0.6, 0, 0.4, 0.8, 1.2, 1.6, 2, 2.5, 3, 4, 6, 9, 14, 25]) / 100
 
 # Above zero where a design is expected to miss the target.
 Shortfall = Callable[[Floats], Floats]
@@ -89,8 +89,13 @@ def _fit(
         share = np.clip(throughput / offered, 1e-12, 1)
         return np.log((1 - share + floor) / share)
 
+    # Where the approximation does not settle, its jumps would mislead the search.
+    trusted = system.expansion.settles(designs[rounds == rounds[-1]][:32])
+
     def inputs(rows: Floats) -> Floats:
-        approximate = odds(system.expansion.predict(rows, context.workers))
+        approximate = (
+            odds(system.expansion.predict(rows, context.workers)) if trusted else np.zeros(len(rows))
+        )
         return np.column_stack([approximate, system.box.features(rows)])
 
     rows, values, wanted = inputs(designs), odds(measured), odds(np.array(target))

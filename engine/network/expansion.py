@@ -47,6 +47,10 @@ class Expansion:
         )
         return found
 
+    def settles(self, designs: Floats) -> bool:
+        """Whether `predict` converges for them all."""
+        return bool(self.solve(designs, 1, _SEARCH_SWEEPS).converged.all())
+
     def predict(self, designs: Floats, workers: int = 1) -> Floats:
         return self.solve(designs, workers, _SEARCH_SWEEPS).throughput
 
