@@ -26,7 +26,7 @@ _CASES: list[dict[str, Any]] = [
 
 def _solve(case: dict[str, Any]) -> None:
     if "trials" in case or "customers" in case:
-        ordinalq.learn(case)
+        ordinalq.learn(case, method="paper")  # it needs all that the default does, and more
     else:
         ordinalq.optimize(case, budget=100_000, customers=10_000)
 

@@ -27,6 +27,8 @@ class SamplingPlan(Method):
     def __init__(self, seen: Journeys) -> None:
         self._seen, self._graph = seen, seen.graph
         self._dual = Dual(seen.graph) if seen.graph.ends else None
+        if not self._dual:  # compiled now, and not in the middle of an ask
+            two_opt(seen.graph, seen.graph.any_route, np.ones((2, len(seen.graph.pairs))))
         nodes = len(seen.graph.names)
         self._pace = 8 if nodes <= 13 else nodes  # Q, which is also the size of the first random set
         self.memory = {"two_pairs_after": TWO_PAIRS_EVERY}
@@ -73,29 +75,15 @@ class SamplingPlan(Method):
 
 def two_opt(graph: Graph, route: Route, moments: Floats) -> Route:
     """Exchanges two links at a time, for as long as the slack grows."""
+    from ordinalq.engine.learning.routes.tours import best_exchange  # Numba is slow to import
+
     matrices, tour = np.array([graph.as_matrix(row) for row in moments]), np.array(route)
-    joined = graph.as_matrix(np.zeros(len(graph.pairs))) == 0
+    joined, (mean, variance) = graph.as_matrix(np.zeros(len(graph.pairs))) == 0, graph.totals(route, moments)
     while True:
-        after = np.roll(tour, -1)
-        links, heads, tails = matrices[:, tour, after], np.ix_(tour, tour), np.ix_(after, after)
-        changes = (
-            matrices[:, tour[:, None], tour]
-            + matrices[:, after[:, None], after]
-            - links[:, None]
-            - links[:, :, None]
-        )
-        slack, now = (
-            graph.slack(*(links.sum(axis=1)[:, None, None] + changes)),
-            graph.slack(*links.sum(axis=1)),
-        )
-        slack[~np.triu(joined[heads] & joined[tails], 2)] = -np.inf
-        slack[0, -1] = -np.inf  # it only turns the tour round
-        first, last = np.unravel_index(slack.argmax(), slack.shape)
+        first, last = best_exchange(matrices, joined, tour, graph.deadline - mean, variance)
         changed = np.concatenate([tour[: first + 1], tour[last:first:-1], tour[last + 1 :]])
         # Summed afresh: rounding in the changes could otherwise lead round in circles.
-        if (
-            slack[first, last] <= now
-            or graph.slack(*matrices[:, changed, np.roll(changed, -1)].sum(axis=1)) <= now
-        ):
+        totals = matrices[:, changed, np.roll(changed, -1)].sum(axis=1)
+        if first == last or graph.slack(*totals) <= graph.slack(mean, variance):
             return graph.usual_form(tour.tolist())
-        tour = changed
+        tour, (mean, variance) = changed, totals

@@ -1,4 +1,4 @@
-"""The shortest tour, by two-opt with random kicks (iterated local search)."""
+"""Two-opt: with random kicks for the shortest tour (iterated local search), and plain for the most slack."""
 
 import numpy as np
 from numba import njit
@@ -9,10 +9,16 @@ from ordinalq.engine.arrays import Flags, Floats, Integers
 @njit(nogil=True, cache=True)
 def _reverse(tour: Integers, places: Integers, first: int, last: int) -> None:
     size = len(tour)
-    for step in range(((last - first) % size + 1) // 2):
-        left, right = (first + step) % size, (last - step) % size
+    for _ in range((last - first + 1 + (size if last < first else 0)) // 2):
+        left, right = np.uint64(first), np.uint64(last)
         tour[left], tour[right] = tour[right], tour[left]
-        places[tour[left]], places[tour[right]] = left, right
+        places[np.uint64(tour[left])], places[np.uint64(tour[right])] = first, last
+        first, last = first + 1 if first + 1 < size else 0, last - 1 if last else size - 1
+
+
+@njit(nogil=True, cache=True, inline="always")
+def _beside(tour: Integers, place: int) -> int:
+    return tour[np.uint64(0 if place == len(tour) else len(tour) - 1 if place < 0 else place)]
 
 
 @njit(nogil=True, cache=True)
@@ -26,11 +32,12 @@ def _descend(weights: Floats, tour: Integers, places: Integers, disturbed: Flags
                 continue
             disturbed[city] = False
             for way in (1, -1):
-                after = tour[(places[city] + way) % size]
+                after, row = _beside(tour, places[city] + way), weights[city]
+                link = row[after]
                 for other in range(size):
-                    if weights[city, other] >= weights[city, after] or other == city:
+                    if row[np.uint64(other)] >= link or other == city:
                         continue
-                    beyond = tour[(places[other] + way) % size]
+                    beyond = _beside(tour, places[other] + way)
                     old = weights[city, after] + weights[other, beyond]
                     if beyond != city and weights[city, other] + weights[after, beyond] < old - 1e-12 * abs(
                         old
@@ -69,3 +76,20 @@ def shortest(weights: Floats, start: Integers, kicks: Integers) -> Integers:
             for place in range(size):
                 best[place] = tour[place]
     return best
+
+
+@njit(nogil=True, cache=True)
+def best_exchange(
+    moments: Floats, joined: Flags, tour: Integers, spare: float, variance: float
+) -> tuple[int, int]:
+    """The two links whose exchange leaves the most slack. `spare` is the deadline less the mean."""
+    most, chosen = -np.inf, (0, 0)
+    for first in range(len(tour) - 2):
+        for last in range(first + 2, len(tour) - (first == 0)):
+            a, b, c, d = tour[first], tour[first + 1], tour[last], _beside(tour, last + 1)
+            later = moments[0, a, c] + moments[0, b, d] - moments[0, a, b] - moments[0, c, d]
+            wider = moments[1, a, c] + moments[1, b, d] - moments[1, a, b] - moments[1, c, d]
+            slack = (spare - later) / np.sqrt(max(variance + wider, 1e-100))
+            if slack > most and joined[a, c] and joined[b, d]:
+                most, chosen = slack, (first, last)
+    return chosen
