@@ -79,10 +79,11 @@ def _order(field: _Field, granted: Floats, target: float) -> np.ndarray:
 
 
 def _most_hopeful(field: _Field, rows: np.ndarray, target: float, count: int) -> np.ndarray:
-    """When the budget cannot carry all: some that look good enough, from the dearest to the cheapest."""
+    """When the budget cannot carry all: some that look good enough, spread over their prices."""
     rows = rows[field.bounds[0, rows] >= target]
     rows = rows[np.argsort(-field.prices[rows], kind="stable")]
-    return rows[np.linspace(0, len(rows) - 1, min(max(count, 0), len(rows))).astype(int)]
+    count = max(count, 0)
+    return rows if count >= len(rows) else rows[np.arange(1, count + 1) * len(rows) // (count + 2)]
 
 
 def _race(
@@ -112,6 +113,11 @@ def _race(
         if look:
             # The winner's confirmation is paid for too.
             left = (budget - field.spent) // _REPLICATIONS
+            # Until one design is shown to meet the target, most of the budget is kept for longer looks.
+            few = left // (3 * _GROWTH * length)
+            if 0 < few < len(alive) and not (field.bounds[1] >= target).any():
+                hopeful = _most_hopeful(field, np.setdiff1d(alive, leaders), target, few)
+                alive = hopeful if len(hopeful) else alive
             if left < 1.5 * length * (len(alive) + _CONFIRMATION):
                 alive = _most_hopeful(
                     field, np.setdiff1d(alive, leaders), target, left // (3 * length) - _CONFIRMATION

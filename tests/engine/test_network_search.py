@@ -133,8 +133,10 @@ def test_an_exported_design_is_read_back(name, tmp_path):
 
 
 def test_a_small_budget_still_improves_on_a_lavish_design():
-    result = ordinalq.optimize(network((5, 100, 50, "b"), (0, 100, 50, {})), **QUICK)
-    assert result.cost.mean < 0.8 * result.baselines["current"].cost.mean
+    result = ordinalq.optimize(
+        network((5, 100, 50, "b"), (0, 100, 50, {})), budget=8_000_000, customers=200_000
+    )
+    assert result.cost.mean < 0.5 * result.baselines["current"].cost.mean
 
 
 def test_stations_come_from_a_spreadsheet(tmp_path):

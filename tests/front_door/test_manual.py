@@ -14,7 +14,6 @@ from ordinalq.engine.study_plan import checked_study
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 SMALL = {
     "optimize": QUICK_FLAGS,
-    "simulate": ["--customers", "2e5"],
     "schedule": QUICK_FLAGS,
     "compare": ["--customers", "1e5"],
     "train": ["--designs", "8", "--rate-vectors", "10", "--customers", "2000"],
