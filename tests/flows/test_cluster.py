@@ -13,7 +13,7 @@ from systems import QUICK, small, wait_until
 import ordinalq
 from ordinalq import flows
 
-SIZES = {"designs": 16, "rate_vectors": 16, "customers": 1_000_000}
+SIZES = {"designs": 16, "rate_vectors": 16, "customers": 400_000}
 SCENARIO = small(wait_cost=[10, 1]) | {"study": {"cases": 3, "methods": ["default"], **QUICK}}
 
 
@@ -22,7 +22,9 @@ def tables(summary):
     return pd.concat(found.values()).drop(columns=["seconds", "run_id"], errors="ignore")
 
 
-def test_a_cluster_that_loses_a_worker_gives_the_results_of_one_process(store, tmp_path, monkeypatch):
+def test_a_cluster_that_loses_a_worker_gives_the_results_of_one_process(
+    store, quick_children, tmp_path, monkeypatch
+):
     alone = flows.train(SCENARIO, **SIZES), flows.study(SCENARIO)
     expected = list(map(tables, alone))
 

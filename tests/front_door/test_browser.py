@@ -16,7 +16,7 @@ CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser") or shuti
 
 
 @pytest.mark.skipif(CHROMIUM is None, reason="needs Chromium")
-def test_the_report_and_the_compare_view_show_the_runs(store):
+def test_the_report_and_the_compare_view_show_the_runs(store, quick_children):
     name = "<img src=x onerror=alert(1)>"
     first = flows.optimize(small(wait_cost=[10, 1], name=[name, "b"]) | {"name": "line"}, **QUICK)
     second = flows.rerun(first, {"seed": 1})

@@ -21,7 +21,7 @@ def checkpoints(store):
 
 
 def test_after_a_power_cut_the_same_command_resumes_past_damaged_files(store, command):
-    arguments = ["optimize", PACKING_LINE, "--budget", "1e7", "--customers", "6e7", "--json"]
+    arguments = ["optimize", PACKING_LINE, "--budget", "1e7", "--customers", "1e7", "--json"]
     with running("ordinalq", *arguments, "--workers", "1", **QUIET) as process:
         wait_until(lambda: len(checkpoints(store)) >= 6)
         kill_family(process)
@@ -30,9 +30,9 @@ def test_after_a_power_cut_the_same_command_resumes_past_damaged_files(store, co
     screening.unlink()
     first_substage.write_bytes(first_substage.read_bytes()[:-100])
 
-    resumed = strict_json(command(*arguments).stdout)
+    resumed = strict_json(command(*arguments, cold=True).stdout)
     assert without_clock(resumed) == without_clock(
-        ordinalq.optimize(PACKING_LINE, budget=10**7, customers=6 * 10**7)
+        ordinalq.optimize(PACKING_LINE, budget=10**7, customers=10**7)
     )
     new, dead = store.client.search_runs([store.experiment_id])
     assert (new.info.status, dead.info.status) == ("FINISHED", "KILLED")

@@ -16,7 +16,7 @@ SMALL = {
 
 
 @pytest.mark.parametrize("path", sorted((ROOT / "notebooks").glob("*.ipynb")), ids=lambda path: path.stem)
-def test_a_notebook_runs_and_shows_a_table(store, tmp_path, path):
+def test_a_notebook_runs_and_shows_a_table(store, quick_children, tmp_path, path):
     done = papermill.execute_notebook(
         path, tmp_path / path.name, SMALL[path.stem], cwd=path.parent, progress_bar=False
     )

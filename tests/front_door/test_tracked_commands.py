@@ -15,7 +15,7 @@ def test_a_first_run_needs_no_server_and_shows_in_the_ui(command, tmp_path, monk
     monkeypatch.delenv("ORDINALQ_HOME")
     monkeypatch.delenv("PREFECT_HOME")
     monkeypatch.setenv("HOME", str(tmp_path))
-    done = command("optimize", PACKING_LINE, "--json", *QUICK_FLAGS)
+    done = command("optimize", PACKING_LINE, "--json", *QUICK_FLAGS, cold=True)
     assert all(line.startswith("... ") for line in done.stderr.splitlines())
     run_id = strict_json(done.stdout)["run_id"]
     assert Store(tmp_path / "mlruns").client.get_run(run_id).info.status == "FINISHED"
@@ -47,5 +47,5 @@ def test_a_stopped_run_is_marked_killed(store, stop):
             assert "Traceback" not in process.communicate(timeout=60)[1]
         finally:
             process.kill()
-    assert process.returncode != 0
+    assert process.returncode == (-stop if stop == signal.SIGKILL else 130)
     wait_until(lambda: statuses() == ["KILLED"])
