@@ -2,11 +2,21 @@
 
 from pathlib import Path
 
+import numpy as np
 import pytest
-from systems import EXAMPLES, QUICK, line, routing, without_clock
+from chains import exact_network
+from scipy.stats import binom
+from systems import EXAMPLES, QUICK, assert_agrees, line, routing, without_clock
 
 import ordinalq
 from ordinalq import flows
+
+
+def difference(first, second, customers):
+    """Of the second's design, on the first's scenario."""
+    with pytest.warns(UserWarning, match="differ"):
+        row = ordinalq.compare(first, second, customers=customers).iloc[1]
+    return ordinalq.Estimate(row["difference"], row["difference_low"], row["difference_high"])
 
 
 def test_routing_goes_through_every_flow(store):
@@ -20,21 +30,39 @@ def test_routing_goes_through_every_flow(store):
     assert "Cost against period" in page
     assert "<b>" not in page
 
-    published = flows.rerun(result, {"method": "paper", "servers.2.service.rate": 5})
-    with pytest.warns(UserWarning, match="differ"):
-        assert ordinalq.compare(result, published, customers=500_000)["difference_high"][1] > 0
-    assert flows.analyze(result, designs=100, curves=2, realizations=100)["distribution_free"]["better"] < 10
+    # With every service exponential, a sequence has an exact cost.
+    changes = {"method": "paper", "servers.1.service": {"dist": "exponential", "rate": 1}}
+    published = flows.rerun(result, changes | {"servers.2.service.rate": 10})
+    stale = ordinalq.simulate(routing(6, [1, 10, 7]), result.design, customers=1000).exact_cost
+    assert_agrees(difference(published, result, 2_000_000), stale - published.exact_cost)
+    assert difference(result, published, 500_000).low > 0
+
+    ranked = flows.analyze(result, designs=100, curves=2, realizations=100)["distribution_free"]
+    assert ranked["better"] < 10
+    assert binom.cdf(ranked["better"], 100, ranked["bound"]) == pytest.approx(0.01)
 
     study = {"cases": 2, "published": {"all": {"paper": {"ga_fitness": 0.11}}}, **QUICK}
-    (row,) = flows.study(scenario | {"study": study})["published"]
-    assert (row["figure"], row["mean"]) == ("paper.ga_fitness", pytest.approx(0.1, rel=0.5))
+    summary = flows.study(scenario | {"study": study})
+    (row,) = summary["published"]
+    runs = ordinalq.load_run(summary).tables["study"].query("contender == 'paper'")["run_id"]
+    cases = [ordinalq.load_run(run_id).result for run_id in runs]
+    fitness = [case.ga_fitness for case in cases]
+    assert (row["figure"], row["published"], len(cases)) == ("paper.ga_fitness", 0.11, 2)
+    assert (row["mean"], row["sd"]) == pytest.approx((np.mean(fitness), np.std(fitness, ddof=1)))
+    for case in cases:
+        # The fitness is one short run of the design, whose long run gives the standard error.
+        jobs = QUICK["budget"] // (30 * 4 * 2 + 50)  # population, generations, assignments, samples
+        error = case.cost.half_width / 2 * (case.customers / jobs + 1) ** 0.5
+        assert case.ga_fitness == pytest.approx(case.cost.mean, abs=4 * error)
     with pytest.raises(ordinalq.InputError, match="needs no training"):
         flows.train(scenario)
 
 
-def test_a_network_goes_through_the_same_flows(store):
+def test_a_network_goes_through_the_same_flows(store, monkeypatch):
     scenario, small = line(target_throughput=4.2), {"budget": 1_000_000, "customers": 200_000}
     scenario["stations"][0]["name"] = "<b>$x$"
+    # The usual size is for rare losses, and no option sets it.
+    monkeypatch.setattr(type(ordinalq.load(scenario).system), "sensitivity_budget", 5e6)
     result = flows.optimize(scenario, **small)
     assert without_clock(result) == without_clock(ordinalq.optimize(scenario, **small))
     run, page = ordinalq.load_run(result), Path(result.report).read_text()
@@ -43,8 +71,11 @@ def test_a_network_goes_through_the_same_flows(store):
     assert "<b>" not in page
 
     higher = flows.rerun(result, {"target_throughput": 4.6})
-    with pytest.warns(UserWarning, match="differ"):
-        assert ordinalq.compare(result, higher, customers=200_000)["difference_low"][1] > 0.2
+    before, after = (exact_network(scenario, str(each.design))[0] for each in (result, higher))
+    assert (before > 4.2, after > 4.6) == (True, True)
+    gained = difference(result, higher, 200_000)
+    assert_agrees(gained, after - before)
+    assert gained.low > 0.2
     with pytest.raises(ordinalq.InputError, match="is a front"):
         flows.analyze(result)
 

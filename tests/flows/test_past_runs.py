@@ -4,15 +4,19 @@ import json
 import shutil
 from pathlib import Path
 
+import numpy as np
 import pytest
 from chains import exact_cost
 from systems import QUICK, assert_agrees, polling, small, strict_json, without_clock
 
 import ordinalq
-from ordinalq import flows
-from ordinalq.engine.estimates import Estimate, from_columns
+from ordinalq import Estimate, engine, flows, tasks
 
 SCENARIO = small(wait_cost=[10, 1], name=["<script>alert(1)</script>", "b"])
+
+
+def estimates(table, name):
+    return [Estimate(*row) for row in table[[name, f"{name}_low", f"{name}_high"]].to_numpy()]
 
 
 def test_a_rerun_is_identical_after_its_files_are_gone_and_its_store_has_moved(store, tmp_path, monkeypatch):
@@ -48,13 +52,47 @@ def test_a_change_reuses_only_what_it_does_not_affect(store):
         assert without_clock(result) == without_clock(fresh)
         return set(ordinalq.load_run(result).tags.get("reused_stages", "").split(", "))
 
-    stages = {"surrogate", "local search", "finals", "verdict"}
+    stages, judging = set(ordinalq.load_run(first).stages), {"verdict", "sensitivity", "stress"}
+    assert stages > {"surrogate", "local search", "finals", *judging}
     longer = ordinalq.optimize(SCENARIO, **QUICK | {"customers": 300_000})
-    assert stages - reused({"customers": 300_000}, longer) == {"verdict"}
+    assert stages - reused({"customers": 300_000}, longer) == judging
     with_today = ordinalq.optimize(SCENARIO | {"current": [1, 1]}, **QUICK)
-    assert stages - reused({"current": [1, 1]}, with_today) == {"finals", "verdict"}
+    assert stages - reused({"current": [1, 1]}, with_today) == {"finals", *judging}
     dearer = ordinalq.optimize(small(wait_cost=[10, 30], name=["<script>alert(1)</script>", "b"]), **QUICK)
     assert stages - reused({"queues.b.wait_cost": 30}, dearer) == stages
+    assert stages - reused({"seed": 1}, ordinalq.optimize(SCENARIO, seed=1, **QUICK)) == stages
+
+
+def test_no_stage_is_reused_after_an_edit_to_the_engine(store, command, tmp_path, monkeypatch):
+    first, copy = flows.optimize(SCENARIO, **QUICK), tmp_path / "edited" / "ordinalq"
+    for package, folder in (ordinalq, ""), (engine, "engine"), (tasks, "tasks"), (flows, "flows"):
+        shutil.copytree(Path(package.__file__).parent, copy / folder, dirs_exist_ok=True)
+    with (copy / "engine" / "__init__.py").open("a") as source:
+        source.write("EDITED = True\n")
+    monkeypatch.setenv("PYTHONPATH", str(copy.parent))
+    done = command("rerun", first.run_id, "--set", "customers=300000", cold=True)
+    assert f"Stages reused from run {first.run_id[:8]}: none." in done.stderr
+
+
+def test_a_backtest_takes_no_checkpoint_of_another_log_with_the_same_fit(store, tmp_path, monkeypatch):
+    gaps, scenarios = np.random.default_rng(0).integers(1, 8, 300), []
+    for name, ordered in ("mixed.csv", gaps), ("slowing.csv", np.sort(gaps)):
+        times = np.append(0, ordered.cumsum())
+        (tmp_path / name).write_text("t,q\n" + "".join(f"{time},a\n{time},b\n" for time in times))
+        log = {"file": str(tmp_path / name), "time": "t", "queue": "q"}
+        scenarios.append(ordinalq.load(polling([], buffer=5, switchover={"mean": 0.2}) | {"log": log}))
+    mixed, slowing = scenarios
+    assert mixed.digest == slowing.digest
+
+    def cost(scenario):
+        """A run that cannot be stored leaves its checkpoints."""
+        with pytest.raises(ordinalq.StoreError) as failure:
+            flows.backtest(scenario, 500, budget=200_000, customers=20_000)
+        assert any((store.home / "checkpoints").iterdir())
+        return failure.value.result["cost"]
+
+    store.database.write_bytes(b"not a database" * 100)
+    assert cost(mixed) != cost(slowing)
 
 
 def test_the_report_escapes_names_and_its_figures_agree_with_the_chain(store):
@@ -65,10 +103,14 @@ def test_the_report_escapes_names_and_its_figures_agree_with_the_chain(store):
     assert "http" not in page.replace("http-equiv", "").split("<img")[0]
     stages, ours = ordinalq.load_run("last").stages, exact_cost(SCENARIO, result.design.limits)
     moves = stages["sensitivity"]
-    for label, change in zip(moves["label"], from_columns(moves, "change"), strict=True):
+    # The designs share 20 million customers. Pairing must do better than two independent runs of that size.
+    each = 20e6 / (len(moves) + 1)
+    unpaired = result.cost.half_width / result.cost.mean * (2 * result.customers / each) ** 0.5
+    for label, change in zip(moves["label"], estimates(moves, "change"), strict=True):
         limits = [None if limit == "inf" else int(limit) for limit in label.split(",")]
-        assert_agrees(change, exact_cost(SCENARIO, limits) / ours - 1, 0.5)
-    for factor, cost in zip((0.8, 1.2), from_columns(stages["stress"], "cost"), strict=True):
+        ratio = exact_cost(SCENARIO, limits) / ours
+        assert_agrees(change, ratio - 1, unpaired * ratio / abs(ratio - 1))
+    for factor, cost in zip((0.8, 1.2), estimates(stages["stress"], "cost"), strict=True):
         moved = ordinalq.load(SCENARIO).at_rates([0.6 * factor, 0.3 * factor])
         assert_agrees(cost, exact_cost(moved, result.design.limits))
 
@@ -79,8 +121,7 @@ def test_compare_gives_the_exact_difference_and_warns_of_other_scenarios(store, 
         command("simulate", "s.json", "--design", "3,2", "--customers", "1e4", "--json").stdout
     )
     second = flows.rerun(first, {"design": "1,inf"})
-    line = ordinalq.compare(first, second, customers=1_000_000).iloc[1]
-    difference = Estimate(line["difference"], line["difference_low"], line["difference_high"])
+    _, difference = estimates(ordinalq.compare(first, second, customers=1_000_000), "difference")
     assert_agrees(difference, exact_cost(SCENARIO, [1, None]) - exact_cost(SCENARIO, [3, 2]))
 
     other = flows.rerun(second, {"rate_factor": 0.5})

@@ -20,6 +20,20 @@ SMALL = {
     "study": ["--cases", "1", "--method", "default", "--budget", "1e5", "--customers", "1e4"],
     "analyze": ["--designs", "20", "--curves", "2", "--realizations", "100"],
 }
+NUMBER, ESTIMATE = r"\d[\d.,e+-]*", r"\d[\d.]* ± \d"
+PRINTS = {
+    "analyze": r"With 99% confidence, at most .+ of all designs are better",
+    "compare": rf"(?s){ESTIMATE}.+Paired 95% intervals from 100,000 customers",
+    "fit": rf"(?s)arrivals +rate +scv.+express +{NUMBER} +{NUMBER} +{NUMBER}",
+    "learn": rf"(?s)learned .+ {ESTIMATE}.+The regret",
+    "optimize": rf"(?s){ESTIMATE}.+95% intervals from 200,000 customers",
+    "rerun": rf"(?s){ESTIMATE}.+95% intervals from 200,000 customers",
+    "runs": rf"(?m)^ *[0-9a-f]{{8}} .+ {NUMBER} +{NUMBER}% *$",
+    "schedule": rf"(?s)On this log the schedule .+{ESTIMATE}",
+    "simulate": rf"(?s){ESTIMATE}.+95% intervals from {NUMBER} customers",
+    "study": rf"(?s)mean cost.+default +{NUMBER}",
+    "train": rf"Registered polling-default-\w+, version 1, from {NUMBER} runs",
+}
 # These run until they are stopped, and have tests of their own.
 SERVERS = ("ui", "schedule")
 
@@ -47,8 +61,14 @@ def test_the_examples_run(page, store, command, tmp_path, monkeypatch):
                 if words[0] == "ordinalq" and (words[1] not in SERVERS or "--backtest" in words):
                     arguments = [run_ids[0] if word == "RUN" else word for word in words[1:]]
                     printed = command(*arguments, *SMALL.get(words[1], [])).stdout
-                    assert printed.strip()
-                    run_ids += re.findall(r"Stored as run (\w+)", printed)
+                    assert re.search(PRINTS[words[1]], printed), printed
+                    assert not re.search(r"\b(nan|None)\b", printed), printed
+                    stored = re.findall(r"Stored as run (\w+)", printed)
+                    tracked = words[1] not in ("compare", "fit", "runs") and "--no-track" not in words
+                    assert [store.client.get_run(each).info.status for each in stored] == [
+                        "FINISHED"
+                    ] * tracked
+                    run_ids += stored
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
