@@ -3,7 +3,7 @@ BIN := .venv/bin
 # uv is only quicker; pip installs the same locked versions.
 INSTALL := $(if $(shell command -v uv),uv pip install --python $(BIN)/python,$(BIN)/python -m pip install --no-compile)
 
-.PHONY: install run test lint bench lock
+.PHONY: install run test quick lint style types all-tests engine-tests bench lock
 
 install: .venv/installed
 
@@ -21,14 +21,28 @@ install: .venv/installed
 run: install
 	$(BIN)/ordinalq optimize examples/packing-line.toml
 
-lint: install
+lint: style types
+
+# mypy takes most of a minute at first, so it runs beside the tests.
+test: style
+	@$(MAKE) --no-print-directory -j 2 types all-tests
+
+quick: style
+	@$(MAKE) --no-print-directory -j 2 types engine-tests
+
+style: install
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	$(BIN)/mypy
 	PYTHONPATH=src $(BIN)/lint-imports
 
-test: lint
+types: install
+	$(BIN)/mypy
+
+all-tests: install
 	$(BIN)/pytest -n 2 --dist loadfile --no-loadscope-reorder
+
+engine-tests: install
+	$(BIN)/pytest -n 2 --dist worksteal tests/engine
 
 # All of them take about an hour. For some only: make bench ONLY="speed commands"
 bench: install
