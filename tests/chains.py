@@ -1,5 +1,7 @@
 """Exact Markov chains of polling systems and networks with exponential times and finite buffers."""
 
+from functools import cache
+
 import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.linalg import spsolve
@@ -29,9 +31,13 @@ def exact_waits_and_losses(scenario, limits):
         for key in ("arrival", "service", "switchover")
     )
     buffers = [queue.buffer for queue in queues]
+    return _polling_chain(*map(tuple, (rates, services, switchovers, buffers, limits))).copy()
 
+
+@cache
+def _polling_chain(rates, services, switchovers, buffers, limits):
     def changed(waiting, queue, by):
-        return tuple(count + by * (index == queue) for index, count in enumerate(waiting))
+        return (*waiting[:queue], waiting[queue] + by, *waiting[queue + 1 :])
 
     def decide(waiting, queue, served):
         """A state is who waits, where the server is, and which service of the visit it is in (0: leaving)."""
@@ -46,12 +52,12 @@ def exact_waits_and_losses(scenario, limits):
         if served:
             yield decide(waiting, queue, served), services[queue]
         else:
-            yield decide(waiting, (queue + 1) % len(queues), 0), switchovers[queue]
+            yield decide(waiting, (queue + 1) % len(rates), 0), switchovers[queue]
 
-    states, chances = steady_state(((0,) * len(queues), 0, 0), moves)
+    states, chances = steady_state(((0,) * len(rates), 0, 0), moves)
     waiting = np.array([state[0] for state in states])
     losses = chances @ (waiting == buffers)
-    return chances @ waiting / (np.array(rates) * (1 - losses)), losses
+    return np.array([chances @ waiting / (np.array(rates) * (1 - losses)), losses])
 
 
 def exact_cost(scenario, limits):
@@ -65,6 +71,8 @@ def exact_network(scenario, design=None):
     """The throughput and the stations' measures. A state is the counts, and who waits for whom, in order."""
     system = ordinalq.load(scenario).system
     model, (rooms, rates) = system.model, np.split(system.parse(design), 2)
+    inflows, exits = model.inflows.tolist(), (1 - model.routes.sum(axis=1)).tolist()
+    routes = [[(to, share) for to, share in enumerate(row) if share] for row in model.routes.tolist()]
 
     def leave(counts, held, station, target):
         counts, held = list(counts), list(held)
@@ -78,15 +86,15 @@ def exact_network(scenario, design=None):
 
     def moves(counts, held):
         for at, count in enumerate(counts):
-            if model.inflows[at] and count < rooms[at]:
-                yield ((*counts[:at], count + 1, *counts[at + 1 :]), held), model.inflows[at]
+            if inflows[at] and count < rooms[at]:
+                yield ((*counts[:at], count + 1, *counts[at + 1 :]), held), inflows[at]
             if count and at not in dict(held):
-                if (share := 1 - model.routes[at].sum()) > 1e-12:
-                    yield leave(counts, held, at, None), rates[at] * share
-                for to in np.flatnonzero(model.routes[at]).tolist():
+                if exits[at] > 1e-12:
+                    yield leave(counts, held, at, None), rates[at] * exits[at]
+                for to, share in routes[at]:
                     full = counts[to] == rooms[to]
                     state = (counts, (*held, (at, to))) if full else leave(counts, held, at, to)
-                    yield state, rates[at] * model.routes[at, to]
+                    yield state, rates[at] * share
 
     states, chances = steady_state(((0,) * model.size, ()), moves)
     counts = np.array([state[0] for state in states])

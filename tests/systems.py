@@ -1,6 +1,7 @@
 """Scenarios and checks that many tests share."""
 
 import json
+import statistics
 import time
 from pathlib import Path
 
@@ -60,6 +61,13 @@ def assert_agrees(estimate, exact, precision=0.05):
     """Within about four standard errors, which must themselves be small enough to mean something."""
     assert abs(estimate.mean - exact) <= 2 * estimate.half_width, f"{estimate} against {exact}"
     assert estimate.half_width <= precision * abs(exact)
+
+
+def assert_mean(samples, exact, precision):
+    """The same for the mean of independent samples. `precision` bounds two standard errors."""
+    mean, error = statistics.fmean(samples), statistics.stdev(map(float, samples)) / len(samples) ** 0.5
+    assert abs(mean - exact) <= 4 * error, f"{mean} with an error of {error} against {exact}"
+    assert 2 * error <= precision * abs(exact)
 
 
 def strict_json(text):

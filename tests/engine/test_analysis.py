@@ -48,7 +48,7 @@ def test_a_sample_with_none_better_gives_the_textbook_bound():
 @pytest.mark.parametrize("limits", [(7, 2), (4, 4), (2, 6)])
 def test_the_distribution_free_bound_holds_and_is_near_the_true_rank(true_share_better, limits):
     winner = list(map(str, SCENARIO.system.parse(limits)))
-    bound = measure_sample(Context(SCENARIO, 0, 2), winner, 1000).facts["bound"]
+    bound = measure_sample(Context(SCENARIO, 0, 1), winner, 1000).facts["bound"]
     assert true_share_better[limits] <= bound <= true_share_better[limits] + 0.15
 
 
@@ -58,8 +58,8 @@ def test_both_bounds_hold_for_the_published_methods_answer(true_share_better):
     def run(name, *arguments, **settings):
         return stages.setdefault(name, pipeline.run_directly(name, *arguments, **settings))
 
-    result = pipeline.optimize(SCENARIO, Options(method="paper", customers=100_000), 2, run)
-    found = analyze(Context(SCENARIO, 0, 2), stages, "paper", Sizes(designs=500, curves=2, realizations=200))
+    result = pipeline.optimize(SCENARIO, Options(method="paper", customers=100_000), 1, run)
+    found = analyze(Context(SCENARIO, 0, 1), stages, "paper", Sizes(designs=500, curves=2, realizations=200))
     assert 10 ** found["model_based"]["log10_designs"] == pytest.approx(49)
     for figure in "model_based", "distribution_free":
         assert true_share_better[tuple(result.design.limits)] <= found[figure]["bound"] < 0.6

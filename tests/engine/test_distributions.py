@@ -27,9 +27,10 @@ def test_draws_and_moments_follow_the_stated_law(keys, law, at_once):
     time, rng = Time(**keys).distribution(), np.random.default_rng(1)
     assert (time.mean, time.scv) == pytest.approx((law.mean(), law.var() / law.mean() ** 2))
     draws = np.concatenate([time.draw(rng, at_once) for _ in range(200_000 // at_once)])
-    assert stats.kstest(draws, law.cdf).pvalue > 1e-4
+    assert stats.kstest(draws, law.cdf, method="asymp").pvalue > 1e-4
+    ranks = draws.argsort().argsort()
     for lag in 1, 2, 100_000:
-        assert stats.spearmanr(draws[lag:], draws[:-lag]).pvalue > 1e-4
+        assert stats.pearsonr(ranks[lag:], ranks[:-lag]).pvalue > 1e-4
 
 
 @pytest.mark.parametrize(

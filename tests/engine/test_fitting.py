@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from systems import QUICK, assert_agrees, fixed, polling
+from systems import QUICK, assert_agrees, fixed, polling, small
 
 import ordinalq
 from ordinalq.engine import backtest, control, fitting
@@ -33,7 +33,8 @@ def with_log(tmp_path, times, scenario):
 @pytest.mark.parametrize("scv", [0.25, 1, 3])
 def test_rounding_to_the_second_leaves_the_scv(rate, scv):
     times = np.floor(np.random.default_rng(0).gamma(1 / scv, scv / rate, 400_000).cumsum())
-    assert fitting.gap_scv(times, 1) == pytest.approx(scv, rel=0.12)
+    # Long gaps keep their own scv, with an error of 0.5%. Short ones leave only counts, with one of 2.5%.
+    assert fitting.gap_scv(times, 1) == pytest.approx(scv, rel=0.025 if rate < 1 else 0.1)
 
 
 def test_a_steady_log_gets_no_warning_and_a_drifting_one_does():
@@ -88,8 +89,11 @@ def test_the_forecast_suits_the_log():
 
 def test_a_forecast_knows_nothing_of_its_future():
     log = Arrivals({"a": poisson(np.random.default_rng(0), lambda t: t % 100 / 100, 1000, 1)}, 1000, 0)
-    whole, early = forecast(log, 10, 100), forecast(log.until(600), 10, 100)
-    assert whole.rates[:60] == pytest.approx(early.rates)
+    whole = forecast(log, 10, 100)
+    # Every cut, because a peek in choosing the forecaster shows only where the choice changes.
+    for periods in range(11, 61):
+        assert whole.rates[:periods] == pytest.approx(forecast(log.until(10 * periods), 10, 100).rates)
+    assert len(set(whole.methods[10:60])) > 1
 
 
 def test_a_replay_gives_the_waits_worked_out_by_hand(tmp_path):
@@ -103,7 +107,7 @@ def test_a_replay_gives_the_waits_worked_out_by_hand(tmp_path):
 
 def test_a_replay_of_regular_arrivals_is_a_dm1_queue(tmp_path):
     scenario, chance = with_log(tmp_path, {"a": 2.0 * np.arange(150_000)}, polling([1])), 0.2031878699
-    assert_agrees(ordinalq.simulate(scenario, [1], replay=True).cost, chance / (1 - chance))
+    assert_agrees(ordinalq.simulate(scenario, [1], replay=True).cost, chance / (1 - chance), 0.01)
 
 
 def test_a_backtest_starts_from_todays_limits_and_leaves_them_for_better(tmp_path):
@@ -121,6 +125,27 @@ def test_a_backtest_starts_from_todays_limits_and_leaves_them_for_better(tmp_pat
     assert (
         found["baselines"]["current"]["gain"]["low"] > 0.3 > 0 > found["baselines"]["fixed"]["gain"]["mean"]
     )
+
+
+def test_a_backtest_does_not_see_a_rush_coming(tmp_path):
+    """Today's limits cost little in the calm of the first period, and much in the rush of the second."""
+    rng = np.random.default_rng(0)
+    times = {name: poisson(rng, lambda t: np.where(t < 4000, 0.01, 0.5), 8000, 0.5) for name in "ab"}
+    times["a"] = np.concatenate([[0], times["a"], [8000]])
+    keys = polling([1, 1], {"wait_cost": [10, 1]}, buffer=10, switchover=fixed(0.1)) | {"current": [1, 9]}
+    loop = control.Loop(period=4000, margin=0.05, budget=200_000, customers=100_000).model_dump()
+    periods = backtest.decide_each_period(Context(with_log(tmp_path, times, keys), 0, 1), loop)
+    assert periods.table["design"].tolist() == [[1, 9, 0]] * 2
+
+
+def test_limits_change_only_if_the_whole_interval_of_the_gain_is_above_the_margin():
+    scenario = ordinalq.load(small(wait_cost=[10, 1]) | {"current": [1, 3], "limits_only": True})
+    result = ordinalq.optimize(scenario, budget=200_000, customers=20_000)
+    gain = result.baselines["current"].gain
+    margins = [gain.mean + side * gain.half_width for side in (-1.1, -0.5, 0.5, 1.1)]
+    outcomes = [control.outcome(scenario, result, margin) for margin in margins]
+    assert [each["changed"] for each in outcomes] == [True, False, False, False]
+    assert [each["label"] for each in outcomes] == [str(result.design), "1,3", "1,3", "1,3"]
 
 
 @pytest.mark.parametrize(
@@ -147,7 +172,8 @@ def test_hourly_poisson_counts_are_poisson_whatever_their_daily_pattern(level, h
     rates = level * shape(np.arange(hours)) * np.ones(hours)
     times = np.arange(hours, dtype=float).repeat(np.random.default_rng(2).poisson(rates))
     (found,) = fitting.describe_queues(Arrivals({"a": times}, hours, 1))
-    assert found["scv"] == pytest.approx(1, abs=0.5)
+    # A variance from differences of n counts has a relative error of about 2 / sqrt(n).
+    assert found["scv"] == pytest.approx(1, abs=min(0.5, 8 / hours**0.5))
     assert found["drift"] == pytest.approx(rates.std() / rates.mean(), abs=0.06)
 
 

@@ -27,7 +27,7 @@ def queue(cost, low=1 / 99, high=1, service=None, **keys):
 def test_the_running_cost_is_below_the_thesis(price, best, published):
     learned = ordinalq.learn(queue({"coefficients": [0, price]}))
     (rate,) = learned.design.rates
-    assert_agrees(ordinalq.Estimate(**learned.cost), price * rate + 1 / (rate - 0.01))
+    assert_agrees(ordinalq.Estimate(**learned.cost), price * rate + 1 / (rate - 0.01), 0.005)
     assert learned.baselines.best.cost.mean == pytest.approx(best, rel=0.005)
     assert learned.cost.mean < 1.03 * best
     assert best + learned.regret / learned.length < published
@@ -44,7 +44,7 @@ def test_rates_that_would_overload_the_queue_are_avoided():
     learned = ordinalq.learn(queue({"coefficients": [0, 8000]}, 1e-4, 10, steady))
     rates = np.linspace(0.0101, 0.1, 9999)
     costs = 8000 * rates + 1 / rates + 0.01 * 1.25 / (2 * rates * (rates - 0.01))  # Pollaczek and Khinchine
-    assert_agrees(ordinalq.Estimate(**learned.cost), np.interp(learned.design.rates[0], rates, costs))
+    assert_agrees(ordinalq.Estimate(**learned.cost), np.interp(learned.design.rates[0], rates, costs), 0.001)
     assert learned.running_cost < 1.03 * costs.min()
 
 
@@ -60,7 +60,7 @@ def test_the_loop_of_two_with_a_cost_that_has_two_valleys(tmp_path):
     best = min(exact(first, second) for first in np.arange(5, 51) / 10 for second in np.arange(5, 51) / 10)
     ours, theirs = (ordinalq.learn(scenario, method=method) for method in ("default", "paper"))
     for learned in ours, theirs:
-        assert_agrees(ordinalq.Estimate(**learned.cost), exact(*learned.design.rates))
+        assert_agrees(ordinalq.Estimate(**learned.cost), exact(*learned.design.rates), 0.001)
     assert exact(*ours.design.rates) < 1.002 * best
     assert ours.running_cost < min(theirs.running_cost, 1.03 * best)
 

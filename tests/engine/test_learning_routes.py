@@ -23,9 +23,9 @@ COMMUTE = EXAMPLES / "commute.toml"
 def test_the_commute_takes_the_back_road(method):
     learned = ordinalq.learn(COMMUTE, method=method)
     assert learned.design.route == ["home", "village", "work"]
-    assert_agrees(ordinalq.Estimate(**learned.on_time), norm.cdf(4 / 4.5**0.5))
-    assert_agrees(ordinalq.Estimate(**learned.baselines.quickest.cost), norm.sf(6 / np.hypot(5, 4.3)))
-    assert_agrees(ordinalq.Estimate(**learned.observed.on_time), norm.cdf(4 / 4.5**0.5))
+    assert_agrees(ordinalq.Estimate(**learned.on_time), norm.cdf(4 / 4.5**0.5), 0.001)
+    assert_agrees(ordinalq.Estimate(**learned.baselines.quickest.cost), norm.sf(6 / np.hypot(5, 4.3)), 0.01)
+    assert_agrees(ordinalq.Estimate(**learned.observed.on_time), norm.cdf(4 / 4.5**0.5), 0.02)
     assert 0 < learned.regret < 0.05 * learned.trials
 
 

@@ -1,5 +1,4 @@
 import zipfile
-from contextlib import suppress
 
 import numpy as np
 import pandas as pd
@@ -287,5 +286,22 @@ def test_service_times_as_clock_durations_with_gaps_and_numbered_queues(tmp_path
 
 @given(st.lists(st.text("0123456789.,-+e '\uff17\u0663x", max_size=8), min_size=1, max_size=4))
 def test_any_cells_give_numbers_or_a_clear_refusal(cells):
-    with suppress(ordinalq.InputError):
-        assert to_numbers(pd.Series(["12", "\uff17", *cells], dtype="str"), "file").tolist()[:2] == [12, 7]
+    try:
+        outcome = to_numbers(pd.Series(["12", "\uff17", *cells], dtype="str"), "file").tolist()[:2]
+    except ordinalq.InputError as error:
+        outcome = str(error)
+    # Only a comma leaves room for doubt.
+    assert outcome == [12, 7] or ("," in "".join(cells) and "comma" in outcome)
+
+
+@pytest.mark.parametrize(
+    ("cells", "numbers"),
+    [
+        (["1.5", "-2e3", "\uff17", "x"], [1.5, -2000, 7, np.nan]),
+        (["0,5", "1 200,25", "3"], [0.5, 1200.25, 3]),
+        (["1.200,5", "2,5", "3.000"], [1200.5, 2.5, 3000]),
+        (["1,200.5", "1'000"], [1200.5, 1000]),
+    ],
+)
+def test_numbers_that_leave_no_doubt_are_read(cells, numbers):
+    np.testing.assert_array_equal(to_numbers(pd.Series(cells, dtype="str"), "file"), numbers)

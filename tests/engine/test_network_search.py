@@ -8,7 +8,7 @@ import pytest
 from chains import exact_network
 from hypothesis import given
 from hypothesis import strategies as st
-from systems import QUICK, line, network, strict_json, without_clock
+from systems import QUICK, assert_agrees, line, network, strict_json, without_clock
 
 import ordinalq
 from ordinalq.engine.search import nsga
@@ -23,11 +23,15 @@ def test_the_cheapest_design_is_the_true_one(target, unit_costs):
     for station, cost in zip(scenario["stations"], unit_costs, strict=True):
         station["capacity_cost"] = cost
     loaded = ordinalq.load(scenario)
-    by_price = sorted(itertools.product(range(1, 7), repeat=3), key=lambda rooms: np.dot(rooms, unit_costs))
-    best = next(rooms for rooms in by_price if exact_network(loaded, rooms)[0] >= target)
-    result = ordinalq.optimize(loaded, budget=20_000_000)
-    assert result.cost.mean == pytest.approx(np.dot(best, unit_costs) + 19)
+    result = ordinalq.optimize(loaded, budget=20_000_000, customers=2_000_000, workers=1)
+    price = np.dot(result.design.capacities, unit_costs)
+    assert result.cost.mean == pytest.approx(price + 19)
     assert exact_network(loaded, result.design)[0] >= target
+    # More room never slows a line, so only the cheaper designs that cannot grow need their chain.
+    every = np.array(list(itertools.product(range(1, 7), repeat=3)))
+    cheaper = every[every @ unit_costs < price - 1e-9]
+    largest = [rooms.tolist() for rooms in cheaper if (cheaper >= rooms).all(axis=1).sum() == 1]
+    assert max(exact_network(loaded, rooms)[0] for rooms in largest) < target
     assert (result.target.status, result.design.rates) == ("met", [6, 7, 6])
     assert "the cheapest design within the bounds" in result.advice
 
@@ -38,7 +42,9 @@ def test_with_free_rates_the_answer_is_near_the_exact_optimum():
         weights = (5 / rates[:, None]) ** np.arange(capacity + 1)
         return min(rates[5 * (1 - weights[:, -1] / weights.sum(axis=1)) >= 4.8], default=np.inf)
 
-    result = ordinalq.optimize(network((5, 10, 10, {}), target_throughput=4.8), budget=20_000_000)
+    result = ordinalq.optimize(
+        network((5, 10, 10, {}), target_throughput=4.8), budget=20_000_000, customers=100_000, workers=1
+    )
     best = min(capacity + least_rate(capacity) for capacity in range(1, 21))
     assert best - 1e-3 <= result.cost.mean <= 1.025 * best
 
@@ -56,6 +62,8 @@ def test_the_front_is_simulated_and_within_its_bounds(method):
         for each, true in zip(points, exact, strict=True)
     ]
     assert max(gaps) < 2.5
+    # The front has half or a quarter of the budget: thousands of jobs a point, so errors of a few percent.
+    assert all(point.throughput.half_width < 0.08 * point.throughput.mean for point in result.front)
     for point in result.front:
         assert (point.capacities[1], point.rates[1]) == (2, 7)
         assert max(point.capacities) <= 4
@@ -78,6 +86,26 @@ def test_a_target_out_of_reach_gets_a_clear_answer():
     assert result.advice.startswith("No design within the bounds")
 
 
+def test_a_design_a_hair_short_of_the_target_does_not_win_on_its_luck():
+    """Its mean is above the target in every other run. The race may believe that once in 200 times."""
+    station = (5, 6, 4, {})
+    target = exact_network(network(station))[0] + 1e-6
+    scenario = ordinalq.load(network(station, defaults=FIXED_RATES, target_throughput=target))
+    for seed in range(6):
+        result = ordinalq.optimize(scenario, seed=seed, budget=500_000, customers=50_000, workers=1)
+        assert (result.design.capacities, result.target.status) == ([5], "met")
+
+
+def test_a_target_within_the_interval_is_too_close_to_call():
+    def judged(target):
+        scenario = line(defaults={"fixed": "both"}, target_throughput=target)
+        return ordinalq.optimize(scenario, budget=100_000, customers=20_000, workers=1)
+
+    found = judged(4).throughput
+    targets = [found.mean + side * found.half_width for side in (-1.1, -0.5, 0.5, 1.1)]
+    assert [judged(target).target.status for target in targets] == ["met", "unclear", "unclear", "missed"]
+
+
 ODD = {
     "nothing may move": line(defaults={"fixed": "both"}),
     "only rates may move": line(defaults={"fixed": "capacity"}, target_throughput=4.5),
@@ -90,11 +118,12 @@ ODD = {
 
 @pytest.mark.parametrize("name", ODD)
 def test_odd_networks_get_an_answer_that_the_chain_confirms(name):
-    result = ordinalq.optimize(ODD[name], budget=1_000_000, customers=200_000)
+    result = ordinalq.optimize(ODD[name], budget=1_000_000, customers=200_000, workers=1)
     strict_json(json.dumps(result.to_dict()))
     with np.errstate(invalid="ignore"):
         exact = exact_network(ODD[name], result.design)[0]
-    assert abs(result.throughput.mean - exact) <= 2 * result.throughput.half_width
+    # Overloaded, only about 130 jobs get through.
+    assert_agrees(result.throughput, exact, 0.4 if name == "overloaded" else 0.01)
     assert result.plots()
 
 

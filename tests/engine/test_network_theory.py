@@ -32,7 +32,7 @@ def test_the_simulator_agrees_with_the_exact_chain(name):
     assert_agrees(result.throughput, throughput, 0.005)
     for measure, values in measures.items():
         for station, exact in zip(result.stations, values, strict=True):
-            assert_agrees(station.estimates[measure], exact)
+            assert_agrees(station.estimates[measure], exact, 0.02)
 
 
 def test_the_simulator_agrees_with_ciw_on_sixteen_stations():
@@ -56,7 +56,7 @@ def test_one_station_with_gamma_service(load, scv, capacity, exact, formula):
     scenario = network((load, 1, capacity, {}))
     scenario["stations"][0]["service"] |= {"dist": "gamma", "scv": scv}
     result = ordinalq.simulate(scenario, customers=2_000_000)
-    assert_agrees(result.stations[0].loss, exact)
+    assert_agrees(result.stations[0].loss, exact, 0.025)
     assert 1 - result.approximation / load == pytest.approx(formula, abs=1e-5)
 
 
@@ -72,7 +72,8 @@ def test_a_clockwork_line_runs_at_its_slowest_station():
 
 def test_a_huge_buffer_that_still_fills_is_not_taken_for_throughput():
     result = ordinalq.simulate(network((5, 4, 10_000, {})), customers=20_000)
-    assert result.throughput.low <= 4.1
+    assert result.throughput.low <= 4 <= result.throughput.high
+    assert result.throughput.mean == pytest.approx(4, rel=4 / 16_000**0.5)  # the departures are Poisson
     assert any("not have settled" in note for note in result.notes)
 
 
@@ -80,7 +81,12 @@ def test_a_huge_buffer_that_still_fills_is_not_taken_for_throughput():
 def test_the_interval_covers_where_losses_come_in_rare_bursts(rate, capacity, customers):
     scenario = ordinalq.load(network((5, rate, capacity, {})))
     exact = exact_network(scenario)[0]
-    found = [ordinalq.simulate(scenario, customers=customers, seed=seed).throughput for seed in range(60)]
+    found = [
+        ordinalq.simulate(scenario, customers=customers, seed=seed, workers=1).throughput
+        for seed in range(60)
+    ]
+    # Not by being vague: a few bursts, each of a few dozen jobs at most, are a thousandth of these runs.
+    assert np.median([each.half_width for each in found]) < 0.001 * exact
     assert sum(each.low <= exact <= each.high for each in found) >= 55
 
 
@@ -115,7 +121,7 @@ def test_the_approximation_is_near_the_chain_and_says_when_it_stopped_early():
     system = ordinalq.load(line()).system
     throughput, converged = system.expansion.solve(system.model.own[None])
     assert converged[0]
-    assert throughput[0] == pytest.approx(3.980234, rel=0.15)
+    assert 0.87 < throughput[0] / 3.980234 < 1.01  # the range that the manual gives for lines of three
     assert not system.expansion.solve(system.model.own[None], sweeps=2).converged[0]
 
 

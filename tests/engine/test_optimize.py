@@ -10,7 +10,7 @@ from systems import EXAMPLES, PACKING_LINE, QUICK, assert_agrees, fixed, polling
 import ordinalq
 
 UNEQUAL = small(wait_cost=[10, 1], loss_cost=[20, 2])
-BUDGET = {"budget": 20_000_000, "customers": 1_000_000}
+BUDGET = {"budget": 20_000_000, "customers": 1_000_000, "workers": 1}
 
 
 def best_exact_cost(scenario, choices):
@@ -22,20 +22,23 @@ def test_it_finds_the_exact_optimum_and_its_gain(options):
     result = ordinalq.optimize(UNEQUAL, **options)
     exact = exact_cost(UNEQUAL, result.design.limits)
     assert exact <= 1.005 * best_exact_cost(UNEQUAL, [1, 2, 3, 4, 6, 10, None])
-    assert_agrees(result.cost, exact)
-    assert_agrees(result.baselines["exhaustive"].gain, 1 - exact / exact_cost(UNEQUAL, [None, None]))
+    assert_agrees(result.cost, exact, 0.01)
+    for rule, limits in ("exhaustive", [None, None]), ("limited", [1, 1]):
+        plain = result.baselines[rule]
+        assert_agrees(plain.gain, 1 - exact / exact_cost(UNEQUAL, limits), 0.03)
+        assert plain.gain.mean == pytest.approx(1 - result.cost.mean / plain.cost.mean)
     assert result.search["customers"] <= 1.05 * options["budget"]
 
 
 def test_the_published_method_finds_the_optimum_within_its_bounds():
-    result = ordinalq.optimize(UNEQUAL, method="paper", customers=200_000)
+    result = ordinalq.optimize(UNEQUAL, method="paper", customers=200_000, workers=1)
     assert result.design.limits[0] <= 4
     assert exact_cost(UNEQUAL, result.design.limits) <= 1.05 * best_exact_cost(UNEQUAL, [1, 2, 3, 4])
 
 
 @pytest.mark.parametrize(("method", "margin"), [("default", 1.015), ("paper", 1.05)])
 def test_the_packing_line_comes_near_the_best_known(method, margin):
-    result = ordinalq.optimize(PACKING_LINE, method=method)
+    result = ordinalq.optimize(PACKING_LINE, method=method, workers=1)
     assert result.cost.mean < margin * 96.3
     assert result.search["surrogate"]["rank_correlation"] > (0.5 if method == "paper" else 0.8)
     assert "That saves" in result.advice
@@ -44,10 +47,11 @@ def test_the_packing_line_comes_near_the_best_known(method, margin):
 def test_where_limits_gain_nothing_it_says_so():
     result = ordinalq.optimize(EXAMPLES / "polling-balanced.toml", **BUDGET)
     assert result.design.limits == [None] * 10
+    assert result.baselines["exhaustive"].gain == ordinalq.Estimate(0, 0, 0)  # the same customers
     assert "not distinguishable from zero" in result.advice
 
 
-@pytest.mark.parametrize("options", [QUICK, QUICK | {"selection": "ocba"}, {"method": "paper"}])
+@pytest.mark.parametrize("options", [QUICK, QUICK | {"selection": "ocba"}, QUICK | {"method": "paper"}])
 def test_one_worker_and_two_give_the_same(options):
     scenario = polling([0.3, 0.2, 0.3], {"wait_cost": [9, 1, 2]}, buffer=9, switchover={"mean": 0.2})
     one, two = (ordinalq.optimize(scenario, workers=workers, seed=3, **options) for workers in (1, 2))
@@ -66,15 +70,25 @@ AWKWARD = {
     "no chance": polling([0.25, 0.25], {"arrival": [fixed(4)] * 2}, service=fixed(1), switchover=fixed(0.3)),
     "200 queues": polling([0.003] * 200, {"wait_cost": [1, 30] * 100}, switchover={"mean": 0.02}),
 }
+KNOWN_COSTS = {
+    "one queue": lambda limits: 1 + 1 / 2,  # the M/M/1 wait, and half a switchover
+    "overload": lambda limits: exact_cost(AWKWARD["overload"], limits),
+    "no costs": lambda limits: 0,
+}
 
 
 @pytest.mark.parametrize("name", AWKWARD)
 def test_no_plain_rule_beats_the_advice(name):
-    result = ordinalq.optimize(AWKWARD[name], **QUICK)
+    result = ordinalq.optimize(AWKWARD[name], workers=1, **QUICK)
     json.dumps(result.to_dict(), allow_nan=False)
     allowed = ["limited"] if name == "one design" else result.baselines
-    assert all(result.baselines[rule].gain.high >= 0 for rule in allowed if result.baselines[rule].gain)
-    assert result.cost.low <= result.cost.mean <= result.cost.high
+    gains = [result.baselines[rule].gain for rule in allowed if result.baselines[rule].cost]
+    assert gains
+    for gain in gains:
+        assert gain.high >= 0
+        assert gain.low > -0.02  # a tie has a paired standard error of 0.5% at most
+    if name in KNOWN_COSTS:
+        assert_agrees(result.cost, KNOWN_COSTS[name](result.design.limits), 0.025)
 
 
 def test_bounds_on_limits_hold():
@@ -99,7 +113,7 @@ def test_a_target_out_of_reach_gets_a_clear_answer():
 
 def test_todays_limits_are_a_baseline():
     result = ordinalq.optimize(UNEQUAL | {"current": [1, 3]}, **QUICK)
-    assert_agrees(result.baselines["current"].cost, exact_cost(UNEQUAL, [1, 3]))
+    assert_agrees(result.baselines["current"].cost, exact_cost(UNEQUAL, [1, 3]), 0.02)
     assert "today's settings" in result.advice
 
 

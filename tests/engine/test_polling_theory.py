@@ -16,14 +16,14 @@ from ordinalq.engine.streams import Streams
 @pytest.mark.parametrize(("design", "cost"), [("exhaustive", 2.1067), ("gated", 2.1900), ("limited", 3.7543)])
 def test_symmetric_closed_forms(design, cost):
     result = ordinalq.simulate(EXAMPLES / "polling-balanced.toml", design, customers=1_000_000)
-    assert_agrees(result.cost, cost, 0.01)
+    assert_agrees(result.cost, cost, 0.005)
 
 
 @pytest.mark.parametrize(("design", "exact"), [("exhaustive", [5.5, 11.5]), ("gated", [12.770053, 9.689840])])
 def test_two_unequal_queues(design, exact):
     result = ordinalq.simulate(polling([0.6, 0.2], switchover={"mean": 1}), design)
     for station, wait in zip(result.stations, exact, strict=True):
-        assert_agrees(station.wait, wait, 0.02)
+        assert_agrees(station.wait, wait, 0.015)
 
 
 def test_the_chain_itself_gives_the_known_values():
@@ -46,15 +46,15 @@ def test_the_chain_itself_gives_the_known_values():
 def test_finite_buffers_against_their_chain(scenario, limits):
     result = ordinalq.simulate(scenario, limits, customers=2_000_000)
     for station, wait, loss in zip(result.stations, *exact_waits_and_losses(scenario, limits), strict=True):
-        assert_agrees(station.wait, wait)
-        assert_agrees(station.loss, loss, 0.2)
+        assert_agrees(station.wait, wait, 0.01)
+        assert_agrees(station.loss, loss, 0.05)
 
 
 @pytest.mark.parametrize(
     ("design", "known"), [([17, 8, 5, 4, 6, 4], 96.3), ("exhaustive", 128.8), ("gated", 135.7)]
 )
 def test_the_packing_line_against_an_independent_long_run(design, known):
-    assert_agrees(ordinalq.simulate(PACKING_LINE, design).cost, known, 0.02)
+    assert_agrees(ordinalq.simulate(PACKING_LINE, design).cost, known, 0.0125)
 
 
 def random_time(rng, mean):
@@ -100,15 +100,15 @@ def test_pseudo_conservation_on_random_systems(seed, discipline):
 
 def test_one_queue_is_an_mm1_queue_with_its_percentile():
     (station,) = ordinalq.simulate(polling([0.7]), [1]).stations
-    assert_agrees(station.wait, 0.7 / 0.3)
-    assert_agrees(station.wait_p95, math.log(0.7 / 0.05) / 0.3)
+    assert_agrees(station.wait, 0.7 / 0.3, 0.0125)
+    assert_agrees(station.wait_p95, math.log(0.7 / 0.05) / 0.3, 0.015)
 
 
 def test_arrivals_that_are_not_poisson():
     """D/M/1: the chance of waiting solves s = exp(-2 (1 - s))."""
     chance = 0.2031878699
     scenario = polling([0.5], {"arrival": [fixed(2)]})
-    assert_agrees(ordinalq.simulate(scenario, "exhaustive").cost, chance / (1 - chance))
+    assert_agrees(ordinalq.simulate(scenario, "exhaustive").cost, chance / (1 - chance), 0.01)
 
 
 @pytest.mark.parametrize("switchover", [0, {"mean": 1e-6}, fixed(1e-12)])
@@ -116,38 +116,28 @@ def test_arrivals_that_are_not_poisson():
 def test_negligible_switchovers_conserve_work(switchover, design):
     """With equal services and rates, any order gives the M/M/1 wait on average."""
     scenario = polling([0.2] * 3, switchover=switchover)
-    assert_agrees(ordinalq.simulate(scenario, design, customers=1_000_000).cost, 0.6 / 0.4)
+    assert_agrees(ordinalq.simulate(scenario, design, customers=1_000_000).cost, 0.6 / 0.4, 0.02)
 
 
 def test_two_hundred_queues():
     scenario = polling([0.5 / 200] * 200, switchover=fixed(0.01))
     exact = 0.5 * 2 / (2 * 0.5) + 2 * (1 - 0.5 / 200) / (2 * 0.5)
-    assert_agrees(ordinalq.simulate(scenario, "exhaustive", customers=1_000_000).cost, exact)
+    assert_agrees(ordinalq.simulate(scenario, "exhaustive", customers=1_000_000).cost, exact, 0.01)
 
 
 def test_time_limited_service_of_brief_jobs_waits_for_the_green():
     """Open for 3 of every 10: an arrival waits 3.5 on average, seven times in ten."""
     scenario = polling([1, 1], service=fixed(1e-6), switchover=fixed(2), time_limit=fixed(3))
-    assert_agrees(ordinalq.simulate(scenario, "time-limited", customers=500_000).cost, 0.7 * 3.5, 0.01)
+    assert_agrees(ordinalq.simulate(scenario, "time-limited", customers=500_000).cost, 0.7 * 3.5, 0.004)
 
 
 def test_a_queue_with_no_arrivals_costs_nothing_and_says_so():
     result = ordinalq.simulate(polling([0.5, 0]), "exhaustive", customers=1_000_000)
-    assert_agrees(result.cost, 1.0 / 2)
+    assert_agrees(result.cost, 1.0 / 2, 0.015)
     assert "No arrivals" in result.notes[0]
 
 
 def test_a_very_rare_queue_waits_out_the_busy_period():
     """The rest of an M/M/1 busy period, met half of the time: 0.5 / (1 - 0.5)^2."""
     result = ordinalq.simulate(polling([0.5, 1e-9]), "exhaustive", customers=1_000_000)
-    assert_agrees(result.stations[1].wait, 2.0)
-
-
-def test_intervals_cover_the_exact_wait():
-    covered = [
-        (cost := ordinalq.simulate(polling([0.7]), [1], customers=50_000, seed=seed, workers=1).cost).low
-        <= 0.7 / 0.3
-        <= cost.high
-        for seed in range(100)
-    ]
-    assert sum(covered) >= 88  # a true 95% falls below this once in 700 times
+    assert_agrees(result.stations[1].wait, 2.0, 0.03)

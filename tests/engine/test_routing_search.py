@@ -19,10 +19,10 @@ THREE = ordinalq.load(routing(6))
 
 @pytest.mark.parametrize(("rate", "open_loop"), [(3, 0.030721), (6, 0.119546), (9, 0.411938)])
 def test_the_best_published_sequences_are_beaten(rate, open_loop):
-    result = ordinalq.optimize(routing(rate) | {"max_period": 50}, customers=1_000_000)
+    result = ordinalq.optimize(routing(rate) | {"max_period": 50}, budget=20_000_000, customers=1_000_000)
     assert len(result.design.sequence) <= 50
     assert result.exact_cost < open_loop
-    assert_agrees(result.cost, result.exact_cost)
+    assert_agrees(result.cost, result.exact_cost, 0.02)
     assert result.best_plain == "proportional"
     model, plain = ordinalq.load(routing(rate)).system.model, result.weighted_round_robin
     assert plain.exact_cost == pytest.approx(
@@ -41,7 +41,9 @@ def test_a_short_period_gives_the_best_of_all_sequences(keys):
 
 
 def test_ten_servers_beat_the_published_sojourn_and_trade_it_for_even_occupancy():
-    result = ordinalq.optimize(EXAMPLES / "routing-10.toml", budget=50_000_000, customers=8_000_000)
+    result = ordinalq.optimize(
+        EXAMPLES / "routing-10.toml", budget=50_000_000, customers=8_000_000, workers=1
+    )
     assert result.cost.high < 10.25
     assert result.front[0].occupancy_sd < result.occupancy_sd / 3
     assert result.front[0].delay.low > result.cost.high
@@ -57,16 +59,20 @@ ODD = {
     "equal servers": routing(3, [1] * 4) | {"defaults": {}, "current": "round-robin"},
     "no chance": {"kind": "routing", "arrival": fixed(1), "servers": [{"service": fixed(1.5)}] * 2},
     "nearly idle": routing(1e-4),
-    "nearly full": routing(11.8),
+    "nearly full": routing(11.8, [3, 4, 5]),
     "thirty servers": routing(20, np.linspace(0.5, 2, 30).tolist()) | {"current": [1] * 15 + [2] * 15},
 }
 
 
 @pytest.mark.parametrize("name", ODD)
 def test_odd_systems_get_an_answer_no_worse_than_a_plain_rule(name):
-    result = ordinalq.optimize(ODD[name], **QUICK)
+    result = ordinalq.optimize(ODD[name], workers=1, **QUICK)
+    if name == "no chance":  # only taking turns lets nobody wait
+        assert (result.cost.high, result.design.sequence) == (0, [0, 1])
+    else:
+        plain = [line.findings.get("exact_cost") for line in result.baselines.values()]
+        assert result.exact_cost <= min(cost for cost in plain if cost is not None) * (1 + 1e-9)
     assert result.gain.high >= 0
-    assert result.design.sequence
     assert (
         ordinalq.load(ODD[name]).read_result(strict_json(json.dumps(result.to_dict()))).to_dict()
         == result.to_dict()
@@ -77,7 +83,7 @@ def test_the_papers_method_gives_both_assignments_and_its_test():
     keys = routing(6) | {"paper": {"generations": 20, "samples": 300}}
     result = ordinalq.optimize(keys, method="paper", budget=30_000_000, customers=500_000)
     assert (result.design.rule, result.other_assignment.rule) == ("billiard", "random")
-    assert result.cost.mean < 0.13
+    assert result.cost.high < 0.13
     assert 0.19641 <= result.other_assignment.exact_cost < 0.215
     # The stable shares are two ninths of the simplex.
     assert result.top_test.stable == pytest.approx(300 * 2 / 9, abs=29)

@@ -31,14 +31,12 @@ def wait_by_iteration(arrival_rate, rates, sequence, levels=150):
         gone = np.subtract.outer(np.arange(levels), np.arange(levels))
         between = np.where(gone >= 0, stays * (1 - stays) ** np.abs(gone), 0)
         between[:, 0] += 1 - between.sum(axis=1)
-        law = np.eye(levels)[0]
-        for _ in range(1500):
-            found = 0
-            for each in sequence:
-                if each == server:
-                    found, law = found + law @ np.arange(levels), np.roll(law, 1)
-                law = law @ between
-        total += found / rate
+        period, found = np.eye(levels), np.zeros(levels)  # both by the length at the period's start
+        for each in sequence:
+            if each == server:
+                found, period = found + period @ np.arange(levels), np.roll(period, 1, axis=1)
+            period = period @ between
+        total += np.linalg.matrix_power(period, 2048)[0] @ found / rate
     return total / len(sequence)
 
 
@@ -85,7 +83,7 @@ def test_smooth_round_robin_spreads_the_heavy_server():
 def test_known_billiard_sequences(rate, counts, wait):
     result = ordinalq.simulate(routing(rate), counts, customers=2_000_000)
     assert result.exact_cost == pytest.approx(wait, abs=5e-7)
-    assert_agrees(result.cost, wait)
+    assert_agrees(result.cost, wait, 0.025)
 
 
 @pytest.mark.parametrize("sequence", [[2, 2, 2, 2, 1, 1, 0, 2], [1, 2], [2], [0] + [1] * 6 + [2] * 12])
@@ -98,15 +96,15 @@ def test_any_order_is_solved_exactly(sequence):
 
 def test_a_badly_conditioned_order_gets_no_exact_cost_or_the_right_one():
     result = ordinalq.simulate(routing(4, [4, 4]), {"sequence": [0] * 150 + [1] * 150}, customers=2_000_000)
-    if result.exact_cost is not None:
-        assert_agrees(result.cost, result.exact_cost)
-    assert result.cost.low > 1 / 4
+    wait = wait_by_iteration(4, [4], [0] * 150 + [1] * 150, levels=120) * 2  # the servers are alike
+    assert_agrees(result.cost, wait, 0.015)
+    assert result.exact_cost is None or result.exact_cost == pytest.approx(wait)
 
 
 @pytest.mark.parametrize("arrival", [fixed(0.2), {"dist": "gamma", "rate": 5, "scv": 3}])
 def test_other_arrivals_agree_with_their_exact_solution(arrival):
     result = ordinalq.simulate(routing(1) | {"arrival": arrival}, "weights:1,5,10", customers=2_000_000)
-    assert_agrees(result.cost, result.exact_cost)
+    assert_agrees(result.cost, result.exact_cost, 0.02)
 
 
 def test_a_random_split_follows_pollaczek_and_khinchine_at_each_server():
@@ -118,23 +116,36 @@ def test_a_random_split_follows_pollaczek_and_khinchine_at_each_server():
     }
     result = ordinalq.simulate(scenario, "random:0.7,0.3,0", customers=4_000_000)
     for station, wait, mean, load in zip(result.stations, [1.75, 1.5], [1, 2], [0.7, 0.6], strict=False):
-        assert_agrees(station.wait, wait)
-        assert_agrees(station.sojourn, wait + mean)
-        assert_agrees(station.occupancy, load)
+        assert_agrees(station.wait, wait, 0.015)
+        assert_agrees(station.sojourn, wait + mean, 0.01)
+        assert_agrees(station.occupancy, load, 0.004)
     assert result.exact_cost == pytest.approx(0.7 * 1.75 + 0.3 * 1.5)
     assert result.stations[2].occupancy.high == 0
 
 
 def test_the_shortest_wait_among_equal_servers_is_one_shared_queue():
     assert_agrees(
-        ordinalq.simulate(routing(1.4, [1, 1]), "shortest-wait", customers=2_000_000).cost, 0.49 / 0.51
+        ordinalq.simulate(routing(1.4, [1, 1]), "shortest-wait", customers=2_000_000).cost, 0.49 / 0.51, 0.02
     )
+
+
+def test_the_shortest_wait_among_idle_servers_is_at_the_fastest():
+    assert_agrees(ordinalq.simulate(routing(1e-6), "shortest-wait", customers=100_000).sojourn, 1 / 7, 0.01)
+
+
+def test_uneven_occupancy_adds_to_the_cost():
+    """Two M/M/1 queues at loads of 0.2 and 0.6, whose standard deviation is 0.2."""
+    scenario = routing(0.8, [1, 1]) | {"occupancy_weight": 2}
+    result = ordinalq.simulate(scenario, "random:1,3", customers=1_000_000)
+    cost = 0.25 * 0.2 / 0.8 + 0.75 * 0.6 / 0.4 + 2 * 0.2
+    assert (result.exact_cost, result.occupancy_sd) == pytest.approx((cost, 0.2))
+    assert_agrees(result.cost, cost, 0.015)
 
 
 def test_the_best_random_split_of_ten_servers():
     result = ordinalq.simulate(EXAMPLES / "routing-10.toml", "random", customers=4_000_000)
     assert result.exact_cost == pytest.approx(21.72, abs=0.005)
-    assert_agrees(result.cost, result.exact_cost)
+    assert_agrees(result.cost, result.exact_cost, 0.02)
 
 
 @pytest.mark.parametrize("rate", [3, 6, 11])
