@@ -2,7 +2,7 @@ import platform
 import sys
 from importlib import import_module
 
-from ordinalq.engine.parallel import available_cores
+from ordinalq.engine.support.parallel import available_cores
 
 NAMES = ("speed", "commands", "training", "logs", "quality", "coverage", "routing", "network", "learning")
 

@@ -15,8 +15,10 @@ import ordinalq.tasks  # switches telemetry off for the empty flow too
 from benchmarks.speed import UNEVEN
 from benchmarks.tables import print_table
 from benchmarks.timing import seconds
-from ordinalq.engine import pipeline
-from ordinalq.engine.options import Options
+from ordinalq.engine.core.options import Options
+from ordinalq.engine.core.stage import Context
+from ordinalq.engine.core.steps import Runner
+from ordinalq.engine.jobs.optimize import optimize_on
 
 COMMAND = [sys.executable, "-m", "ordinalq"]
 ROUNDS = 3
@@ -38,12 +40,13 @@ def timed(line, **where):
 def published_online_steps():
     taken = {}
 
-    def run(name, stage, context, /, *earlier, **settings):
-        outcome = []
-        taken[name] = seconds(lambda: outcome.append(stage(context, *earlier, **settings)))
-        return outcome[0]
+    class Timing(Runner):
+        def output_of(self, step):
+            outcome = []
+            taken[step.name] = seconds(lambda: outcome.append(step(self.context)))
+            return outcome[0]
 
-    pipeline.optimize(ordinalq.load(UNEVEN), Options(method="paper"), 2, run)
+    optimize_on(Timing(Context(ordinalq.load(UNEVEN), 0, 2)), Options(method="paper"))
     return sum(taken.values()) - taken["surrogate"] - taken["verdict"]
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 import ordinalq
 from benchmarks.tables import print_table
-from ordinalq.engine.parallel import available_cores
+from ordinalq.engine.support.parallel import available_cores
 
 SEEDS = 400
 

@@ -8,7 +8,7 @@ import numpy as np
 import ordinalq
 from benchmarks.known_routes import Instance
 from benchmarks.tables import print_table
-from ordinalq.engine.streams import Streams
+from ordinalq.engine.sampling.streams import Streams
 
 METHODS = ("default", "paper")
 ROUTES = [

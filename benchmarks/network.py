@@ -13,8 +13,8 @@ import ordinalq
 from benchmarks import ciw_model
 from benchmarks.tables import print_table
 from benchmarks.timing import rates_in_turns
-from ordinalq.engine.parallel import available_cores
-from ordinalq.engine.search.nsga import hypervolume
+from ordinalq.engine.stages.screening.nsga import hypervolume
+from ordinalq.engine.support.parallel import available_cores
 
 SIXTEEN = Path(__file__).parents[1] / "examples" / "network-16.toml"
 
@@ -77,7 +77,7 @@ def approximation_errors():
 
 
 def pymoo_front(system, population, seconds, seed):
-    box = system.box
+    box = system.space
 
     class Network(Problem):
         def _evaluate(self, rows, out):
@@ -93,7 +93,7 @@ def fronts():
 
     def simulated(designs):
         throughput = ordinalq.evaluate(scenario, designs, customers=100_000, seed=99)
-        return f"{hypervolume(scenario.system.box.objectives(designs, throughput)):.4f}"
+        return f"{hypervolume(scenario.system.space.objectives(designs, throughput)):.4f}"
 
     def points(result):
         return np.array([[*point.capacities, *point.rates] for point in result.front])

@@ -9,36 +9,48 @@ import numpy as np
 
 from benchmarks import rivals, suite
 from benchmarks.tables import print_table
-from ordinalq.engine import ordinal
-from ordinalq.engine.options import Options
-from ordinalq.engine.parallel import available_cores
-from ordinalq.engine.stages.stage import Context, Stage, allowed_sample, in_order
-from ordinalq.engine.streams import Streams
+from ordinalq.engine.core.options import Options
+from ordinalq.engine.core.space import allowed_sample
+from ordinalq.engine.core.stage import Context, Stage, in_order
+from ordinalq.engine.core.steps import Runner
+from ordinalq.engine.core.system import Runs
+from ordinalq.engine.sampling.streams import Streams
+from ordinalq.engine.stages.method import SCREENED, method_for
+from ordinalq.engine.support.parallel import available_cores
 
 # The best of those tried for each rival, on three systems outside the suite.
 EVALUATIONS = dict(zip(rivals.RIVALS, (3000, 1000, 1000, 300), strict=True))
 JUDGED_CUSTOMERS = 32_000_000
 
 
+class Dropping(Runner):
+    """Passes designs straight through the steps of one stage."""
+
+    def __init__(self, context, without):
+        super().__init__(context)
+        self._without = without
+
+    def output_of(self, step):
+        if self._without == "surrogate and screening" and step.name in ("surrogate", "screening"):
+            rng = np.random.default_rng(self.context.seed)
+            designs = allowed_sample(self.context.system.space, rng, SCREENED)
+            return Stage(in_order(np.arange(len(designs)), len(designs), design=designs))
+        if step.name.startswith(self._without.removesuffix("s")):
+            designs = step.earlier[0].kept()
+            return Stage(in_order(np.arange(len(designs)), step.settings.get("keep", 1), design=designs))
+        return step(self.context)
+
+
 def search(scenario, seed, without="nothing", **options):
     """Our winner before the verdict, with one stage dropped if asked."""
-    context = Context(scenario, seed, 1)
-    settings = Options(seed=seed, budget=ordinal.default_budget(scenario.system), **options)
-
-    def step(name, stage, *earlier, **sizes):
-        if without == "surrogate and screening" and name in ("surrogate", "screening"):
-            designs = allowed_sample(scenario.system.landscape, np.random.default_rng(seed), ordinal.SCREENED)
-            return Stage(in_order(np.arange(len(designs)), len(designs), design=designs))
-        if name.startswith(without.removesuffix("s")):
-            designs = earlier[0].kept()
-            return Stage(in_order(np.arange(len(designs)), sizes.get("keep", 1), design=designs))
-        return stage(context, *earlier, **sizes)
-
-    return scenario.system.search(step, settings, None).table["design"][0]
+    run = Dropping(Context(scenario, seed, 1), without)
+    method = method_for(run.context, Options(seed=seed, budget=scenario.system.sizes.budget, **options))
+    candidates = run(method.screen_with_ga(run(method.train_surrogate())))
+    return run(method.select_in_stages(candidates)).table["design"][0]
 
 
 def rival(name, scenario, seed, evaluations=None):
-    budget = ordinal.default_budget(scenario.system)
+    budget = scenario.system.sizes.budget
     objective = rivals.Objective(scenario, budget, evaluations or EVALUATIONS[name], seed)
     rivals.RIVALS[name](objective, seed)
     return objective.best
@@ -59,7 +71,8 @@ ABLATIONS = {
 
 def costs(system, designs):
     unique, places = np.unique(designs, axis=0, return_inverse=True)
-    totals = system.simulate(unique, Streams(0, "benchmark"), range(8), JUDGED_CUSTOMERS // 8, 250_000, 1)
+    runs = Runs(Streams(0, "benchmark"), range(8), JUDGED_CUSTOMERS // 8, 250_000, 1)
+    totals = system.simulate(unique, runs)
     return system.cost(totals.sum(axis=1))[places]
 
 

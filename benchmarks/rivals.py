@@ -7,10 +7,9 @@ from pymoo.algorithms.soo.nonconvex.pso import PSO
 from pymoo.core.problem import Problem
 from pymoo.optimize import minimize
 
-from ordinalq.engine.polling import theory
-from ordinalq.engine.polling.designs import with_discipline
-from ordinalq.engine.search.ledger import Ledger
-from ordinalq.engine.streams import Streams
+from ordinalq.engine.kinds.polling import theory
+from ordinalq.engine.sampling.streams import Streams
+from ordinalq.engine.stages.ledger import Ledger
 
 optuna.logging.set_verbosity(optuna.logging.ERROR)
 _LONGEST_RUN = 100_000
@@ -38,7 +37,7 @@ class Objective:
 
     def __call__(self, points):
         limits = np.round(self._least * (self._most / self._least) ** (points / 0.9))
-        designs = with_discipline(np.where(points > 0.9, np.inf, limits))
+        designs = self.system.model.layout.rows(np.where(points > 0.9, np.inf, limits))
         costs = np.log(np.minimum(self._ledger.objective(designs, self._runs), 1e300))
         self.calls += len(points)
         if costs.min() < self.lowest:

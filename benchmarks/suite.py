@@ -9,7 +9,6 @@ from pathlib import Path
 import numpy as np
 
 import ordinalq
-from ordinalq.engine.ordinal import default_budget
 
 BEST_KNOWN = Path(__file__).with_name("best_known.json")
 QUEUES = (4, 4, 4, 5, 5, 6, 6, 6, 7, 8, 8, 8, 10, 10, 10, 12, 16, 20, 30, 50)
@@ -66,7 +65,7 @@ def best_known():
 if __name__ == "__main__":
     found = []
     for scenario in systems():
-        result = ordinalq.optimize(scenario, seed=1000, budget=100 * default_budget(scenario.system))
+        result = ordinalq.optimize(scenario, seed=1000, budget=100 * scenario.system.sizes.budget)
         print(scenario.name, result.design, result.cost, f"{result.seconds.compute:.0f} s", flush=True)
         found.append(str(result.design))
     BEST_KNOWN.write_text(json.dumps(found, indent=1) + "\n")

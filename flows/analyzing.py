@@ -1,48 +1,36 @@
 """The analysis flow: how good is a run's answer among all designs?"""
 
-import time
-from collections.abc import Mapping
 from typing import Any
 
-from ordinalq.engine.analysis import pipeline
-from ordinalq.engine.errors import InputError
-from ordinalq.engine.options import checked_workers
-from ordinalq.engine.schema import check
-from ordinalq.engine.stages.stage import Context
-from ordinalq.flows.base import flow, flow_run_tags
-from ordinalq.tasks.history import find_run
-from ordinalq.tasks.results import store_summary, tracked_job
-from ordinalq.tasks.stages import StageTasks
-from ordinalq.tasks.store import Store
+from ordinalq.engine.core.abilities import grid_of
+from ordinalq.engine.core.options import checked_workers
+from ordinalq.engine.core.stage import Context
+from ordinalq.engine.jobs.analyze import steps
+from ordinalq.engine.support.errors import InputError
+from ordinalq.engine.support.formats import Json
+from ordinalq.engine.support.schema import check
+from ordinalq.flows.runtime.flow import flow, tracked_run
+from ordinalq.tasks.steps import run_as_tasks
+from ordinalq.tasks.storage.history import find_run
+from ordinalq.tasks.storage.store import Store
+from ordinalq.tasks.tracking.summaries import log_analysis
+from ordinalq.tasks.tracking.tracked_run import Origin
 
 
 @flow
-def analyze(run: Any, workers: int | None = None, **sizes: Any) -> dict[str, Any]:
+def analyze(run: Any, workers: int | None = None, *, origin: Origin | None = None, **sizes: Any) -> Json:
     """Analyze a run of `optimize`. It takes the options of `ordinalq analyze`, and returns its JSON."""
-    return analyze_and_track({"analyzed": run, **sizes}, checked_workers(workers), {})
-
-
-def analyze_and_track(options: Mapping[str, Any], workers: int, tags: Mapping[str, Any]) -> dict[str, Any]:
-    began, given = time.perf_counter(), dict(options)
-    past = find_run(Store.from_environment(), given.pop("analyzed"))
-    sizes, scenario = check(pipeline.Sizes, given), past.scenario
-    stages = {name: stage for name, _, stage in past._stored_stages()}
+    threads, past = checked_workers(workers), find_run(Store.from_environment(), run)
+    checked, scenario, short = check(steps.Sizes, sizes), past.scenario, past.run_id[:8]
+    stages = {name: stage for name, _, stage in past.stored_stages()}
     if past.command != "optimize":
-        raise InputError(
-            f"run {past.run_id[:8]} is from {past.command}. Only a run of optimize can be analyzed."
-        )
+        raise InputError(f"run {short} is from {past.command}. Only a run of optimize can be analyzed.")
     if not {"screening", "finals", "verdict"} <= set(stages):
-        raise InputError(
-            f"run {past.run_id[:8]} does not hold all its stages. Rerun it, and analyze the new run."
-        )
-    assert scenario.system.grid  # refuses a kind that has none, before a run is opened
-    options = {"analyzed": past.run_id, **sizes.model_dump()}
-    with tracked_job(
-        "analyze", f"analyze {past.run_id[:8]}", scenario, options, {**flow_run_tags(), **tags}
-    ) as run:
-        tasks, context = StageTasks(run), Context(scenario, sizes.seed, workers)
-        found = pipeline.analyze(context, stages, past.options["method"], sizes, tasks)
-        content = {"scenario": scenario.name, "analyzed": past.run_id, **found}
-        summary = store_summary(run, content, began, "evidence.log_analysis")
-    tasks.checkpoints.drop()
-    return summary
+        raise InputError(f"run {short} does not hold all its stages. Rerun it, and analyze the new run.")
+    grid_of(scenario.system)  # refuses a kind that has none, before a run is opened
+    context = Context(scenario, checked.seed, threads)
+    options = {"analyzed": past.run_id, **checked.model_dump()}
+    with tracked_run("analyze", f"analyze {short}", context, options, origin, salt=past.run_id) as tracked:
+        found = run_as_tasks(tracked, steps.analyze(stages, past.options["method"], checked))
+        summary = {"scenario": scenario.name, "analyzed": past.run_id, **found}
+        return tracked.store_summary(summary, log_analysis)

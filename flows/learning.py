@@ -1,36 +1,33 @@
 """The flow of `learn`."""
 
-import time
-from collections.abc import Mapping
+from functools import partial
 from typing import Any
 
-from ordinalq.engine.learning import rehearsal
-from ordinalq.engine.results import Record, as_record
-from ordinalq.engine.system import Scenario
-from ordinalq.flows.base import flow, flow_run_tags
-from ordinalq.tasks.results import store_summary, tracked_job
-from ordinalq.tasks.stages import StageTasks
+from ordinalq.engine.core.result_parts import Record, as_record
+from ordinalq.engine.core.stage import Context
+from ordinalq.engine.jobs.learn import learning_plots, learning_steps, prepare
+from ordinalq.flows.runtime.flow import flow, tracked_run
+from ordinalq.tasks.steps import run_as_tasks
+from ordinalq.tasks.tracking.run_writer import RunWriter
+from ordinalq.tasks.tracking.summaries import log_learning
+from ordinalq.tasks.tracking.tracked_run import Origin
 
 
 @flow
 def learn(
-    scenario: Any, method: str = "default", seed: int = 0, observations: Any = None, save: Any = None
+    scenario: Any,
+    method: str = "default",
+    seed: int = 0,
+    observations: Any = None,
+    save: Any = None,
+    *,
+    origin: Origin | None = None,
 ) -> Record:
     """`ordinalq.learn` as a tracked run."""
-    problem, options = rehearsal.prepare(scenario, method, seed, observations, save)
-    return learn_and_track(problem, options, {}, save)
-
-
-def learn_and_track(
-    scenario: Scenario, options: Mapping[str, Any], tags: Mapping[str, Any], save: Any = None
-) -> Record:
-    began = time.perf_counter()
-    with tracked_job(
-        "learn", f"learn, {options['method']}", scenario, options, {**flow_run_tags(), **tags}
-    ) as run:
-        tasks = StageTasks(run)
-        found, state = rehearsal.learn(scenario, options, save, tasks)
-        run.attach("learner.json", state)
-        summary = store_summary(run, found, began, "evidence.log_learning", rehearsal.plots(found))
-    tasks.checkpoints.drop()
-    return as_record(summary)
+    problem, options = prepare(scenario, method, seed, observations, save)
+    options |= {"experience": origin.experience} if origin else {}
+    context = Context(problem, options["seed"], 1)
+    with tracked_run("learn", f"learn, {options['method']}", context, options, origin) as run:
+        found, state = run_as_tasks(run, learning_steps(problem, options, save))
+        run.submit(RunWriter.attach, "learner.json", state)
+        return as_record(run.store_summary(found, partial(log_learning, plots=learning_plots(found))))

@@ -1,52 +1,47 @@
-"""The main flow: surrogate, screening, staged selection, long simulation, report."""
+"""The main flow. `engine/jobs/optimize.py` makes the same four calls untracked."""
 
-import time
-from collections.abc import Mapping
 from typing import Any
 
-from ordinalq.engine import pipeline
-from ordinalq.engine.options import Options, checked_options, checked_workers
-from ordinalq.engine.results import Result, Seconds
-from ordinalq.engine.scenario import load
-from ordinalq.engine.stages.stage import Context, Stage
-from ordinalq.engine.system import Scenario
-from ordinalq.flows.base import flow, flow_run_tags
-from ordinalq.tasks.registry import find_surrogate
-from ordinalq.tasks.results import store_result, tracked_job
-from ordinalq.tasks.stages import StageTasks
-from ordinalq.tasks.store import Store
+from ordinalq.engine.core.options import checked_options, checked_workers
+from ordinalq.engine.core.results import Result
+from ordinalq.engine.core.stage import Context
+from ordinalq.engine.jobs.loading import load
+from ordinalq.engine.stages.method import method_for
+from ordinalq.flows.runtime.flow import flow, tracked_run
+from ordinalq.tasks.publish_report import publish_report
+from ordinalq.tasks.screen_with_ga import screen_with_ga
+from ordinalq.tasks.select_in_stages import select_in_stages
+from ordinalq.tasks.simulate_long import simulate_long
+from ordinalq.tasks.storage.store import Store
+from ordinalq.tasks.tracking.surrogates import find_surrogate
+from ordinalq.tasks.tracking.tracked_run import Origin
+from ordinalq.tasks.train_surrogate import train_surrogate
 
 
 @flow
-def optimize(scenario: Any, workers: int | None = None, retrain: bool = False, **options: Any) -> Result:
+def optimize(
+    scenario: Any,
+    workers: int | None = None,
+    retrain: bool = False,
+    *,
+    origin: Origin | None = None,
+    **options: Any,
+) -> Result:
     """`ordinalq.optimize`, with a task for each stage and an MLflow run. It takes the same arguments.
 
     It uses a registered surrogate that suits the scenario, unless `retrain` is set.
     """
-    scenario, settings, workers = load(scenario), checked_options(**options), checked_workers(workers)
-    trained = None if retrain else find_surrogate(Store.from_environment(), scenario, settings.method)
-    return optimize_and_track(scenario, settings, workers, trained, {})
+    scenario, settings = load(scenario), checked_options(**options)
+    context = Context(scenario, settings.seed, checked_workers(workers))
+    trained = origin.trained if origin else None
+    if not (retrain or origin):
+        trained = find_surrogate(Store.from_environment(), scenario, settings.method)
+    stored = settings.model_dump() | ({"trained": trained} if trained else {})
 
-
-def optimize_and_track(
-    scenario: Scenario,
-    options: Options,
-    workers: int,
-    trained: Mapping[str, Any] | None,
-    tags: Mapping[str, Any],
-    reusable: Mapping[str, Stage] | None = None,
-    name: str | None = None,
-) -> Result:
-    began, name = time.perf_counter(), name or f"{options.method}, seed {options.seed}"
-    stored = options.model_dump() | ({"trained": trained} if trained else {})
-    with tracked_job("optimize", name, scenario, stored, {**flow_run_tags(), **tags}) as run:
-        tasks = StageTasks(run, reusable)
-        result = pipeline.optimize(scenario, options, workers, tasks, trained)
-        run.submit("journal.draw_result", result)
-        pipeline.probe_robustness(Context(scenario, options.seed, workers), tasks.stages["verdict"], tasks)
-        run.log(tags={"reused_stages": ", ".join(tasks.reused) or None})
-        result = store_result(
-            run, result.replace(seconds=Seconds(tasks.seconds, tasks.seconds)), scenario, began
-        )
-    tasks.checkpoints.drop()
-    return result
+    with tracked_run("optimize", f"{settings.method}, seed {settings.seed}", context, stored, origin) as run:
+        method = method_for(context, settings, trained)
+        surrogate = train_surrogate(run, method)
+        candidates = screen_with_ga(run, method, surrogate)
+        finalists = select_in_stages(run, method, candidates)
+        result = simulate_long(run, method, finalists)
+        return publish_report(run, result).value

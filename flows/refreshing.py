@@ -10,24 +10,27 @@ import httpx
 from prefect import get_client
 from prefect.exceptions import PrefectException
 
-from ordinalq.engine import control
-from ordinalq.engine.errors import InputError, StoreError
-from ordinalq.engine.options import checked_workers
-from ordinalq.engine.scenario import load
-from ordinalq.engine.schema import check
-from ordinalq.flows.base import flow, flow_run_tags
-from ordinalq.flows.optimizing import optimize_and_track
-from ordinalq.tasks import scribe
-from ordinalq.tasks.publishing import Publication
-from ordinalq.tasks.registry import find_surrogate
-from ordinalq.tasks.store import Store
-from ordinalq.tasks.tracking import tracked
+from ordinalq.engine.core.options import checked_workers
+from ordinalq.engine.jobs import schedule
+from ordinalq.engine.jobs.loading import load
+from ordinalq.engine.support.errors import InputError, StoreError
+from ordinalq.engine.support.schema import check
+from ordinalq.flows.optimizing import optimize
+from ordinalq.flows.runtime.flow import flow, flow_run_tags
+from ordinalq.tasks.storage import pruning
+from ordinalq.tasks.storage.publishing import Publication
+from ordinalq.tasks.storage.store import Store
+from ordinalq.tasks.tracking import background
+from ordinalq.tasks.tracking.results import log_decision
+from ordinalq.tasks.tracking.run_handle import RunHandle
+from ordinalq.tasks.tracking.surrogates import find_surrogate
+from ordinalq.tasks.tracking.tracked_run import Origin
 
 
 @flow
 def refresh(scenario: str, publish: str, loop: dict[str, Any], workers: int | None = None) -> dict[str, Any]:
     """The published content. On any failure but MLflow's, the last good file stands."""
-    store, settings = Store.from_environment(), check(control.Loop, loop)
+    store, settings = Store.from_environment(), check(schedule.Loop, loop)
     publication = Publication(store, Path(publish))
     with publication.alone("run"):
         try:
@@ -45,45 +48,40 @@ def refresh(scenario: str, publish: str, loop: dict[str, Any], workers: int | No
 
 
 def _refresh(
-    store: Store, path: Path, publication: Publication, loop: control.Loop, workers: int
+    store: Store, path: Path, publication: Publication, loop: schedule.Loop, workers: int
 ) -> dict[str, Any]:
     tags = {"schedule": publication.key, "publish": publication.path}
     try:
         written = load(path)
         publication.check_fresh(written, loop)
         ahead = loop.forecasts(written)
-        scenario = control.next_period(
-            written, control.log_of(written), ahead.rates[-1], publication.limits_in_use(written)
-        )
+        today = publication.limits_in_use(written)
+        scenario = schedule.next_period(written, schedule.log_of(written), ahead.rates[-1], today)
     except InputError:
-        with tracked(store, "schedule", f"{path.stem}, scheduled", tags | flow_run_tags(), loop.model_dump()):
+        name = f"{path.stem}, scheduled"
+        with RunHandle(store, "schedule", name, tags | flow_run_tags(), loop.model_dump()):
             raise
     trained = find_surrogate(store, scenario, "default", any_spread=True)
-    options, tags = loop.options(scenario), tags | {"forecast": ahead.methods[-1]}
+    origin = Origin(tags | {"forecast": ahead.methods[-1]}, "scheduled", trained=trained)
     try:
-        result, failure = (
-            optimize_and_track(scenario, options, workers, trained, tags, name="scheduled"),
-            None,
-        )
+        result = optimize.fn(scenario, workers, origin=origin, **loop.options(scenario).model_dump())
+        failure = None
     except StoreError as error:  # the limits are still good, though their record is not
         if error.result is None:
             raise
         result, failure = error.result, error
-    decision = control.outcome(scenario, result, loop.margin)
-    facts = {
-        "forecast": ahead.next_period() | {"queues": list(control.log_of(written).times)},
-        "run_id": result.run_id,
-    }
-    content = publication.publish(scenario, decision | facts)
+    decision = schedule.outcome(scenario, result, loop.margin)
+    forecast = ahead.next_period() | {"queues": list(schedule.log_of(written).times)}
+    content = publication.publish(scenario, decision | {"forecast": forecast, "run_id": result.run_id})
     if failure:
         failure.result = content
         raise failure
-    scribe.submit("journal.log_decision", store, result.run_id, content).result()
+    background.submit(log_decision, store, str(result.run_id), content).result()
     return content
 
 
 def _prune(store: Store, publication: Publication, keep: int) -> None:
-    removed = scribe.submit("pruning.prune", store, keep, None, publication.key, False)
+    removed = background.submit(pruning.prune, store, keep, None, publication.key, False)
     with get_client(sync_client=True) as client:
         for record in [] if removed.exception() else removed.result():
             with suppress(KeyError, PrefectException, httpx.HTTPError):  # it may be on another server

@@ -1,24 +1,21 @@
 """A tracked simulation. It is one step, so it does without Prefect and its start-up."""
 
-import time
-from collections.abc import Mapping
 from typing import Any
 
-from ordinalq.engine import evaluation
-from ordinalq.engine.results import Result
-from ordinalq.engine.stages.stage import Context
-from ordinalq.tasks.results import store_result, tracked_job
+from ordinalq.engine.core.results import Result
+from ordinalq.engine.core.stage import Context
+from ordinalq.engine.jobs.simulate import simulate
+from ordinalq.tasks.tracking.run_writer import RunWriter
+from ordinalq.tasks.tracking.tracked_run import Origin, TrackedRun
 
 
-def simulate(
-    context: Context, design: Any, customers: int | None, replay: bool, tags: Mapping[str, Any] | None = None
+def simulate_tracked(
+    context: Context, design: Any, customers: int | None, replay: bool, origin: Origin | None = None
 ) -> Result:
-    began, scenario, system = time.perf_counter(), context.scenario, context.system
-    label = str(system.describe(system.parse(design)))
+    label = str(context.system.describe(context.system.parse(design)))
     options = {"design": label, "seed": context.seed, "customers": customers, "replay": replay}
-    with tracked_job(
-        "simulate", f"{'replay' if replay else 'simulate'} {label[:40]}", scenario, options, tags or {}
-    ) as run:
-        if replay and scenario.logged:
-            run.submit("journal.log_arrivals", scenario.logged)
-        return store_result(run, evaluation.judge(context, design, customers, replay), scenario, began)
+    name = f"{'replay' if replay else 'simulate'} {label[:40]}"
+    with TrackedRun("simulate", name, context, options, origin or Origin()) as run:
+        if replay and context.scenario.logged:
+            run.submit(RunWriter.attach_arrivals, context.scenario.logged)
+        return run.store_result(simulate(context, design, customers, replay))

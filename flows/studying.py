@@ -1,46 +1,40 @@
 """The study flow: methods and baselines over many cases."""
 
-import time
-from collections.abc import Mapping
+from functools import partial
 from typing import Any
 
-from ordinalq.engine.options import checked_options, checked_workers
-from ordinalq.engine.scenario import load
-from ordinalq.engine.study import beside_published, summarize
-from ordinalq.engine.study_plan import checked_study
-from ordinalq.engine.system import Scenario
-from ordinalq.flows.base import flow, flow_run_tags
+from ordinalq.engine.core.abilities import measure_name_of
+from ordinalq.engine.core.options import checked_options, checked_workers
+from ordinalq.engine.core.stage import Context
+from ordinalq.engine.jobs.loading import load
+from ordinalq.engine.jobs.study import beside_published, summarize
+from ordinalq.engine.jobs.study_plan import checked_study
+from ordinalq.engine.support.formats import Json
+from ordinalq.flows.runtime.cluster import pool
+from ordinalq.flows.runtime.flow import flow, tracked_run
 from ordinalq.tasks.cases import run_cases
-from ordinalq.tasks.checkpoints import Checkpoints
-from ordinalq.tasks.results import store_summary, tracked_job
+from ordinalq.tasks.tracking.summaries import log_study
+from ordinalq.tasks.tracking.tracked_run import Origin
 
 
 @flow
 def study(
-    scenario: Any, seed: int = 0, workers: int | None = None, cluster: str | None = None, **settings: Any
-) -> dict[str, Any]:
-    """Run a scenario's study, and return its JSON. `settings` replace keys of the `[study]` table."""
-    return study_and_track(load(scenario), {"seed": seed, **settings}, checked_workers(workers), {}, cluster)
-
-
-def study_and_track(
-    scenario: Scenario,
-    options: Mapping[str, Any],
-    workers: int,
-    tags: Mapping[str, Any],
+    scenario: Any,
+    seed: int = 0,
+    workers: int | None = None,
     cluster: str | None = None,
-) -> dict[str, Any]:
-    began, settings = time.perf_counter(), dict(options)
-    seed = checked_options(seed=settings.pop("seed")).seed
-    plan = checked_study(scenario, **settings)
+    *,
+    origin: Origin | None = None,
+    **settings: Any,
+) -> Json:
+    """Run a scenario's study, and return its JSON. `settings` replace keys of the `[study]` table."""
+    scenario, seed, workers = load(scenario), checked_options(seed=seed).seed, checked_workers(workers)
+    plan, measure = checked_study(scenario, **settings), measure_name_of(scenario.system)
     cases = list(plan.spell_out(scenario, seed))
     options = {"seed": seed, **plan.model_dump(mode="json", include=set(settings))}
-    with tracked_job("study", "study", scenario, options, {**flow_run_tags(), **tags}) as run:
-        checkpoints = Checkpoints(run.store)
-        rows = run_cases(run, plan, cases, seed, workers, checkpoints, cluster)
-        measure = scenario.system.measure_name
+    with tracked_run("study", "study", Context(scenario, seed, workers), options, origin) as run:
+        with pool(cluster, workers, len(cases)) as slots:
+            rows = run_cases(run, plan, cases, slots)
         content = {"scenario": scenario.name, "cases": len(cases), "measure": measure}
         content |= {"summary": summarize(rows, measure), "published": beside_published(rows, plan.published)}
-        summary = store_summary(run, content, began, "evidence.log_study", rows)
-    checkpoints.drop()
-    return summary
+        return run.store_summary(content, partial(log_study, rows=rows))

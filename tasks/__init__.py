@@ -1,4 +1,4 @@
-"""Thin Prefect tasks, the store, plots and reports."""
+"""Prefect tasks. The folders below track runs, draw reports and keep the store."""
 
 import os
 

@@ -1,57 +1,53 @@
 """Independent pieces of a long job, such as shards and cases: a Prefect task and a checkpoint for each."""
 
 from collections import deque
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from typing import Any
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any, NamedTuple
 
-from prefect import task
-from prefect.cache_policies import NO_CACHE
-
-from ordinalq.engine.errors import StoreError
-from ordinalq.engine.progress import announce, muted
-from ordinalq.engine.scenario import load
-from ordinalq.engine.stages.stage import Context, Stage
-from ordinalq.tasks.checkpoints import Checkpoints, code_digest, key_of
-from ordinalq.tasks.cluster import pool
+from ordinalq.engine.core.stage import Context
+from ordinalq.engine.core.steps import Output, Step
+from ordinalq.engine.jobs.loading import load
+from ordinalq.engine.support.errors import StoreError
+from ordinalq.engine.support.progress import announce, muted
+from ordinalq.tasks.steps import task
+from ordinalq.tasks.storage.checkpoints import Checkpoints, code_digest, key_of
+from ordinalq.tasks.storage.tables import stage_from_parquet, stage_to_parquet
 
 _AHEAD = 3  # pieces sent for each slot, so that one slow piece leaves none idle
 
 
-class Piece:
-    """`compute(context, **settings)`. It needs no file, so a worker needs no shared disk.
+class Pool(NamedTuple):
+    runner: Any
+    slots: Callable[[], int]
+    threads: int  # for each piece
+    cluster: str | None
 
-    Not a dataclass, because Prefect would search one item by item.
-    """
 
-    def __init__(
-        self, name: str, compute: Callable[..., Stage], context: Context, settings: Mapping[str, Any]
-    ):
-        self.name, self.compute, self.settings = name, compute, settings
-        self.scenario, self.seed = context.scenario.to_dict(), context.seed
-        self.key, self.code = key_of(name, compute, context, settings), code_digest()
+class _Piece:
+    """It needs no file, so a worker needs no shared disk. Prefect would search a dataclass item by item."""
+
+    def __init__(self, step: Step[Any], context: Context) -> None:
+        self.step, self.scenario, self.seed = step, context.scenario.to_dict(), context.seed
+        self.key, self.code = key_of(step, context), code_digest()
 
 
 def run_pieces(
-    activity: str, pieces: Sequence[Piece], checkpoints: Checkpoints, workers: int, cluster: str | None
-) -> Iterator[tuple[Stage, bytes]]:
-    """Each piece's outcome and its Parquet, in order. One that has a checkpoint is not computed again."""
-    from ordinalq.tasks.tables import stage_from_parquet  # slow to import
-
-    waiting, started = deque(pieces), deque[tuple[Piece, Any]]()
-    with pool(cluster, workers, len(pieces)) as (runner, slots, threads):
-        for done in range(len(pieces)):
-            announce(activity, done / len(pieces))
-            for _ in range(min(len(waiting), _AHEAD * slots() - len(started))):
-                piece = waiting.popleft()
-                stored, arguments = checkpoints.read(piece.key), {"piece": piece, "workers": threads}
-                started.append(
-                    (piece, stored or runner.submit(_compute.with_options(name=piece.name), arguments))
-                )
-            piece, data = started.popleft()
-            if not isinstance(data, bytes):
-                data = data.result() if cluster is None else _from_cluster(data, cluster)
-                checkpoints.write(piece.key, data)
-            yield stage_from_parquet(data, piece.name)[0], data
+    activity: str, steps: Sequence[tuple[Step[Output], Context]], checkpoints: Checkpoints, pool: Pool
+) -> Iterator[tuple[Output, bytes]]:
+    """Each step's output and its Parquet, in order. One that has a checkpoint is not computed again."""
+    waiting, started = deque(_Piece(*each) for each in steps), deque[tuple[_Piece, Any]]()
+    for done in range(len(steps)):
+        announce(activity, done / len(steps))
+        for _ in range(min(len(waiting), _AHEAD * pool.slots() - len(started))):
+            piece = waiting.popleft()
+            named = _compute.with_options(name=piece.step.name)
+            arguments = {"piece": piece, "workers": pool.threads}
+            started.append((piece, checkpoints.read(piece.key) or pool.runner.submit(named, arguments)))
+        piece, data = started.popleft()
+        if not isinstance(data, bytes):
+            data = _from_cluster(data, pool.cluster) if pool.cluster else data.result()
+            checkpoints.write(piece.key, data)
+        yield piece.step.restored(stage_from_parquet(data, piece.step.name)[0]), data
 
 
 def _from_cluster(future: Any, cluster: str) -> Any:
@@ -60,18 +56,15 @@ def _from_cluster(future: Any, cluster: str) -> Any:
     except Exception as error:
         raise StoreError(
             f"the cluster at {cluster} failed: {error!r}. Its workers need ordinalq, and must reach "
-            "PREFECT_API_URL. "
-            "The same command resumes."
+            "PREFECT_API_URL. The same command resumes."
         ) from None
     return state.result()
 
 
-@task(cache_policy=NO_CACHE, persist_result=False)
-def _compute(piece: Piece, workers: int) -> bytes:
-    from ordinalq.tasks.tables import stage_to_parquet
-
+@task
+def _compute(piece: _Piece, workers: int) -> bytes:
     if piece.code != code_digest():
         raise StoreError("a worker has another version of ordinalq or NumPy. Install the same everywhere.")
     with muted():
-        stage = piece.compute(Context(load(piece.scenario), piece.seed, workers), **piece.settings)
-    return stage_to_parquet(stage, None, piece.key)
+        stage = piece.step(Context(load(piece.scenario), piece.seed, workers))
+    return stage_to_parquet(stage.stored(), None, piece.key)

@@ -65,8 +65,8 @@ def quick_children(quick_python, monkeypatch):
 @pytest.fixture(scope="session")
 def prefect_url(_once, quick_python):
     """One real server for all tests, because a start takes ten seconds."""
-    from ordinalq.flows.server import Server
-    from ordinalq.tasks.store import Store
+    from ordinalq.flows.runtime.server import Server
+    from ordinalq.tasks.storage.store import Store
 
     def server(folder):
         with pytest.MonkeyPatch.context() as patch:
@@ -82,7 +82,7 @@ def prefect_url(_once, quick_python):
 @pytest.fixture(scope="session")
 def _empty_database(_once):
     """MLflow takes seconds to create one."""
-    from ordinalq.tasks.store import Store
+    from ordinalq.tasks.storage.store import Store
 
     def empty(folder):
         store = Store(folder)
@@ -97,7 +97,7 @@ def store(tmp_path, monkeypatch, quick_python, _empty_database, prefect_url):
     """A new store with no runs, which flows and commands then use."""
     from prefect.settings import PREFECT_API_URL, temporary_settings
 
-    from ordinalq.tasks.store import Store
+    from ordinalq.tasks.storage.store import Store
 
     (tmp_path / "mlruns").mkdir()
     shutil.copy(_empty_database, tmp_path / "mlruns")

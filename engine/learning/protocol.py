@@ -1,19 +1,19 @@
 """All that the learner and `learn` know about a kind of problem."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
-from functools import cached_property
 from pathlib import Path
 from typing import Any, Protocol
 
 import numpy as np
 
-from ordinalq.engine.arrays import Floats
-from ordinalq.engine.errors import InputError
-from ordinalq.engine.stages.stage import Stage
-from ordinalq.engine.streams import Streams
-from ordinalq.engine.system import Scenario, System
-
-Json = dict[str, Any]
+from ordinalq.engine.core.scenario import Scenario
+from ordinalq.engine.core.stage import Findings
+from ordinalq.engine.core.system import System
+from ordinalq.engine.sampling.streams import Streams
+from ordinalq.engine.support.arrays import Floats
+from ordinalq.engine.support.errors import InputError
+from ordinalq.engine.support.formats import Json
 
 
 class Experience(Protocol):
@@ -31,21 +31,22 @@ class Experience(Protocol):
     def to_json(self) -> Json: ...
 
 
-class Method:
+class Method(ABC):
     """Chooses trials. All that it keeps beside the experience is in `memory`, as JSON."""
 
     memory: Json
 
+    @abstractmethod
     def propose(self, rng: np.random.Generator, number: int) -> Json:
         """Trial `number`, which counts from 1."""
-        raise NotImplementedError
 
     def note(self, asked: Json, done: Json, cost: float) -> None:
-        """The outcome of what was done when it last asked."""
+        """The outcome of what was done when it last asked. Not every method needs it."""
+        return
 
+    @abstractmethod
     def answer(self, rng: np.random.Generator) -> Json:
         """The best `design` so far, what was observed of it, and `notes`."""
-        raise NotImplementedError
 
 
 class World(Protocol):
@@ -60,8 +61,8 @@ class World(Protocol):
 
     def as_row(self, trial: Json) -> Sequence[float]: ...
 
-    def judge(self, design: Json, trials: Mapping[str, np.ndarray]) -> Stage:
-        """Each trial's `regret`, and as facts the `cost`, `baselines`, `advice` and `measure`.
+    def judge(self, design: Json, trials: Mapping[str, np.ndarray]) -> Findings:
+        """Each trial's `regret`, and as JSON the `cost`, `baselines`, `advice` and `measure`.
 
         It uses none of the trials' random numbers to judge the design.
         """
@@ -70,27 +71,27 @@ class World(Protocol):
 class Problem(Scenario):
     """A scenario for `learn`."""
 
-    @cached_property
+    @property
     def system(self) -> System:
         raise InputError(f"kind: {self.kind!r} is learned on-line. Use ordinalq learn.")
 
     @property
+    @abstractmethod
     def length(self) -> int:
         """Of a simulated run, in its world's unit."""
-        raise NotImplementedError
 
+    @abstractmethod
     def blind(self) -> "Problem":
         """Without any distribution."""
-        raise NotImplementedError
 
-    def experience(self, stored: Json | None) -> Experience:
-        raise NotImplementedError
+    @abstractmethod
+    def experience(self, stored: Json | None) -> Experience: ...
 
-    def method(self, name: str, experience: Any) -> Method:
-        raise NotImplementedError
+    @abstractmethod
+    def method(self, name: str, experience: Any) -> Method: ...
 
-    def world(self, streams: Streams) -> World:
-        raise NotImplementedError
+    @abstractmethod
+    def world(self, streams: Streams) -> World: ...
 
 
 def problem_of(scenario: Scenario) -> Problem:

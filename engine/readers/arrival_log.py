@@ -9,15 +9,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ordinalq.engine.arrays import Flags, Floats
-from ordinalq.engine.arrivals import Arrivals
-from ordinalq.engine.errors import InputError, some
 from ordinalq.engine.readers import extent
+from ordinalq.engine.readers.arrivals import Arrivals
 from ordinalq.engine.readers.headers import fold
+from ordinalq.engine.readers.log_keys import Log
 from ordinalq.engine.readers.tables import MAX_ROWS, read_columns, to_durations
 from ordinalq.engine.readers.timestamps import read_times
-from ordinalq.engine.schema import Log
-from ordinalq.engine.units import seconds_in
+from ordinalq.engine.support.arrays import Flags, Floats
+from ordinalq.engine.support.errors import InputError, some
+from ordinalq.engine.support.units import seconds_in
 
 MAX_NAMES = 1000
 _MOST_UNREADABLE, _LONG_SILENCE, _ALL_SILENCE = 0.1, 0.15, 0.95
@@ -27,10 +27,8 @@ _NO_QUEUE, _OTHER_QUEUE = -1, -2
 
 def read_log(log: Log, folder: Path, time_unit: str, names: Sequence[str] | None) -> Arrivals:
     """The arrivals of the named queues, or else of all in the log; with notes on the rows left out."""
-    path, titles = (
-        folder / log.file,
-        [title for title in (log.time, log.queue, log.count, log.service) if title],
-    )
+    path = folder / log.file
+    titles = [title for title in (log.time, log.queue, log.count, log.service) if title]
     if len(set(map(fold, titles))) < len(titles):
         raise InputError("log: time, queue, count and service must name different columns.")
     rows, open_end = read_columns(path, titles, log.queue is None, log.encoding, log.sheet)
@@ -61,12 +59,10 @@ def read_log(log: Log, folder: Path, time_unit: str, names: Sequence[str] | None
     ticks, times, services = line.ticks - start, {}, {}
     del rows
     order = np.argsort(codes, kind="stable")
-    for name, own in zip(
-        names, np.split(order, np.searchsorted(codes[order], range(len(names))))[1:], strict=True
-    ):
-        times[name] = (
-            np.sort(ticks[own] if counts is None else ticks[own].repeat(counts[own].astype(int))) * line.tick
-        )
+    by_queue = np.split(order, np.searchsorted(codes[order], range(len(names))))[1:]
+    for name, own in zip(names, by_queue, strict=True):
+        own_ticks = ticks[own] if counts is None else ticks[own].repeat(counts[own].astype(int))
+        times[name] = np.sort(own_ticks) * line.tick
         if durations is not None:
             services[name] = np.sort(durations[own][~np.isnan(durations[own])])
 
@@ -79,11 +75,8 @@ def read_log(log: Log, folder: Path, time_unit: str, names: Sequence[str] | None
             "clock change, give the timezone."
         )
     # The last interval of counts may be only partly written.
-    rows_in = (
-        []
-        if counts is None
-        else [(np.round((span - ticks[used]) / resolution) == back).sum() for back in (1, 2)]
-    )
+    backs = () if counts is None else (1, 2)
+    rows_in = [(np.round((span - ticks[used]) / resolution) == back).sum() for back in backs]
     growing = bool(rows_in) and ((open_end and not unfinished) or rows_in[0] < rows_in[1])
     return Arrivals(
         times,
@@ -140,11 +133,7 @@ def _one_row_a_queue(
     except InputError as error:
         raise InputError(f"{error} If each row is one arrival, name the column of queues.") from None
     filled = pd.DataFrame(counts).notna().any(axis=1).to_numpy()
-    counts = (
-        {title: np.where(filled, np.nan_to_num(each), np.nan) for title, each in counts.items()}
-        if counts
-        else {}
-    )
+    counts = {title: np.where(filled, np.nan_to_num(each), np.nan) for title, each in counts.items()}
     if not counts:
         raise InputError(
             f"{path}: no column has a queue's name. If each row is one arrival, name the column of queues."
@@ -208,11 +197,8 @@ def _queue_codes(
             f"{path}: no row of column {cells.name!r} names a queue of the scenario. It holds: "
             f"{some(labels) or 'nothing'}."
         )
-    return (
-        names,
-        lookup[numbers],
-        sorted(label for label, key in zip(labels, keys, strict=True) if key not in places),
-    )
+    unknown = sorted(label for label, key in zip(labels, keys, strict=True) if key not in places)
+    return names, lookup[numbers], unknown
 
 
 def _as_label(value: Any) -> str:
@@ -231,11 +217,8 @@ def _counts(cells: pd.Series, path: Path) -> Floats:
     if cells.dtype.kind not in "iuf":  # a count has no decimals, so these marks group its digits
         text = cells.astype("str")
         grouped = text.str.fullmatch(r"[1-9]\d{0,2}([.,]\d{3})+")
-        cells = (
-            text
-            if (text.str.endswith(".000") | text.isna()).all()
-            else text.mask(grouped, text.str.replace("[.,]", "", regex=True))
-        )
+        whole = (text.str.endswith(".000") | text.isna()).all()
+        cells = text if whole else text.mask(grouped, text.str.replace("[.,]", "", regex=True))
     counts = _spread_over(cells, path)
     if (broken := counts % 1 > 0).any():
         raise InputError(
@@ -254,9 +237,7 @@ def _durations(cells: pd.Series, path: Path, log: Log, time_unit: str) -> Floats
         cells = pd.to_timedelta(cells.astype("str"), errors="coerce")
     if cells.dtype.kind == "m":
         cells, log = cells.dt.total_seconds(), log.model_copy(update={"service_unit": "second"})
-    scale = (
-        seconds_in(log.service_unit, "service_unit") / seconds_in(time_unit, "time_unit")
-        if log.service_unit
-        else 1
-    )
+    scale = 1.0
+    if log.service_unit:
+        scale = seconds_in(log.service_unit, "service_unit") / seconds_in(time_unit, "time_unit")
     return _spread_over(cells, path) * scale

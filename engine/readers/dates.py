@@ -10,8 +10,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from pandas.tseries.api import guess_datetime_format
 
-from ordinalq.engine.errors import InputError
-from ordinalq.engine.parallel import available_cores, map_in_threads
+from ordinalq.engine.support.errors import InputError
+from ordinalq.engine.support.parallel import available_cores, map_in_threads
 
 _SHORT_DATE = r"\b(\d\d?)([/.-]) ?(\d\d?)[/.-] ?(\d{4}|\d\d)\b"
 _OTHER_DATES = {
@@ -77,11 +77,8 @@ def _order_of_fields(
     text: pd.Series, path: Path, example: re.Match[str], day_first: bool | None
 ) -> list[str]:
     starts = text.str.slice(0, 9).dropna().unique()
-    fields = {
-        tuple(map(int, each.groups()))
-        for start in starts
-        if (each := re.match(r"(\d\d?)\D(\d\d?)\D(\d\d)", start))
-    }
+    matches = (re.match(r"(\d\d?)\D(\d\d?)\D(\d\d)", start) for start in starts)
+    fields = {tuple(map(int, each.groups())) for each in matches if each}
     year = "%Y" if len(example[4]) == 4 else "%y"
     # A year changes less often than a day or a month.
     if year == "%y" and len({third for *_, third in fields}) > len({first for first, *_ in fields}):
@@ -136,15 +133,13 @@ def plausible(times: np.ndarray) -> np.ndarray:
 def _with_arrow(cells: pa.Array, spelling: str) -> np.ndarray:
     times = pc.strptime(cells, spelling, "s", error_is_null=True)
     # It would take 31 April for 1 May, so the first days of a month are left to pandas.
-    rolled = pc.and_(
-        pc.less_equal(pc.day(times), 3), pc.match_substring_regex(cells, r"^(\d\d?\D)?(29|30|31)\D")
-    )
+    late = pc.match_substring_regex(cells, r"^(\d\d?\D)?(29|30|31)\D")
+    rolled = pc.and_(pc.less_equal(pc.day(times), 3), late)
     return plausible(pc.if_else(rolled, None, times).to_numpy(zero_copy_only=False))
 
 
 def _with_pandas(text: pd.Series, spelling: str) -> np.ndarray:
     if spelling == "ISO8601":  # it would take the start of a date, such as 2025-03, for a whole one
         text = text.where(text.str.len() >= 8)
-    return plausible(
-        pd.to_datetime(text, format=spelling, errors="coerce", utc=True).dt.tz_localize(None).to_numpy()
-    )
+    in_utc = pd.to_datetime(text, format=spelling, errors="coerce", utc=True)
+    return plausible(in_utc.dt.tz_localize(None).to_numpy())

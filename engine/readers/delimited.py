@@ -11,9 +11,9 @@ from typing import BinaryIO
 import pyarrow as pa
 import pyarrow.csv as arrow_csv
 
-from ordinalq.engine.errors import InputError
 from ordinalq.engine.readers.headers import HEADER_WITHIN_LINES, merit
 from ordinalq.engine.readers.text import text_blocks
+from ordinalq.engine.support.errors import InputError
 
 _SEPARATORS = ",;\t|"
 _LONGEST_ROW = 2**25
@@ -30,13 +30,9 @@ class Delimited:
             raise InputError(f"{path}: the file is empty.")
         lines = head.split("\n", HEADER_WITHIN_LINES)[:HEADER_WITHIN_LINES]
         candidates = [
-            (
-                number,
-                separator,
-                next(csv.reader([line[:100_000]], delimiter=separator, skipinitialspace=True), []),
-            )
+            (number, mark, next(csv.reader([line[:100_000]], delimiter=mark, skipinitialspace=True), []))
             for number, line in enumerate(lines, start=1)
-            for separator in _SEPARATORS
+            for mark in _SEPARATORS
         ]
         self.header_line, separator, self.header = max(candidates, key=lambda each: merit(each[2], names))
         # With one column, a decimal comma must not split it.
@@ -90,15 +86,15 @@ class Delimited:
         titles = [str(place) for place in range(len(self.header))]
         wanted = [titles[place] for place in sorted(set(places))]
         try:
+            as_text = dict.fromkeys(wanted, pa.string())
+            parsing = arrow_csv.ParseOptions(
+                delimiter=self._separator, newlines_in_values=True, ignore_empty_lines=False
+            )
             table = arrow_csv.read_csv(
                 pa.BufferReader(text.encode()),
                 arrow_csv.ReadOptions(column_names=titles, block_size=2**21),
-                arrow_csv.ParseOptions(
-                    delimiter=self._separator, newlines_in_values=True, ignore_empty_lines=False
-                ),
-                arrow_csv.ConvertOptions(
-                    column_types=dict.fromkeys(wanted, pa.string()), include_columns=wanted
-                ),
+                parsing,
+                arrow_csv.ConvertOptions(column_types=as_text, include_columns=wanted),
             )
         except pa.ArrowInvalid:
             return self._parse_ragged(text, places, line)

@@ -6,9 +6,9 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from ordinalq.engine.errors import InputError, check_version
 from ordinalq.engine.readers.text import read_text
-from ordinalq.engine.results import RESULT_FORMAT_VERSION
+from ordinalq.engine.support.errors import InputError
+from ordinalq.engine.support.formats import RESULT_FORMAT_VERSION, check_version
 
 
 def names_a_file(design: Any) -> bool:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ordinalq.engine.arrays import Flags, Floats
+from ordinalq.engine.support.arrays import Flags, Floats
 
 _FEWEST_ROWS = 20
 

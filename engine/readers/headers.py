@@ -4,7 +4,7 @@ import unicodedata
 from collections.abc import Sequence
 from pathlib import Path
 
-from ordinalq.engine.errors import InputError, suggest
+from ordinalq.engine.support.errors import InputError, suggest
 
 HEADER_WITHIN_LINES = 50
 

@@ -5,7 +5,7 @@ from pathlib import Path
 import pandas as pd
 import pyarrow as pa
 
-from ordinalq.engine.errors import InputError
+from ordinalq.engine.support.errors import InputError
 
 POINT_GROUPED = r"[-+]?[1-9]\d{0,2}(\.\d{3})+"
 _MEND = "Save the numbers with a decimal point and no grouping."

@@ -6,11 +6,11 @@ from collections.abc import Collection
 from pathlib import Path
 from typing import Any
 
-from ordinalq.engine.distributions import Time
-from ordinalq.engine.errors import InputError, suggest
 from ordinalq.engine.readers.headers import fold
 from ordinalq.engine.readers.numbers import to_numbers
 from ordinalq.engine.readers.tables import read_columns, without_grouping_points
+from ordinalq.engine.sampling.distributions import Time
+from ordinalq.engine.support.errors import InputError, suggest
 
 _TEXT_KEYS = {"name", "dist", "file", "column", "next", "fixed", "from", "to"}
 _REMARKS = {"note", "notes", "comment", "comments", "remark", "remarks", "description"}
@@ -49,7 +49,6 @@ def read_stations(
                 continue
             if value != value and fold(str(cell)) not in _UNLIMITED:
                 raise InputError(f"{path}, row {row}: {cell!r} in column {title!r} is not a number.")
-            (station.setdefault(time[0], {}) if time else station)[key] = (
-                value if value == value else math.inf
-            )
+            holder = station.setdefault(time[0], {}) if time else station
+            holder[key] = value if value == value else math.inf
     return stations

@@ -10,12 +10,12 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
-from ordinalq.engine.errors import InputError
 from ordinalq.engine.readers.delimited import Delimited
 from ordinalq.engine.readers.headers import fold, positions
 from ordinalq.engine.readers.numbers import POINT_GROUPED, to_numbers
 from ordinalq.engine.readers.text import opened
 from ordinalq.engine.readers.workbook import Sheet
+from ordinalq.engine.support.errors import InputError
 
 MAX_TABLE_BYTES, MAX_ROWS = 2**32, 50_000_000
 _TOTALS = {"total", "totals", "grand total", "sum", "average"}
@@ -46,10 +46,9 @@ def read_columns(
         if mark == b"PAR1":
             found = Columns(_read_parquet(file, path, names, others, most_rows), False)
         else:
+            is_workbook = mark == b"PK\x03\x04"
             source = (
-                Sheet(file, path, names, sheet)
-                if mark == b"PK\x03\x04"
-                else Delimited(file, path, names, encoding)
+                Sheet(file, path, names, sheet) if is_workbook else Delimited(file, path, names, encoding)
             )
             found = Columns(_read_text(source, path, names, others, most_rows), source.open_end)
     if found.cells.empty:
@@ -71,9 +70,8 @@ def without_grouping_points(cells: pd.DataFrame, numeric: Sequence[str]) -> pd.D
 
 def read_filled(path: Path, texts: Sequence[str], numbers: Sequence[str], most_rows: int) -> pd.DataFrame:
     """The named columns, in which no cell may be empty."""
-    cells = without_grouping_points(
-        read_columns(path, [*texts, *numbers], most_rows=most_rows).cells, numbers
-    )
+    written = read_columns(path, [*texts, *numbers], most_rows=most_rows).cells
+    cells = without_grouping_points(written, numbers)
     for name in cells:
         if (empty := cells[name].isna()).any():
             raise InputError(
@@ -95,9 +93,8 @@ def _read_parquet(
         _check_length(path, parquet.metadata.num_rows, most_rows)
         header = parquet.schema_arrow.names
         titles = {name: header[at] for name, at in positions(header, names, path, others).items()}
-        if nested := [
-            title for title in titles.values() if pa.types.is_nested(parquet.schema_arrow.field(title).type)
-        ]:
+        schema = parquet.schema_arrow
+        if nested := [title for title in titles.values() if pa.types.is_nested(schema.field(title).type)]:
             raise InputError(f"{path}: column {nested[0]!r} holds lists or records. Give it one value a row.")
         table = parquet.read(columns=sorted(set(titles.values()))).to_pandas(ignore_metadata=True)
     except (pa.ArrowException, OSError) as error:

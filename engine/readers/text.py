@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import BinaryIO
 
-from ordinalq.engine.errors import InputError
+from ordinalq.engine.support.errors import InputError
 
 # UTF-32 first: its little-endian mark begins like that of UTF-16.
 _MARKS = (

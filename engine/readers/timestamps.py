@@ -8,12 +8,12 @@ from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 import numpy as np
 import pandas as pd
 
-from ordinalq.engine.arrays import Floats
-from ordinalq.engine.errors import InputError
 from ordinalq.engine.readers.dates import parse_dates, plausible
+from ordinalq.engine.readers.log_keys import Log
 from ordinalq.engine.readers.numbers import to_numbers
-from ordinalq.engine.schema import Log
-from ordinalq.engine.units import SECONDS, seconds_in
+from ordinalq.engine.support.arrays import Floats
+from ordinalq.engine.support.errors import InputError
+from ordinalq.engine.support.units import SECONDS, seconds_in
 
 # Unix times of the years 1995 to 2100, in seconds; and the same years as a spreadsheet's day numbers.
 _EPOCH_RANGE, _SERIAL_RANGE = (7.8e8, 4.1e9), (34_700, 73_000)
@@ -63,9 +63,8 @@ def read_times(rows: pd.DataFrame, path: Path, time_unit: str, log: Log) -> Time
     start = pd.Timestamp(first).floor("us").to_pydatetime()
     # Times with no zone are those of this machine.
     origin = (start if local.any() and not log.timezone else start.replace(tzinfo=UTC)).timestamp()
-    return Timeline(
-        (times - first) / np.timedelta64(1, "s"), 1 / seconds_in(time_unit, "time_unit"), origin, note
-    )
+    elapsed = (times - first) / np.timedelta64(1, "s")
+    return Timeline(elapsed, 1 / seconds_in(time_unit, "time_unit"), origin, note)
 
 
 def _digits(cells: pd.Series) -> pd.Series:
@@ -101,9 +100,8 @@ def _from_numbers(numbers: Floats, path: Path, time_unit: str, unit: str | None)
             'unit = "day" in [log], or give fit --unit day; if not, name their unit there.'
         )
     if unit is None:
-        return Timeline(
-            numbers - first, 1, None, f"Its times were read in {time_unit}s; give their unit if not."
-        )
+        caution = f"Its times were read in {time_unit}s; give their unit if not."
+        return Timeline(numbers - first, 1, None, caution)
     scale = seconds_in(unit, "log.unit")
     seconds, is_unix = (numbers - first) * scale, _EPOCH_RANGE[0] < middle * scale < _EPOCH_RANGE[1]
     if is_serial and scale == SECONDS["day"]:  # a fraction of a day blurs the milliseconds
@@ -119,9 +117,8 @@ def _to_utc(times: np.ndarray, groups: np.ndarray, zone_name: str) -> tuple[np.n
         zone = ZoneInfo(zone_name)
     except (ZoneInfoNotFoundError, ValueError, OSError):
         raise InputError(f"timezone: {zone_name!r} is not known. Write it as Europe/Paris or UTC.") from None
-    utc = (
-        pd.DatetimeIndex(times).tz_localize(zone, "NaT", "shift_forward").tz_convert(None).to_numpy(copy=True)
-    )
+    local = pd.DatetimeIndex(times).tz_localize(zone, "NaT", "shift_forward")
+    utc = local.tz_convert(None).to_numpy(copy=True)
     twice, note = np.flatnonzero(np.isnat(utc)), ""
     rising = times[0] <= times[-1]
     for (day, _), places in pd.Series(twice).groupby([times[twice].astype("datetime64[D]"), groups[twice]]):

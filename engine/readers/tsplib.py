@@ -5,9 +5,9 @@ from pathlib import Path
 
 import numpy as np
 
-from ordinalq.engine.arrays import Floats
-from ordinalq.engine.errors import InputError, suggest
 from ordinalq.engine.readers.text import read_text
+from ordinalq.engine.support.arrays import Floats
+from ordinalq.engine.support.errors import InputError, suggest
 
 _MAX_BYTES, _EARTH_RADIUS = 2**23, 6378.388
 _NORMS = {
@@ -46,9 +46,8 @@ def _parse(text: str, most: int) -> tuple[list[str], Floats]:
     if not 3 <= size <= most:
         raise InputError(f"a tour has from 3 to {most} cities, not {size:,}.")
     if rule == "EXPLICIT":
-        return [str(number + 1) for number in range(size)], _explicit(
-            text, keys.get("EDGE_WEIGHT_FORMAT", ""), size
-        )
+        explicit = _explicit(text, keys.get("EDGE_WEIGHT_FORMAT", ""), size)
+        return [str(number + 1) for number in range(size)], explicit
     if rule not in (*_NORMS, "GEO"):
         raise InputError(
             f"EDGE_WEIGHT_TYPE {rule!r} is not known. {suggest(rule, [*_NORMS, 'GEO', 'EXPLICIT'])}"

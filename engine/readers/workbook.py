@@ -9,8 +9,8 @@ from typing import Any, BinaryIO
 import pyarrow as pa
 from python_calamine import CalamineError, CalamineWorkbook
 
-from ordinalq.engine.errors import InputError
 from ordinalq.engine.readers.headers import HEADER_WITHIN_LINES, merit
+from ordinalq.engine.support.errors import InputError
 
 MAX_UNPACKED_BYTES = 2**29
 
@@ -28,9 +28,8 @@ class Sheet:
             book = CalamineWorkbook.from_filelike(file)
             if sheet is not None and sheet not in book.sheet_names:
                 raise InputError(f"{path}: no sheet {sheet!r}. It has: {', '.join(book.sheet_names)}.")
-            sheets = {
-                title: book.get_sheet_by_name(title) for title in ([sheet] if sheet else book.sheet_names)
-            }
+            wanted = [sheet] if sheet else book.sheet_names
+            sheets = {title: book.get_sheet_by_name(title) for title in wanted}
         except (zipfile.BadZipFile, CalamineError) as error:
             raise InputError(
                 f"{path}: this is no workbook, or a damaged one ({error}). Save it again."
@@ -41,15 +40,9 @@ class Sheet:
             headers[title] = max(enumerate(rows, start=1), key=lambda row: merit(row[1], names))
         best = max(headers, key=lambda title: merit(headers[title][1], names))
         self.header_line, self.header = headers[best]
-        if alike := [
-            title
-            for title in headers
-            if title != best
-            and (
-                headers[title][1] == self.header
-                or (names and merit(headers[title][1], names)[0] == len(names))
-            )
-        ]:
+        others = {title: header for title, (_, header) in headers.items() if title != best}
+        complete = {title for title in others if names and merit(others[title], names)[0] == len(names)}
+        if alike := [title for title in others if others[title] == self.header or title in complete]:
             raise InputError(
                 f"{path}: sheets {best!r} and {alike[0]!r} both have the columns. Keep one, or for a log "
                 "name it "

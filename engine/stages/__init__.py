@@ -1,1 +1,1 @@
-"""The stages of the pipeline, each a pure function of the stages before it."""
+"""The four stages, which know no kind of system. `method.py` orders and sizes their steps."""

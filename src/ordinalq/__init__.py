@@ -6,42 +6,16 @@ The names in `__all__`, and the flows of `ordinalq.flows`, are public. All else 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from ordinalq.engine.support.errors import InputError, StoreError, UnstableError
+
 if TYPE_CHECKING:
-    from ordinalq.api import (
-        Estimate,
-        InputError,
-        Learner,
-        Result,
-        Scenario,
-        StoreError,
-        UnstableError,
-        evaluate,
-        learn,
-        load,
-        optimize,
-        simulate,
-    )
+    from ordinalq.api import Estimate, Learner, Result, Scenario, evaluate, learn, load, optimize, simulate
     from ordinalq.archive import Run, compare, load_run, runs
 
 __version__ = "0.1.0"
-__all__ = [
-    "Estimate",
-    "InputError",
-    "Learner",
-    "Result",
-    "Run",
-    "Scenario",
-    "StoreError",
-    "UnstableError",
-    "compare",
-    "evaluate",
-    "learn",
-    "load",
-    "load_run",
-    "optimize",
-    "runs",
-    "simulate",
-]
+__all__ = ["Estimate", "Learner", "Result", "Scenario", "evaluate", "learn", "load", "optimize", "simulate"]
+__all__ += ["InputError", "StoreError", "UnstableError"]
+__all__ += ["Run", "compare", "load_run", "runs"]
 
 
 def __getattr__(name: str) -> Any:

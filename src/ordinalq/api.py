@@ -2,19 +2,20 @@
 
 from typing import Any
 
-from ordinalq.engine import evaluation, pipeline
-from ordinalq.engine.arrays import Floats
-from ordinalq.engine.errors import InputError, StoreError, UnstableError
-from ordinalq.engine.estimates import Estimate
-from ordinalq.engine.learning import rehearsal
-from ordinalq.engine.learning.learner import Learner
-from ordinalq.engine.options import checked_options, checked_workers
-from ordinalq.engine.results import Record, Result, as_record
-from ordinalq.engine.scenario import Source, load
-from ordinalq.engine.stages.stage import Context
-from ordinalq.engine.system import Scenario
+from ordinalq.engine.core.options import checked_options, checked_workers
+from ordinalq.engine.core.result_parts import Record, as_record
+from ordinalq.engine.core.results import Result
+from ordinalq.engine.core.scenario import Scenario
+from ordinalq.engine.core.stage import Context
+from ordinalq.engine.jobs import learn as learn_job
+from ordinalq.engine.jobs import optimize as optimize_job
+from ordinalq.engine.jobs import simulate as simulate_job
+from ordinalq.engine.jobs.learner import Learner
+from ordinalq.engine.jobs.loading import Source, load
+from ordinalq.engine.sampling.estimates import Estimate
+from ordinalq.engine.support.arrays import Floats
 
-__all__ = ["Estimate", "InputError", "Learner", "Result", "Scenario", "StoreError", "UnstableError", "load"]
+__all__ = ["Estimate", "Learner", "Result", "Scenario", "load"]
 
 
 def optimize(
@@ -42,16 +43,9 @@ def optimize(
         tolerance: The last selection goes on until its winner is within this share of the best finalist.
         workers: Threads. Default: every core.
     """
-    options = checked_options(
-        method=method,
-        seed=seed,
-        budget=budget,
-        customers=customers,
-        selection=selection,
-        factor=factor,
-        tolerance=tolerance,
-    )
-    return pipeline.optimize(load(scenario), options, checked_workers(workers))
+    search = {"budget": budget, "selection": selection, "factor": factor, "tolerance": tolerance}
+    options = checked_options(method=method, seed=seed, customers=customers, **search)
+    return optimize_job.optimize(load(scenario), options, checked_workers(workers))
 
 
 def simulate(
@@ -72,7 +66,7 @@ def simulate(
     """
     options = checked_options(seed=seed, customers=customers)
     context = Context(load(scenario), options.seed, checked_workers(workers))
-    return evaluation.judge(context, design, options.customers, replay)
+    return simulate_job.simulate(context, design, options.customers, replay)
 
 
 def evaluate(
@@ -85,7 +79,7 @@ def evaluate(
     """
     options = checked_options(seed=seed, customers=customers)
     context = Context(load(scenario), options.seed, checked_workers(workers))
-    return evaluation.evaluate(context, designs, options.customers or 100_000)
+    return simulate_job.evaluate(context, designs, options.customers or 100_000)
 
 
 def learn(
@@ -95,4 +89,4 @@ def learn(
 
     `observations` is a file of past ones to start from. The learner's last state goes to the file `save`.
     """
-    return as_record(rehearsal.learn(*rehearsal.prepare(scenario, method, seed, observations, save), save)[0])
+    return as_record(learn_job.learn(*learn_job.prepare(scenario, method, seed, observations, save), save))

@@ -5,9 +5,9 @@ from typing import Any
 
 import pandas as pd
 
-from ordinalq.tasks.comparing import compare_runs
-from ordinalq.tasks.history import LIST_COLUMNS, LIST_METRICS, Run, find_run, list_runs
-from ordinalq.tasks.store import Store
+from ordinalq.tasks.storage.comparing import compare_runs
+from ordinalq.tasks.storage.history import LIST_COLUMNS, LIST_METRICS, Run, find_run, list_runs
+from ordinalq.tasks.storage.store import Store
 
 __all__ = ["Run", "compare", "load_run", "runs"]
 
@@ -36,7 +36,6 @@ def compare(
         rows.append({"run_id": line["run_id"], "name": line["name"], "design": line["label"]})
         for measure in "cost", comparison["measure"], "difference", "gain":
             ends = line[measure] or {}
-            rows[-1] |= {measure: ends.get("mean")} | {
-                f"{measure}_{end}": ends.get(end) for end in ("low", "high")
-            }
+            interval = {f"{measure}_{end}": ends.get(end) for end in ("low", "high")}
+            rows[-1] |= {measure: ends.get("mean")} | interval
     return pd.DataFrame(rows)

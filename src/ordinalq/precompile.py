@@ -4,18 +4,15 @@ from concurrent.futures import ProcessPoolExecutor
 from typing import Any
 
 import ordinalq
-from ordinalq.engine.parallel import available_cores
+from ordinalq.engine.support.parallel import available_cores
 
 _LOGNORMAL = {"dist": "lognormal", "mean": 1, "scv": 0.5}
 _STATION = {"arrival": {"rate": 0.3}, "service": _LOGNORMAL}
 _SERVER = {"min_rate": 1, "max_rate": 2, "cost": {"coefficients": [0, 1]}}
+_UNEQUAL = [{"service": _LOGNORMAL}, {"service": {"rate": 2}}]
 _EDGES = [{"from": start, "to": end, "time": _LOGNORMAL} for start, end in ("ab", "bc", "ca")]
 _CASES: list[dict[str, Any]] = [
-    {
-        "kind": "routing",
-        "arrival": {"rate": 1},
-        "servers": [{"service": _LOGNORMAL}, {"service": {"rate": 2}}],
-    },
+    {"kind": "routing", "arrival": {"rate": 1}, "servers": _UNEQUAL},
     {"kind": "polling", "queues": [{**_STATION, "switchover": {"mean": 1}, "buffer": 9}] * 2},
     {"kind": "network", "stations": [{**_STATION, "capacity": 2}]},
     {"kind": "tour", "edges": _EDGES, "deadline": 4, "trials": 2},

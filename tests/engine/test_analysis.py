@@ -8,13 +8,14 @@ from scipy import stats
 from systems import polling
 
 import ordinalq
-from ordinalq.engine import pipeline
-from ordinalq.engine.analysis.curves import curve, fit_curve
-from ordinalq.engine.analysis.noise import anderson_darling
-from ordinalq.engine.analysis.pipeline import Sizes, analyze
-from ordinalq.engine.analysis.sample import measure_sample, rank_bound
-from ordinalq.engine.options import Options
-from ordinalq.engine.stages.stage import Context
+from ordinalq.engine.core.options import Options
+from ordinalq.engine.core.stage import Context, Stage
+from ordinalq.engine.core.steps import Runner
+from ordinalq.engine.jobs.analyze.curves import curve, fit_curve
+from ordinalq.engine.jobs.analyze.noise import anderson_darling
+from ordinalq.engine.jobs.analyze.sample import measure_sample, rank_bound
+from ordinalq.engine.jobs.analyze.steps import Sizes, analyze
+from ordinalq.engine.jobs.optimize import optimize_on
 
 SCENARIO = ordinalq.load(polling([0.45, 0.4], {"wait_cost": [3, 1]}, buffer=7, switchover={"mean": 0.6}))
 
@@ -47,19 +48,16 @@ def test_a_sample_with_none_better_gives_the_textbook_bound():
 
 @pytest.mark.parametrize("limits", [(7, 2), (4, 4), (2, 6)])
 def test_the_distribution_free_bound_holds_and_is_near_the_true_rank(true_share_better, limits):
-    winner = list(map(str, SCENARIO.system.parse(limits)))
-    bound = measure_sample(Context(SCENARIO, 0, 1), winner, 1000).facts["bound"]
+    winner = Stage({"design": SCENARIO.system.parse(limits)[None]})
+    bound = measure_sample(Context(SCENARIO, 0, 1), winner, 1000).json["bound"]
     assert true_share_better[limits] <= bound <= true_share_better[limits] + 0.15
 
 
 def test_both_bounds_hold_for_the_published_methods_answer(true_share_better):
-    stages = {}
-
-    def run(name, *arguments, **settings):
-        return stages.setdefault(name, pipeline.run_directly(name, *arguments, **settings))
-
-    result = pipeline.optimize(SCENARIO, Options(method="paper", customers=100_000), 1, run)
-    found = analyze(Context(SCENARIO, 0, 1), stages, "paper", Sizes(designs=500, curves=2, realizations=200))
+    run = Runner(Context(SCENARIO, 0, 1))
+    result = optimize_on(run, Options(method="paper", customers=100_000))
+    stages = {name: output.stored() for name, output in run.done.items()}
+    found = run(analyze(stages, "paper", Sizes(designs=500, curves=2, realizations=200)))
     assert 10 ** found["model_based"]["log10_designs"] == pytest.approx(49)
     for figure in "model_based", "distribution_free":
         assert true_share_better[tuple(result.design.limits)] <= found[figure]["bound"] < 0.6

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from ordinalq.engine.distributions import Time
-from ordinalq.engine.streams import Streams
+from ordinalq.engine.sampling.distributions import Time
+from ordinalq.engine.sampling.streams import Streams
 
 
 @pytest.mark.parametrize(

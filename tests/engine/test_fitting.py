@@ -6,10 +6,12 @@ import pytest
 from systems import QUICK, assert_agrees, fixed, polling, small
 
 import ordinalq
-from ordinalq.engine import backtest, control, fitting
-from ordinalq.engine.arrivals import Arrivals
-from ordinalq.engine.forecast import forecast
-from ordinalq.engine.stages.stage import Context
+from ordinalq.engine.core.stage import Context
+from ordinalq.engine.jobs import backtest
+from ordinalq.engine.jobs.schedule import Loop, outcome
+from ordinalq.engine.logs import fitting
+from ordinalq.engine.logs.forecast import forecast
+from ordinalq.engine.readers.arrivals import Arrivals
 
 
 def poisson(rng, rate, span, peak):
@@ -116,11 +118,11 @@ def test_a_backtest_starts_from_todays_limits_and_leaves_them_for_better(tmp_pat
     keys = polling([1, 1], {"wait_cost": [10, 1]}, buffer=10, switchover=fixed(0.1)) | {"current": [1, 9]}
     context, loop = (
         Context(with_log(tmp_path, times, keys), 0, 2),
-        control.Loop(period=1000, **QUICK).model_dump(),
+        Loop(period=1000, **QUICK).model_dump(),
     )
     periods = backtest.decide_each_period(context, loop)
     assert list(periods.table["design"][0]) == [1, 9, 0]
-    found = backtest.compare_with_fixed(context, periods, loop).facts
+    found = backtest.compare_with_fixed(context, periods, loop).json
     assert found["changes"] == 1
     assert (
         found["baselines"]["current"]["gain"]["low"] > 0.3 > 0 > found["baselines"]["fixed"]["gain"]["mean"]
@@ -133,7 +135,7 @@ def test_a_backtest_does_not_see_a_rush_coming(tmp_path):
     times = {name: poisson(rng, lambda t: np.where(t < 4000, 0.01, 0.5), 8000, 0.5) for name in "ab"}
     times["a"] = np.concatenate([[0], times["a"], [8000]])
     keys = polling([1, 1], {"wait_cost": [10, 1]}, buffer=10, switchover=fixed(0.1)) | {"current": [1, 9]}
-    loop = control.Loop(period=4000, margin=0.05, budget=200_000, customers=100_000).model_dump()
+    loop = Loop(period=4000, margin=0.05, budget=200_000, customers=100_000).model_dump()
     periods = backtest.decide_each_period(Context(with_log(tmp_path, times, keys), 0, 1), loop)
     assert periods.table["design"].tolist() == [[1, 9, 0]] * 2
 
@@ -143,7 +145,7 @@ def test_limits_change_only_if_the_whole_interval_of_the_gain_is_above_the_margi
     result = ordinalq.optimize(scenario, budget=200_000, customers=20_000)
     gain = result.baselines["current"].gain
     margins = [gain.mean + side * gain.half_width for side in (-1.1, -0.5, 0.5, 1.1)]
-    outcomes = [control.outcome(scenario, result, margin) for margin in margins]
+    outcomes = [outcome(scenario, result, margin) for margin in margins]
     assert [each["changed"] for each in outcomes] == [True, False, False, False]
     assert [each["label"] for each in outcomes] == [str(result.design), "1,3", "1,3", "1,3"]
 
@@ -186,4 +188,4 @@ def test_limits_outside_the_bounds_are_changed_even_at_a_cost():
     scenario = ordinalq.load(
         polling([0.4, 0.4], buffer=9, max_limit=1, switchover=fixed(1)) | {"current": [9, 9]}
     )
-    assert control.outcome(scenario, ordinalq.optimize(scenario, **QUICK), 0.02)["label"] == "1,1"
+    assert outcome(scenario, ordinalq.optimize(scenario, **QUICK), 0.02)["label"] == "1,1"

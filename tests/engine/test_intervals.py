@@ -6,8 +6,8 @@ from scipy import stats
 from systems import assert_agrees, assert_mean, fixed, network, polling, small
 
 import ordinalq
-from ordinalq.engine.estimates import interval, paired_gain, pooled, share_interval
-from ordinalq.engine.stages.finals import pairwise_margins
+from ordinalq.engine.sampling.estimates import interval, paired_gain, pooled, share_interval
+from ordinalq.engine.stages.selection.finals import pairwise_margins
 
 
 def ratio(sums):

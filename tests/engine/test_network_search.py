@@ -11,8 +11,8 @@ from hypothesis import strategies as st
 from systems import QUICK, assert_agrees, line, network, strict_json, without_clock
 
 import ordinalq
-from ordinalq.engine.search import nsga
-from ordinalq.tasks.exporting import export
+from ordinalq.engine.stages.screening import nsga
+from ordinalq.tasks.storage.exporting import export
 
 FIXED_RATES = {"fixed": "rate", "max_capacity": 6}
 

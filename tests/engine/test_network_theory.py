@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from systems import EXAMPLES, assert_agrees, fixed, line, network
 
 import ordinalq
-from ordinalq.engine.network.expansion import blocking, blocking_again
+from ordinalq.engine.kinds.network.approximation import blocking, blocking_again
 
 NETWORKS = {
     "one station": network((4, 5, 3, {})),
@@ -129,5 +129,5 @@ def test_the_approximation_survives_a_long_overloaded_line():
     system = ordinalq.load(
         network(*[(5 * (at == 0), 6, 3, {chr(98 + at): 1}) for at in range(99)], (0, 6, 3, {}))
     ).system
-    throughput = system.expansion.predict(system.box.sample(np.random.default_rng(0), 40))
+    throughput = system.expansion.predict(system.space.sample(np.random.default_rng(0), 40))
     assert ((throughput > 0) & (throughput <= 5)).all()

@@ -9,10 +9,10 @@ from hypothesis import strategies as st
 from systems import PACKING_LINE, fixed, polling, small, without_clock
 
 import ordinalq
-from ordinalq.engine.polling.designs import with_discipline
-from ordinalq.engine.polling.kernel import ADMITTED, LOST
-from ordinalq.engine.polling.simulator import Replication
-from ordinalq.engine.streams import Streams
+from ordinalq.engine.core.system import Runs
+from ordinalq.engine.kinds.polling.kernel import ADMITTED, LOST
+from ordinalq.engine.kinds.polling.simulator import Replication
+from ordinalq.engine.sampling.streams import Streams
 
 
 @st.composite
@@ -29,7 +29,8 @@ def systems_and_limits(draw):
         switchover={"mean": draw(st.sampled_from([0, 1e-5, 0.1, 2]))},
     )
     limits = each(st.just(np.inf) | st.integers(1, 25))
-    return ordinalq.load(scenario).system.model, with_discipline(np.array([limits], float))
+    model = ordinalq.load(scenario).system.model
+    return model, model.layout.rows(np.array([limits], float))
 
 
 @given(systems_and_limits())
@@ -44,7 +45,7 @@ def test_the_wide_loop_and_the_plain_one_agree(case):
 def test_every_design_meets_the_same_customers_and_accounts_for_each(case):
     model, design = case
     designs = np.vstack(
-        [design, *(with_discipline(np.full(model.queues, np.inf), code) for code in range(3))]
+        [design, *(model.layout.rows(np.full(model.queues, np.inf), code) for code in range(3))]
     )
     totals = Replication(model, designs, Streams(1, "test"), 0, 20_000, epoch_customers=1).run_to(20_000)
     seen = totals[..., ADMITTED] + totals[..., LOST]
@@ -68,9 +69,9 @@ def test_simulate_gives_the_same_for_one_worker_and_two():
 
 def test_remembered_customers_change_nothing():
     system, memo = ordinalq.load(small()).system, {}
-    arguments = np.array(list(system.baselines.values())), Streams(0, "test"), range(3), 5000, 100, 1
-    fresh = system.simulate(*arguments)
-    assert all((system.simulate(*arguments, memo) == fresh).all() for _ in range(2))
+    designs, runs = np.array(list(system.baselines.values())), (Streams(0, "test"), range(3), 5000, 100, 1)
+    fresh = system.simulate(designs, Runs(*runs))
+    assert all((system.simulate(designs, Runs(*runs, memo)) == fresh).all() for _ in range(2))
     assert len(memo) == 3
 
 

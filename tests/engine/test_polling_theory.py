@@ -8,9 +8,10 @@ from chains import exact_waits_and_losses
 from systems import EXAMPLES, PACKING_LINE, assert_agrees, fixed, polling, small
 
 import ordinalq
-from ordinalq.engine.estimates import interval, pooled
-from ordinalq.engine.polling.costs import waits
-from ordinalq.engine.streams import Streams
+from ordinalq.engine.core.system import Runs
+from ordinalq.engine.kinds.polling.costs import waits
+from ordinalq.engine.sampling.estimates import interval, pooled
+from ordinalq.engine.sampling.streams import Streams
 
 
 @pytest.mark.parametrize(("design", "cost"), [("exhaustive", 2.1067), ("gated", 2.1900), ("limited", 3.7543)])
@@ -94,7 +95,7 @@ def test_pseudo_conservation_on_random_systems(seed, discipline):
         + (discipline == "gated") * total * squares / (1 - load)
     )
     design = system.baselines[discipline][None]
-    totals = system.simulate(design, Streams(seed, "test"), range(32), 40_000, 5000, 2)[0]
+    totals = system.simulate(design, Runs(Streams(seed, "test"), range(32), 40_000, 5000, 2))[0]
     assert_agrees(interval(*pooled(lambda sums: waits(sums) @ model.loads, totals), 32), law)
 
 

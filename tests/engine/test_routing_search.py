@@ -10,9 +10,9 @@ from hypothesis import strategies as st
 from systems import EXAMPLES, QUICK, assert_agrees, fixed, routing, strict_json, without_clock
 
 import ordinalq
-from ordinalq.engine.routing import exact, published
-from ordinalq.engine.routing.sequences import smooth_round_robin
-from ordinalq.tasks.exporting import export
+from ordinalq.engine.kinds.routing import exact, published
+from ordinalq.engine.kinds.routing.sequences import smooth_round_robin
+from ordinalq.tasks.storage.exporting import export
 
 THREE = ordinalq.load(routing(6))
 

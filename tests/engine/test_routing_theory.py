@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from systems import EXAMPLES, assert_agrees, fixed, routing
 
 import ordinalq
-from ordinalq.engine.routing import exact, kernel, ordering, sequences
+from ordinalq.engine.kinds.routing import exact, kernel, ordering, sequences
 
 COUNTS = st.lists(st.integers(0, 40), min_size=1, max_size=12).filter(any)
 
@@ -152,7 +152,7 @@ def test_the_best_random_split_of_ten_servers():
 def test_the_approximation_is_near_the_exact_cost(rate):
     system = ordinalq.load(routing(rate)).system
     sequence = sequences.billiard_period(np.array([2, 9, 16]))
-    assert system.theory.sequence_cost(sequence) == pytest.approx(
+    assert system.space.theory.sequence_cost(sequence) == pytest.approx(
         exact.sequence_cost(system.model, sequence), rel=0.02
     )
 

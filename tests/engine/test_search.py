@@ -8,14 +8,14 @@ from scipy import stats
 from systems import PACKING_LINE, small
 
 import ordinalq
-from ordinalq.engine.estimates import rank_correlation
-from ordinalq.engine.polling.published import published_substages
-from ordinalq.engine.search.conjugate_gradient import minimize
-from ordinalq.engine.search.genetic import binary_ga, evolve
-from ordinalq.engine.search.ledger import Ledger
-from ordinalq.engine.search.network import Network, fit_network
-from ordinalq.engine.stages.substages import ocba_shares
-from ordinalq.engine.streams import Streams
+from ordinalq.engine.kinds.polling.published import published_substages
+from ordinalq.engine.sampling.estimates import rank_correlation
+from ordinalq.engine.sampling.streams import Streams
+from ordinalq.engine.stages.ledger import Ledger
+from ordinalq.engine.stages.screening.genetic import binary_ga, evolve
+from ordinalq.engine.stages.selection.substages import ocba_shares
+from ordinalq.engine.stages.surrogate.conjugate_gradient import minimize
+from ordinalq.engine.stages.surrogate.mlp import MLP, fit_mlp
 
 TARGET = np.array([7, 8, 5, 4, 6, 3])
 
@@ -31,18 +31,18 @@ def test_conjugate_gradient_solves_a_badly_scaled_quadratic():
     assert losses == sorted(losses, reverse=True)
 
 
-def test_the_network_learns_a_smooth_function_and_survives_json():
+def test_the_mlp_learns_a_smooth_function_and_survives_json():
     rng = np.random.default_rng(0)
     inputs = rng.uniform(-2, 2, (1200, 2))
     targets = 100 + np.sin(inputs[:, :1]) * inputs[:, 1:]
-    network, _ = fit_network(inputs[:1000], targets[:1000], 12, rng, 400)
-    assert np.std(Network.from_json(network.to_json())(inputs[1000:]) - targets[1000:]) < 0.05 * targets.std()
+    mlp, _ = fit_mlp(inputs[:1000], targets[:1000], 12, rng, 400)
+    assert np.std(MLP.from_json(mlp.to_json())(inputs[1000:]) - targets[1000:]) < 0.05 * targets.std()
 
 
 def test_both_genetic_algorithms_reach_a_known_minimum():
     system, rng = ordinalq.load(PACKING_LINE).system, np.random.default_rng(0)
     published = binary_ga(system.grid, distance, rng, 1024, lowest=1)
-    ours = evolve(system.landscape, distance, rng, system.landscape.sample(rng, 500), 1024, 20)
+    ours = evolve(system.space, distance, rng, system.space.sample(rng, 500), 1024, 20)
     for found in published, ours:
         assert len(np.unique(found.designs, axis=0)) == 1024
         assert found.predicted[0] == distance(found.designs).min() < 1.15

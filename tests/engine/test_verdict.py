@@ -7,8 +7,10 @@ import pytest
 from systems import line, polling, routing, small
 
 import ordinalq
-from ordinalq.engine import pipeline
-from ordinalq.engine.options import Options
+from ordinalq.engine.core.options import Options
+from ordinalq.engine.core.stage import Context
+from ordinalq.engine.core.steps import Runner
+from ordinalq.engine.jobs.optimize import optimize_on
 
 TINY = {"budget": 200_000, "customers": 20_000}
 # Work is conserved and the queues are alike, so all designs but time-limited service cost the same.
@@ -24,12 +26,13 @@ def seeds_by_stage(monkeypatch, scenario, **options):
         seeds[names[-1]].add((sequence.entropy, *sequence.spawn_key))
         return sequence
 
-    def run(name, *arguments, **settings):
-        names.append(name)
-        return pipeline.run_directly(name, *arguments, **settings)
+    class Noting(Runner):
+        def output_of(self, step):
+            names.append(step.name)
+            return super().output_of(step)
 
     monkeypatch.setattr(np.random, "SeedSequence", spy)
-    pipeline.optimize(ordinalq.load(scenario), Options(**options), 1, run)
+    optimize_on(Noting(Context(ordinalq.load(scenario), 0, 1)), Options(**options))
     return seeds
 
 

@@ -1,14 +1,18 @@
 """The main flow, on a real Prefect server and a real MLflow store."""
 
+import html
 import json
+from itertools import pairwise
 from pathlib import Path
 
 import pandas as pd
 import pytest
+from kinds import SCENARIOS, sizes_for
 from systems import QUICK, polling, small, wait_until, without_clock
 
 import ordinalq
 from ordinalq import flows
+from ordinalq.engine.stages.long_run import robustness
 
 
 def only_run(store):
@@ -18,8 +22,6 @@ def only_run(store):
 
 @pytest.mark.parametrize("options", [QUICK, {"method": "paper", "customers": 100_000}])
 def test_a_tracked_run_equals_an_untracked_one_and_holds_everything(store, tmp_path, options):
-    from prefect import get_client
-
     scenario = small(name=["a = [1]", "b, 100%"], wait_cost=[10, 1], buffer=[9, 9])
     result = flows.optimize(scenario, seed=2, **options)
     assert without_clock(result) == without_clock(ordinalq.optimize(scenario, seed=2, **options))
@@ -35,15 +37,52 @@ def test_a_tracked_run_equals_an_untracked_one_and_holds_everything(store, tmp_p
     assert without_clock(json.loads((folder / "result.json").read_text())) == without_clock(result)
     assert ordinalq.load(folder / "scenario.json").digest == ordinalq.load(scenario).digest
     assert {"cost.png", "funnel.png", "waits.png"} <= {path.name for path in (folder / "plots").iterdir()}
-    tables = sorted((folder / "stages").iterdir())
     assert pd.read_parquet(next(folder.glob("stages/*-verdict.parquet")))["cost"][0] == result.cost.mean
 
-    def tasks_done():
-        with get_client(sync_client=True) as client:
-            tasks = [task for task in client.read_task_runs() if task.state.is_completed()]
-        return sum(str(task.flow_run_id) == run.data.tags["prefect.flow_run"] for task in tasks)
 
-    wait_until(lambda: tasks_done() == len(tables))
+CHAIN = ["train_surrogate", "screen_with_ga", "select_in_stages", "simulate_long", "publish_report"]
+
+
+@pytest.mark.parametrize("kind", SCENARIOS)
+def test_every_kind_goes_through_one_chain_of_tasks_and_reruns(store, kind, monkeypatch):
+    from prefect import get_client
+
+    # The report's table of sensitivities has a size that no option sets.
+    monkeypatch.setattr(robustness, "_MOST_BUDGET", 1e6)
+    result = flows.optimize(SCENARIOS[kind], **sizes_for(kind))
+    assert without_clock(result) == without_clock(ordinalq.optimize(SCENARIOS[kind], **sizes_for(kind)))
+    run = ordinalq.load_run(result)
+    assert without_clock(run.result) == without_clock(result)
+    assert result.advice in html.unescape(Path(result.report).read_text())
+
+    def finished_graph():
+        with get_client(sync_client=True) as client:
+            nodes = client.request("GET", f"/flow_runs/{run.tags['prefect.flow_run']}/graph").json()
+            tasks = [
+                client.read_task_run(node["id"]) for node in nodes if node["state"]["type"] == "COMPLETED"
+            ]
+        return tasks if len(tasks) == len(nodes) and any("publish" in task.name for task in tasks) else None
+
+    tasks = wait_until(finished_graph, 30)
+    names = {task.id: task.name.rpartition("-")[0] for task in tasks}
+    inputs = {
+        names[task.id]: {key: [names[each.id] for each in found] for key, found in task.task_inputs.items()}
+        for task in tasks
+    }
+    inside = {
+        name for name, found in inputs.items() if found.pop("__parents__", None) == ["select_in_stages"]
+    }
+    assert set(inputs) - inside == set(CHAIN)
+    for earlier, later in pairwise(CHAIN):
+        assert [name for found in inputs[later].values() for name in found] == [earlier]
+    assert "finals" in inside
+    assert inside >= {name for name in run.stages if name.startswith(("substage", "local search"))}
+    if "substage 2" in inside:
+        assert inputs["substage 2"]["inputs"] == ["substage 1"]
+
+    longer = flows.rerun(result, {"customers": 12_000})
+    assert (longer.customers, "finals" in ordinalq.load_run(longer).tags["reused_stages"]) == (12_000, True)
+    assert len(ordinalq.compare(result, longer, customers=2000)) == 2
 
 
 def test_a_failure_marks_the_run(store):

@@ -1,5 +1,6 @@
 """The same flows, for the kinds that are not polling."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -10,6 +11,7 @@ from systems import EXAMPLES, QUICK, assert_agrees, line, routing, without_clock
 
 import ordinalq
 from ordinalq import flows
+from ordinalq.engine.kinds.network.system import NetworkSystem
 
 
 def difference(first, second, customers):
@@ -62,7 +64,8 @@ def test_a_network_goes_through_the_same_flows(store, monkeypatch):
     scenario, small = line(target_throughput=4.2), {"budget": 1_000_000, "customers": 200_000}
     scenario["stations"][0]["name"] = "<b>$x$"
     # The usual size is for rare losses, and no option sets it.
-    monkeypatch.setattr(type(ordinalq.load(scenario).system), "sensitivity_budget", 5e6)
+    usual = NetworkSystem.sizes.func
+    monkeypatch.setattr(NetworkSystem, "sizes", property(lambda self: replace(usual(self), sensitivity=5e6)))
     result = flows.optimize(scenario, **small)
     assert without_clock(result) == without_clock(ordinalq.optimize(scenario, **small))
     run, page = ordinalq.load_run(result), Path(result.report).read_text()

@@ -8,7 +8,7 @@ from systems import QUICK, polling, small
 
 import ordinalq
 from ordinalq import flows
-from ordinalq.engine.offline import checked_plan
+from ordinalq.engine.stages.surrogate.offline import checked_plan
 
 SCENARIO = small(wait_cost=[10, 1], loss_cost=[20, 2])
 SIZES = {"designs": 24, "rate_vectors": 40, "customers": 20_000}

@@ -10,7 +10,7 @@ from playwright.sync_api import expect, sync_playwright
 from systems import QUICK, small
 
 from ordinalq import flows
-from ordinalq.flows.dashboards import dashboards
+from ordinalq.flows.runtime.dashboards import dashboards
 
 CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")
 

@@ -16,6 +16,13 @@ def test_help_imports_nothing_heavy():
     assert not imported & {"numpy", "numba", "pandas", "pydantic", "mlflow", "prefect"}
 
 
+def test_a_tracked_command_leaves_the_slow_imports_to_its_run_writer():
+    code = "import sys, ordinalq.flows.optimizing, ordinalq.flows.simulating; print(*sys.modules)"
+    done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True)
+    assert "prefect" in done.stdout.split()
+    assert not set(done.stdout.split()) & {"matplotlib", "mlflow", "pandas", "pyarrow", "scipy.optimize"}
+
+
 def test_untracked_json_is_the_python_result_and_stores_nothing(command, tmp_path, monkeypatch):
     monkeypatch.delenv("ORDINALQ_HOME")
     printed = strict_json(command("optimize", PACKING_LINE, "--no-track", "--json", *QUICK_FLAGS).stdout)

@@ -11,7 +11,7 @@ from processes import kill_family, running
 from systems import PACKING_LINE, QUICK, QUICK_FLAGS, small, strict_json, wait_until, without_clock
 
 import ordinalq
-from ordinalq.tasks.store import Store
+from ordinalq.tasks.storage.store import Store
 
 QUIET = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
 

@@ -9,7 +9,7 @@ import pytest
 from systems import EXAMPLES, QUICK_FLAGS, ROOT, polling
 
 import ordinalq
-from ordinalq.engine.study_plan import checked_study
+from ordinalq.engine.jobs.study_plan import checked_study
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 SMALL = {

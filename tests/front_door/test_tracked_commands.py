@@ -8,7 +8,7 @@ from urllib.request import urlopen
 import pytest
 from systems import PACKING_LINE, QUICK_FLAGS, strict_json, wait_until
 
-from ordinalq.tasks.store import Store
+from ordinalq.tasks.storage.store import Store
 
 
 def test_a_first_run_needs_no_server_and_shows_in_the_ui(command, tmp_path, monkeypatch):

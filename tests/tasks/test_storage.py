@@ -7,15 +7,16 @@ from hypothesis.extra.numpy import array_shapes, arrays
 from systems import polling
 
 import ordinalq
-from ordinalq.engine.stages.stage import Stage
-from ordinalq.tasks import plots
-from ordinalq.tasks.store import Store
-from ordinalq.tasks.tables import read_parquet, stage_from_parquet, stage_to_parquet, to_parquet
+from ordinalq.engine.core.stage import StoredStage
+from ordinalq.tasks.reporting import plots
+from ordinalq.tasks.storage.store import Store
+from ordinalq.tasks.storage.tables import read_parquet, stage_from_parquet, stage_to_parquet, to_parquet
 
 
 @given(arrays(float, array_shapes(max_dims=3)))
 def test_a_stage_comes_back_from_parquet_exactly(column):
-    stage = Stage({"totals": column, "kept": np.ones(len(column), bool)}, 7, {"a": [0.1]}, {"loss": [1.0]})
+    table = {"totals": column, "kept": np.ones(len(column), bool)}
+    stage = StoredStage(table, 7, {"loss": [1.0]}, facts={"a": [0.1]})
     back, key = stage_from_parquet(stage_to_parquet(stage, ["x"] * len(column), "key"), "file")
     np.testing.assert_array_equal(back.table["totals"], column)
     assert (back.spent, back.facts, back.curves, key) == (7, stage.facts, stage.curves, "key")

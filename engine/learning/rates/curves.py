@@ -6,9 +6,10 @@ whose posterior is kept on a grid. Recent batches weigh most, so the fit is best
 
 import numpy as np
 
-from ordinalq.engine.arrays import Floats
-from ordinalq.engine.learning.protocol import Json, Method
+from ordinalq.engine.learning.protocol import Method
 from ordinalq.engine.learning.rates.experience import Batches
+from ordinalq.engine.support.arrays import Floats
+from ordinalq.engine.support.formats import Json
 
 _FIRST_BATCH, _LARGEST_BATCH, _BATCH_SHARE = 10, 2000, 1 / 16
 _DRAWS, _STRIDE = 24, 32
@@ -44,11 +45,9 @@ class CurveFit(Method):
     def _curve(self, rates: Floats, unknowns: Floats, customers: int) -> Floats:
         variability, second = unknowns
         population = self._problem.population
-        return (
-            loop(rates, variability, second, population)
-            if population
-            else one_server(rates, variability, second, customers)
-        )
+        if population:
+            return loop(rates, variability, second, population)
+        return one_server(rates, variability, second, customers)
 
     def _likely(self) -> Floats:
         """Evenly spaced draws from the posterior."""
@@ -81,19 +80,14 @@ class CurveFit(Method):
         count = int(np.clip(_BATCH_SHARE * self._customers, _FIRST_BATCH, _LARGEST_BATCH))
         horizon = 4 * (self._customers + count)
         rates = self._cheapest(horizon)
-        swing = (
-            _SWING
-            / (1 + max(self._queue(rates, horizon), 0))
-            / (1 + self._customers / _SWING_FADES_AFTER) ** 0.25
-        )
-        swung = np.clip(
-            rates * np.exp(swing * (-1.0) ** (number + np.arange(len(rates)))), *self._problem.bounds
-        )
+        fading = (1 + self._customers / _SWING_FADES_AFTER) ** 0.25
+        swing = _SWING / (1 + max(self._queue(rates, horizon), 0)) / fading
+        signs = (-1.0) ** (number + np.arange(len(rates)))
+        swung = np.clip(rates * np.exp(swing * signs), *self._problem.bounds)
         # Beside a step in the service cost, only the swings that cost little are made.
         jump = self._problem.cost(swung, 0) - self._problem.cost(rates, 0)
-        steep = jump > 4 * swing * abs(
-            self._problem.cost(rates, self._curve(rates, self._likely(), horizon).mean())
-        )
+        expected = self._curve(rates, self._likely(), horizon).mean()
+        steep = jump > 4 * swing * abs(self._problem.cost(rates, expected))
         return {"rates": (rates if steep else swung).tolist(), "customers": count}
 
     def answer(self, rng: np.random.Generator) -> Json:

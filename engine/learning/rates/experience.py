@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from ordinalq.engine.arrays import Floats
-from ordinalq.engine.errors import InputError
-from ordinalq.engine.learning.protocol import Json
-from ordinalq.engine.learning.rates.scenario import RateScenario
-from ordinalq.engine.schema import Positive, Table, Whole, check
+from ordinalq.engine.learning.rates.keys import RateKeys
+from ordinalq.engine.support.arrays import Floats
+from ordinalq.engine.support.errors import InputError
+from ordinalq.engine.support.formats import Json
+from ordinalq.engine.support.schema import Positive, Table, Whole, check
 
 _MAX_PAST_ROWS, _FEW_CUSTOMERS = 5000, 2000
 
@@ -21,7 +21,7 @@ class _Trial(Table):
 
 
 class Batches:
-    def __init__(self, problem: RateScenario, stored: Json | None) -> None:
+    def __init__(self, problem: RateKeys, stored: Json | None) -> None:
         self.problem = problem
         # Each is the rates, the customers, and their mean time in the system.
         self.rows: list[Any] = list(stored["batches"]) if stored else []
@@ -38,13 +38,8 @@ class Batches:
     def add(self, trial: Json, times: Floats) -> float:
         if times.mean() < 1e-30:
             raise InputError("tell: the time in the system counts the service too, so it cannot be zero.")
-        self.rows.append(
-            [
-                trial["rates"],
-                len(times) if times.ndim and len(times) > 1 else trial["customers"],
-                float(times.mean()),
-            ]
-        )
+        customers = len(times) if times.ndim and len(times) > 1 else trial["customers"]
+        self.rows.append([trial["rates"], customers, float(times.mean())])
         return float(self.problem.cost(np.array(trial["rates"]), times.mean()))
 
     def read(self, path: Path) -> None:

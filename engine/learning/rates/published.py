@@ -7,9 +7,10 @@ import math
 
 import numpy as np
 
-from ordinalq.engine.arrays import Floats
-from ordinalq.engine.learning.protocol import Json, Method
+from ordinalq.engine.learning.protocol import Method
 from ordinalq.engine.learning.rates.experience import Batches
+from ordinalq.engine.support.arrays import Floats
+from ordinalq.engine.support.formats import Json
 
 # Our copy lacks the first three. The temperature, a share of the least cost seen, fits its table 5.2.
 TEMPERATURE, FIRST_CUSTOMERS, STEPS_AFTER, RANDOM_SHARE = 0.05, 10, 50, 0.25
@@ -37,10 +38,8 @@ class RandomSearch(Method):
             place[axis] += point["v"] * (-1) ** side
         elif not point["customers"]:
             customers = int(FIRST_CUSTOMERS + math.sqrt(memory["iteration"]))
-        return {
-            "rates": np.clip(place**self._power, *self._seen.problem.bounds).tolist(),
-            "customers": customers,
-        }
+        rates = np.clip(place**self._power, *self._seen.problem.bounds)
+        return {"rates": rates.tolist(), "customers": customers}
 
     def note(self, asked: Json, done: Json, cost: float) -> None:
         if not np.allclose(done["rates"], asked["rates"], rtol=0.02, atol=0):  # a real machine may round
@@ -103,9 +102,8 @@ class RandomSearch(Method):
         if not (points := self._all_points()):
             return self._seen.report(self._seen.problem.bounds[1])
         most = max(point["customers"] for point in points)
-        best = min(
-            (point for point in points if point["customers"] >= most / 10), key=lambda point: point["cost"]
-        )
+        well_tried = (point for point in points if point["customers"] >= most / 10)
+        best = min(well_tried, key=lambda point: point["cost"])
         return self._seen.report(np.array(best["at"]) ** self._power)
 
 

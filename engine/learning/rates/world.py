@@ -5,13 +5,13 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 from numba import njit
 
-from ordinalq.engine.arrays import Floats
-from ordinalq.engine.distributions import Time
-from ordinalq.engine.estimates import Estimate, interval, paired_gain
-from ordinalq.engine.learning.protocol import Json
-from ordinalq.engine.learning.rates.scenario import RateScenario
-from ordinalq.engine.stages.stage import Stage
-from ordinalq.engine.streams import Streams
+from ordinalq.engine.core.stage import Findings
+from ordinalq.engine.learning.rates.keys import RateKeys
+from ordinalq.engine.sampling.distributions import Time
+from ordinalq.engine.sampling.estimates import Estimate, interval, paired_gain
+from ordinalq.engine.sampling.streams import Streams
+from ordinalq.engine.support.arrays import Floats
+from ordinalq.engine.support.formats import Json
 
 _REPLICATIONS, _LENGTH, _WARM_UP = 32, 250_000, 50_000
 
@@ -42,7 +42,7 @@ def circulate(draws: Floats, rates: Floats, state: Floats, sojourns: Floats) -> 
 class Queue:
     unit = "customers"
 
-    def __init__(self, problem: RateScenario, streams: Streams) -> None:
+    def __init__(self, problem: RateKeys, streams: Streams) -> None:
         self._problem, self._streams, self._rng = problem, streams, streams.generator()
         self._gap = problem.arrival and problem.arrival.distribution()
         self._works = [(server.service or Time(mean=1)).distribution() for server in problem.servers]
@@ -73,55 +73,42 @@ class Queue:
     def _steady(self, draws: Floats, designs: Floats) -> Floats:
         """The mean time in the system after a warm-up, on common random numbers."""
         warm_up = min(_WARM_UP, draws.shape[1] // 5)
-        return np.array(
-            [
-                self._sojourns(draws, rates, self._empty())[warm_up:].mean()
-                if self._load(rates) < 1
-                else np.inf
-                for rates in designs
-            ]
-        )
+        means = np.full(len(designs), np.inf)
+        for row, rates in enumerate(designs):
+            if self._load(rates) < 1:
+                means[row] = self._sojourns(draws, rates, self._empty())[warm_up:].mean()
+        return means
 
-    def judge(self, design: Json, trials: Mapping[str, np.ndarray]) -> Stage:
+    def judge(self, design: Json, trials: Mapping[str, np.ndarray]) -> Findings:
         problem, ours = self._problem, np.array(design["rates"])
         draws = self._draw(self._streams.child("search").generator(), 1_000_000 if self._gap else 100_000)
         best = problem.cheapest(lambda designs: self._steady(draws, designs), 32 if self._gap else 64)
         designs, fresh = np.array([ours, best]), self._streams.child("last")
-        runs = np.array(
-            [
-                problem.cost(designs, self._steady(self._draw(fresh.generator(number), _LENGTH), designs))
-                for number in range(_REPLICATIONS)
-            ]
-        ).T
+        fresh_draws = (self._draw(fresh.generator(number), _LENGTH) for number in range(_REPLICATIONS))
+        runs = np.array([problem.cost(designs, self._steady(each, designs)) for each in fresh_draws]).T
         cost, least = map(_estimate, runs)
         assert least, "the scenario's fastest rate is stable"
-        gain = cost and least.low > 0 and paired_gain(lambda sums: sums, *runs)
+        gain = paired_gain(lambda sums: sums, *runs) if cost and least.low > 0 else None
         words = " and ".join(f"{rate:.4g}" for rate in ours) + (
             "" if len(ours) > 1 else f" (a mean service of {1 / ours[0]:.4g})"
         )
-        facts = {
+        advice = f"Serve at a rate of {words}. In the long run that costs {cost} a customer."
+        if not cost:
+            advice = f"The learner's rate of {words} is too slow: the queue would grow for ever."
+        baseline = {"design": {"rates": best.tolist()}, "cost": vars(least), "gain": gain and vars(gain)}
+        found: Json = {
             "measure": "cost a customer",
             "cost": cost and vars(cost),
-            "baselines": {
-                "best": {
-                    "design": {"rates": best.tolist()},
-                    "cost": vars(least),
-                    "gain": vars(gain) if gain else None,
-                }
-            },
-            "advice": f"Serve at a rate of {words}. In the long run that costs {cost} a customer."
-            if cost
-            else f"The learner's rate of {words} is too slow: the queue would grow for ever.",
+            "baselines": {"best": baseline},
+            "advice": advice,
             "notes": self._cautions(designs, trials),
         }
         # The best rates on the very customers that the learner met, so that their luck cancels.
         twin = Queue(problem, self._streams)
-        served = [
-            twin.run({"rates": best, "customers": size}, size)[0].mean() for size in trials["size"].tolist()
-        ]
-        return Stage(
-            {"regret": trials["size"] * (trials["cost"] - problem.cost(best, np.array(served)))}, facts=facts
-        )
+        sizes = trials["size"].tolist()
+        served = [twin.run({"rates": best, "customers": size}, size)[0].mean() for size in sizes]
+        regret = trials["size"] * (trials["cost"] - problem.cost(best, np.array(served)))
+        return Findings({"regret": regret}, json=found)
 
     def _cautions(self, designs: Floats, trials: Mapping[str, np.ndarray]) -> list[str]:
         if not self._gap:
@@ -129,12 +116,9 @@ class Queue:
         busiest = max(load for rates in designs if (load := self._load(rates)) < 1)
         settling = 4 * (self._gap.scv + self._works[0].scv) / (1 - busiest) ** 2
         overloaded = np.average(trials["tried"][:, 0] * self._gap.mean <= 1, weights=trials["size"])
-        cautions = {
-            "At this load the queue may not have settled, so the long-run costs may be too low.": settling
-            > _WARM_UP,
-            f"{overloaded:.0%} of customers were served slower than they arrive. Raise min_rate.": overloaded
-            > 0.05,
-        }
+        unsettled = "At this load the queue may not have settled, so the long-run costs may be too low."
+        slow = f"{overloaded:.0%} of customers were served slower than they arrive. Raise min_rate."
+        cautions = {unsettled: settling > _WARM_UP, slow: overloaded > 0.05}
         return [text for text, holds in cautions.items() if holds]
 
 

@@ -9,9 +9,9 @@ from itertools import combinations
 import networkx as nx
 import numpy as np
 
-from ordinalq.engine.arrays import Floats
-from ordinalq.engine.errors import InputError
 from ordinalq.engine.learning.routes.graph import Graph, Route
+from ordinalq.engine.support.arrays import Floats
+from ordinalq.engine.support.errors import InputError
 
 # Exchanges of two pairs grow with the fourth power of the faces.
 _MOST_FACES, _MOST_FACES_FOR_TWO_PAIRS = 1000, 60

@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from ordinalq.engine.arrays import Floats
-from ordinalq.engine.errors import InputError, suggest
-from ordinalq.engine.estimates import share_interval
-from ordinalq.engine.learning.protocol import Json
 from ordinalq.engine.learning.routes.graph import HOPELESS, Graph, Route
+from ordinalq.engine.sampling.estimates import share_interval
+from ordinalq.engine.support.arrays import Floats
+from ordinalq.engine.support.errors import InputError, suggest
+from ordinalq.engine.support.formats import Json
 
 _KEPT_TIMES, _MAX_PAST_ROWS, _FEW_TRIALS = 1000, 1_000_000, 30
 
@@ -114,8 +114,5 @@ class Journeys:
                 f"This very route has had fewer than {_FEW_TRIALS} trials, so there may be a better one."
             )
         share = vars(share_interval(on_time, trials)) if trials else None
-        return {
-            "design": {"route": graph.as_trial(route)["route"]},
-            "observed": {"trials": trials, "on_time": share},
-            "notes": notes,
-        }
+        design = {"route": graph.as_trial(route)["route"]}
+        return {"design": design, "observed": {"trials": trials, "on_time": share}, "notes": notes}

@@ -7,9 +7,9 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
 
-from ordinalq.engine.arrays import Floats, Integers
-from ordinalq.engine.errors import InputError
-from ordinalq.engine.learning.protocol import Json
+from ordinalq.engine.support.arrays import Floats, Integers
+from ordinalq.engine.support.errors import InputError
+from ordinalq.engine.support.formats import Json
 
 # Nodes by number. A tour starts at node 0, and names each node once.
 Route = tuple[int, ...]
@@ -99,9 +99,8 @@ class Graph:
 
     def slack(self, mean: Floats, variance: Floats) -> Floats:
         """Standard deviations from a route's mean up to the deadline. On the dot is in time."""
-        return (self.deadline * (1 + 1e-11) - mean) / np.sqrt(
-            np.maximum(variance, 0) + (1e-12 * self.deadline) ** 2
-        )
+        spread = np.sqrt(np.maximum(variance, 0) + (1e-12 * self.deadline) ** 2)
+        return (self.deadline * (1 + 1e-11) - mean) / spread
 
     def totals(self, route: Route, moments: Floats) -> Floats:
         """`moments` has a row of the edges' means, and one of their variances."""
@@ -134,11 +133,8 @@ class Graph:
             while gaps and len(found) < _MOST_SEARCHES:
                 quick, steady = gaps.pop(0)
                 (low, wide), (high, narrow) = found[quick], found[steady]
-                if (
-                    low < high
-                    and narrow < wide
-                    and self.slack(low, narrow) > max(self.slack(*each) for each in found.values())
-                ):
+                best = max(self.slack(*each) for each in found.values())
+                if low < high and narrow < wide and self.slack(low, narrow) > best:
                     middle = search(wide - narrow, high - low)
                     if low < found[middle][0] < high:
                         gaps += [(quick, middle), (middle, steady)]

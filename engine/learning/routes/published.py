@@ -4,12 +4,13 @@ import math
 
 import numpy as np
 
-from ordinalq.engine.arrays import Floats
-from ordinalq.engine.estimates import share_interval
-from ordinalq.engine.learning.protocol import Json, Method
+from ordinalq.engine.learning.protocol import Method
 from ordinalq.engine.learning.routes.dual import Dual
 from ordinalq.engine.learning.routes.experience import Journeys
 from ordinalq.engine.learning.routes.graph import Graph, Route
+from ordinalq.engine.sampling.estimates import share_interval
+from ordinalq.engine.support.arrays import Floats
+from ordinalq.engine.support.formats import Json
 
 GAMMA, THETA, RANDOM_SHARE, TWO_PAIRS_EVERY = 0.85, 0.4, 0.25, 200
 

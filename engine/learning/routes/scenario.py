@@ -10,12 +10,13 @@ from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, Self
 import networkx as nx
 from pydantic import Field, model_validator
 
-from ordinalq.engine.distributions import Time
-from ordinalq.engine.errors import InputError, suggest
-from ordinalq.engine.learning.protocol import Experience, Json, Method, Problem, World
-from ordinalq.engine.schema import Name, Positive, Table, Whole, check
-from ordinalq.engine.stations import StationList, with_samples
-from ordinalq.engine.streams import Streams
+from ordinalq.engine.core.stations import StationList, with_samples
+from ordinalq.engine.learning.protocol import Experience, Method, Problem, World
+from ordinalq.engine.sampling.distributions import Time
+from ordinalq.engine.sampling.streams import Streams
+from ordinalq.engine.support.errors import InputError, suggest
+from ordinalq.engine.support.formats import Json
+from ordinalq.engine.support.schema import Name, Positive, Table, Whole, check
 
 if TYPE_CHECKING:
     from ordinalq.engine.learning.routes.graph import Graph
@@ -72,18 +73,16 @@ class RouteScenario(Problem):
     def graph(self) -> "Graph":
         from ordinalq.engine.learning.routes.graph import Graph  # Numba is slow to import
 
-        return Graph(
-            self.station_names, [(edge.start, edge.end) for edge in self.edges], self.ends, self.deadline
-        )
+        pairs = [(edge.start, edge.end) for edge in self.edges]
+        return Graph(self.station_names, pairs, self.ends, self.deadline)
 
     @property
     def length(self) -> int:
         return self.trials
 
     def blind(self) -> Problem:
-        return self.model_copy(
-            update={"edges": tuple(edge.model_copy(update={"time": None}) for edge in self.edges)}
-        )
+        untimed = tuple(edge.model_copy(update={"time": None}) for edge in self.edges)
+        return self.model_copy(update={"edges": untimed})
 
     def experience(self, stored: Json | None) -> Experience:
         from ordinalq.engine.learning.routes.experience import Journeys
@@ -155,9 +154,8 @@ _EDGES = StationList("edges", "edge", Edge, _Defaults, ("time",), MAX_EDGES)
 
 def resolve(data: Mapping[str, Any], folder: Path) -> RouteScenario:
     keys = dict(_EDGES.from_spreadsheet(data, folder))
-    defaults = with_samples(
-        check(_Defaults, keys.pop("defaults", {}), "defaults").model_dump(), ["time"], folder, "defaults"
-    )
+    written = check(_Defaults, keys.pop("defaults", {}), "defaults").model_dump()
+    defaults = with_samples(written, ["time"], folder, "defaults")
     if keys["kind"] == "tour" and "cities" in keys:
         if "edges" in keys:
             raise InputError("give cities or edges, not both.")
@@ -166,10 +164,9 @@ def resolve(data: Mapping[str, Any], folder: Path) -> RouteScenario:
         isinstance(each, Mapping) for each in edges
     ):
         _EDGES.check_count(len(edges))
+        places = {f"edge {number}": edge for number, edge in enumerate(edges, start=1)}
         keys["edges"] = [
-            check(Edge, defaults | with_samples(edge, ["time"], folder, place), place)
-            for number, edge in enumerate(edges, start=1)
-            for place in [f"edge {number}"]
+            check(Edge, defaults | with_samples(places[at], ["time"], folder, at), at) for at in places
         ]
     return check(PathScenario, keys) if keys["kind"] == "path" else check(TourScenario, keys)
 
@@ -191,11 +188,6 @@ def _between(cities: Any, usual: Json | None, folder: Path) -> list[Json]:
     edges = []
     for start, end in combinations(range(len(names)), 2):
         mean = float(distances[start, end])
-        edges.append(
-            {
-                "from": names[start],
-                "to": names[end],
-                "time": usual and (usual | {"mean": mean} if mean else 0),
-            }
-        )
+        time = usual and (usual | {"mean": mean} if mean else 0)
+        edges.append({"from": names[start], "to": names[end], "time": time})
     return edges

@@ -10,10 +10,11 @@ from itertools import islice
 import numpy as np
 from scipy.special import ndtr
 
-from ordinalq.engine.arrays import Floats
-from ordinalq.engine.learning.protocol import Json, Method
+from ordinalq.engine.learning.protocol import Method
 from ordinalq.engine.learning.routes.experience import Journeys
 from ordinalq.engine.learning.routes.graph import Route
+from ordinalq.engine.support.arrays import Floats
+from ordinalq.engine.support.formats import Json
 
 # An edge's variance starts as if from this many observations, at the pooled variance for its mean.
 _PRIOR_WEIGHT = 12
@@ -77,11 +78,10 @@ class Thompson(Method):
         moments = np.array([seen.wary_means(), self._variances()])
         routes = graph.contenders(moments, rng, tuple(self.memory["leader"]), kicks)[:_CONTENDERS]
         usual = np.where(seen.counts > 0, self._usual_moments(), moments)
-        routes += (
-            graph.contenders(usual, rng, routes[0], kicks)[:2]
-            if graph.ends
-            else [graph.shortest(usual[0], rng, routes[0], kicks)]
-        )
+        if graph.ends:
+            routes += graph.contenders(usual, rng, routes[0], kicks)[:2]
+        else:
+            routes.append(graph.shortest(usual[0], rng, routes[0], kicks))
         routes.append(tuple(self.memory["underrated"] or routes[0]))
         edges = {route: graph.edges(route) for route in routes}
         times = {

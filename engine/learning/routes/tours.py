@@ -3,7 +3,7 @@
 import numpy as np
 from numba import njit
 
-from ordinalq.engine.arrays import Flags, Floats, Integers
+from ordinalq.engine.support.arrays import Flags, Floats, Integers
 
 
 @njit(nogil=True, cache=True)

@@ -5,13 +5,13 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from ordinalq.engine.arrays import Floats
-from ordinalq.engine.distributions import Distribution
-from ordinalq.engine.estimates import Estimate, paired_gain, share_interval
-from ordinalq.engine.learning.protocol import Json
+from ordinalq.engine.core.stage import Findings
 from ordinalq.engine.learning.routes.graph import Graph, Route
-from ordinalq.engine.stages.stage import Stage
-from ordinalq.engine.streams import Streams
+from ordinalq.engine.sampling.distributions import Distribution
+from ordinalq.engine.sampling.estimates import Estimate, paired_gain, share_interval
+from ordinalq.engine.sampling.streams import Streams
+from ordinalq.engine.support.arrays import Floats
+from ordinalq.engine.support.formats import Json
 
 _ROUGH, _FINE, _LAST = 2048, 32_768, 262_144
 _OFTEN_TRIED, _RESTARTS, _KICKS, _BATCHES = 20, 4, 2000, 32
@@ -59,7 +59,7 @@ class Roads:
         quickest = min(quick, key=lambda route: graph.totals(route, moments)[0])
         return quickest, graph.contenders(moments, rng, quickest, _KICKS)
 
-    def judge(self, design: Json, trials: Mapping[str, np.ndarray]) -> Stage:
+    def judge(self, design: Json, trials: Mapping[str, np.ndarray]) -> Findings:
         graph, tried = self._graph, [tuple(row[row >= 0].tolist()) for row in trials["tried"]]
         ours, counts = graph.route_of(design), Counter(tried)
         quickest, contenders = self._contenders(ours)
@@ -75,18 +75,12 @@ class Roads:
         missed = self._late(totals).reshape(3, _BATCHES, -1).sum(axis=2).astype(float)
         costs = [share_interval(int(each.sum()), _LAST) for each in missed]
         gains = [paired_gain(lambda sums: sums, missed[0], each) for each in missed]
-        baselines = {
-            name: {
-                "design": {"route": graph.as_trial(route)["route"]},
-                "cost": vars(cost),
-                "gain": gain and vars(gain),
-            }
-            for name, route, cost, gain in zip(
-                ("best", "quickest"), (best, quickest), costs[1:], gains[1:], strict=True
-            )
-        }
+        baselines = {}
+        for at, (name, route) in enumerate([("best", best), ("quickest", quickest)], start=1):
+            shown, gain = {"route": graph.as_trial(route)["route"]}, gains[at]
+            baselines[name] = {"design": shown, "cost": vars(costs[at]), "gain": gain and vars(gain)}
         on_time = share_interval(_LAST - int(missed[0].sum()), _LAST)
-        facts = {
+        found = {
             "measure": "share late",
             "cost": vars(costs[0]),
             "on_time": vars(on_time),
@@ -95,7 +89,7 @@ class Roads:
             "notes": [f"A route exists with a chance of {_chance(1 - costs[1].mean)}. Run more trials."]
             * (costs[0].low > costs[1].high + _CLEARLY_WORSE),
         }
-        return Stage({"regret": np.array([gaps[route] for route in tried])}, facts=facts)
+        return Findings({"regret": np.array([gaps[route] for route in tried])}, json=found)
 
     def _advice(self, names: list[str], on_time: Estimate, best: Estimate, totals: Floats) -> str:
         shown = names if len(names) <= _NAMED_IN_WORDS else [*names[:5], f"{len(names) - 6} more", names[-1]]

@@ -9,27 +9,26 @@ from typing import Annotated
 import typer
 
 from ordinalq import __version__
-from ordinalq.cli import evidence, fitting, history, learning, operating, serving, solving, training
-from ordinalq.engine.errors import InputError, StoreError
+from ordinalq.cli.analyze import analyze
+from ordinalq.cli.compare import compare
+from ordinalq.cli.fit import fit
+from ordinalq.cli.learn import learn
+from ordinalq.cli.optimize import optimize
+from ordinalq.cli.prune import prune
+from ordinalq.cli.rerun import rerun
+from ordinalq.cli.runs import runs
+from ordinalq.cli.schedule import schedule
+from ordinalq.cli.simulate import simulate
+from ordinalq.cli.study import study
+from ordinalq.cli.train import train
+from ordinalq.cli.ui import ui
+from ordinalq.engine.support.errors import InputError, StoreError
 
 app = typer.Typer(
     no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None
 )
-for _command in (
-    solving.optimize,
-    solving.simulate,
-    fitting.fit,
-    operating.schedule,
-    training.train,
-    evidence.study,
-    evidence.analyze,
-    learning.learn,
-    history.runs,
-    history.compare,
-    history.rerun,
-    operating.prune,
-    serving.ui,
-):
+_SOLVERS = optimize, simulate, fit, schedule, train, study, analyze, learn
+for _command in *_SOLVERS, runs, compare, rerun, prune, ui:
     app.command()(_command)
 
 

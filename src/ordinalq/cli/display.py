@@ -12,11 +12,11 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from ordinalq.engine.documents import Block, Heading, Lead, Rows
-from ordinalq.engine.progress import listener
+from ordinalq.engine.support.documents import Block, Heading, Lead, Rows
+from ordinalq.engine.support.progress import listener
 
 if TYPE_CHECKING:
-    from ordinalq.engine.results import Result
+    from ordinalq.engine.core.results import Result
 
 _PIPE_WIDTH = 110
 _LOG_EVERY_SECONDS = 5
@@ -47,9 +47,8 @@ def print_table(rows: list[list[str]], text_columns: int = 1) -> None:
     """The first row is the header. Columns after the first `text_columns` hold numbers."""
     table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
     for number, title in enumerate(rows[0]):
-        table.add_column(
-            Text(printable(title)), justify="left" if number < text_columns else "right", overflow="fold"
-        )
+        side: Any = "left" if number < text_columns else "right"
+        table.add_column(Text(printable(title)), justify=side, overflow="fold")
     for row in rows[1:]:
         table.add_row(*(Text(printable(cell)) for cell in row))
     _console().print(table, "")
@@ -88,11 +87,11 @@ def print_blocks(blocks: Sequence[Block]) -> None:
 
 
 def print_result(result: "Result") -> None:
-    from ordinalq.engine import summary
+    from ordinalq.engine.core import summary
 
     say("")
-    print_blocks(summary.brief(result))
-    for line in summary.caption(result), *summary.search_lines(result):
+    print_blocks(result.brief())
+    for line in result.caption, *summary.search_lines(result.search):
         say(line, "dim")
     for note in result.notes:
         say(f"Note: {note}")
@@ -100,13 +99,13 @@ def print_result(result: "Result") -> None:
         say(f"\n{result.advice}", "bold")
     elif result.targets:
         say("")
-        print_table(summary.target_rows(result), text_columns=2)
+        print_table(summary.target_rows(result.targets), text_columns=2)
 
 
 def print_outcome(outcome: Any) -> None:
     """A result, or the JSON of another command."""
     if isinstance(outcome, dict):
-        from ordinalq.engine.briefs import BRIEFS
+        from ordinalq.engine.jobs.briefs import BRIEFS
 
         say("")
         print_blocks(BRIEFS[outcome["command"]](outcome))

@@ -6,16 +6,16 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from ordinalq.engine.errors import InputError, StoreError
+from ordinalq.engine.support.errors import InputError, StoreError
 
 _BEGAN = time.perf_counter()
 
 
 def start_tracking(with_prefect: bool = True, needs_runs: bool = False) -> None:
     """Start the slow helpers now, beside the imports that are still to come."""
-    from ordinalq.flows.server import start_early
-    from ordinalq.tasks.scribe import start_helper
-    from ordinalq.tasks.store import Store
+    from ordinalq.flows.runtime.server import start_early
+    from ordinalq.tasks.storage.store import Store
+    from ordinalq.tasks.tracking.background import start_writer_process
 
     store = Store.from_environment()
     if needs_runs and not store.exists:
@@ -23,7 +23,7 @@ def start_tracking(with_prefect: bool = True, needs_runs: bool = False) -> None:
     if with_prefect:
         start_early(store)
     if not needs_runs:  # to read runs, this process imports MLflow anyway
-        start_helper()
+        start_writer_process()
 
 
 @contextmanager
@@ -55,7 +55,7 @@ def show(work: Callable[[], Any], as_json: bool, export: Path | None = None) -> 
     else:
         display.print_outcome(outcome)
     if export:
-        from ordinalq.tasks import exporting
+        from ordinalq.tasks.storage import exporting
 
         exporting.export(outcome, export)
     if failure:

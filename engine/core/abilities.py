@@ -1,0 +1,223 @@
+"""What a kind of system may add to `System`. Beside each protocol stands what happens without it."""
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, Protocol, TypeVar, cast, runtime_checkable
+
+import numpy as np
+
+from ordinalq.engine.core.result_parts import Station, Target
+from ordinalq.engine.core.space import Grid, Sampled, Variation
+from ordinalq.engine.core.system import Runs, System
+from ordinalq.engine.readers.arrivals import Arrivals
+from ordinalq.engine.sampling.estimates import Estimate
+from ordinalq.engine.sampling.streams import Streams
+from ordinalq.engine.support.arrays import Flags, Floats, stacked
+from ordinalq.engine.support.documents import Block
+from ordinalq.engine.support.errors import InputError, UnstableError
+from ordinalq.engine.support.parallel import map_in_threads
+
+Ability = TypeVar("Ability")
+REPLICATIONS = 32  # of a long run
+
+
+def require(holder: object, ability: Callable[..., Ability], refusal: str) -> Ability:
+    """`holder`, if it has what a command needs. `ability` is a class, which mypy takes only as a callable."""
+    if not isinstance(holder, cast(type, ability)):
+        raise InputError(refusal)
+    return cast(Ability, holder)
+
+
+@dataclass(frozen=True)
+class Judgement:
+    """One design in steady state."""
+
+    totals: Floats  # by replication
+    cost: Estimate
+    stations: tuple[Station, ...]
+    targets: tuple[Target, ...]
+    warm_up: int
+    notes: tuple[str, ...]
+    findings: Mapping[str, Any] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class LongRun:
+    streams: Streams
+    customers: int  # over all replications
+    warm_up: int
+    workers: int
+    leading: bool  # the first design is the one to report in full detail
+
+    @property
+    def runs(self) -> Runs:
+        length = -(-self.customers // REPLICATIONS)
+        return Runs(self.streams, range(REPLICATIONS), length, self.warm_up, self.workers)
+
+
+@runtime_checkable
+class Detailed(Protocol):
+    """Reports more than the cost: stations, targets, cautions, and the model behind them."""
+
+    def judge(self, designs: Floats, run: LongRun) -> Sequence[Judgement | UnstableError]: ...
+
+    def assumptions(self) -> list[Block]: ...
+
+
+@runtime_checkable
+class Stability(Protocol):
+    """Has designs with no long-run cost. Without it, every design has one."""
+
+    def check_stable(self) -> None:
+        """Raise `UnstableError` if no design within the scenario's bounds is stable."""
+
+    def stable(self, designs: Floats, workers: int) -> Flags:
+        """By theory, and by a pilot run where theory cannot tell."""
+
+    def needed_warm_up(self, design: Floats, streams: Streams) -> int | UnstableError: ...
+
+
+def check_stable(system: System) -> None:
+    if isinstance(system, Stability):
+        system.check_stable()
+
+
+@runtime_checkable
+class Bounded(Protocol):
+    """May advise designs that its space does not hold, such as a plain rule of another discipline."""
+
+    def within_bounds(self, designs: Floats) -> Flags: ...
+
+
+def within_bounds(system: System, designs: Floats) -> Flags:
+    if len(designs) == 0:
+        return np.zeros(0, bool)
+    return system.within_bounds(designs) if isinstance(system, Bounded) else system.space.allows(designs)
+
+
+@runtime_checkable
+class Targeted(Protocol):
+    """Steers the search by more than the cost."""
+
+    def objective(self, totals: Floats) -> Floats:
+        """The cost, raised steeply where a target is missed."""
+
+    def objective_parts(self, totals: Floats) -> Floats:
+        """Terms along a last axis that add up to the objective. A learned surrogate learns each."""
+
+
+def objective_of(system: System, totals: Floats) -> Floats:
+    return system.objective(totals) if isinstance(system, Targeted) else system.cost(totals)
+
+
+def objective_parts_of(system: System, totals: Floats) -> Floats:
+    return system.objective_parts(totals) if isinstance(system, Targeted) else system.cost(totals)[..., None]
+
+
+@runtime_checkable
+class Measured(Protocol):
+    """Its users compare designs by a figure that is better when higher, and not by the cost."""
+
+    measure_name: str
+
+    def measure(self, totals: Floats) -> Floats: ...
+
+
+def measure_of(system: System, totals: Floats) -> Floats:
+    return system.measure(totals) if isinstance(system, Measured) else system.cost(totals)
+
+
+def measure_name_of(system: System) -> str:
+    return system.measure_name if isinstance(system, Measured) else "cost"
+
+
+@runtime_checkable
+class NamedBaselines(Protocol):
+    """Has words for baselines, and yardsticks: those that cannot be put into practice."""
+
+    baseline_words: Mapping[str, str]
+    yardsticks: frozenset[str]
+
+
+def is_yardstick(system: System, name: str) -> bool:
+    return isinstance(system, NamedBaselines) and name in system.yardsticks
+
+
+def baseline_in_words(system: System, name: str) -> str:
+    words = system.baseline_words.get(name) if isinstance(system, NamedBaselines) else None
+    return words or system.describe(system.baselines[name]).in_words()
+
+
+@runtime_checkable
+class Batched(Protocol):
+    """Has quicker ways than the two functions below."""
+
+    def parse_many(self, designs: Iterable[Any]) -> Floats: ...
+
+    def simulate_apart(self, designs: Floats, streams: Streams, customers: int, workers: int) -> Floats: ...
+
+
+def parse_many(system: System, designs: Any) -> Floats:
+    if isinstance(designs, str | Mapping) or not isinstance(designs, Iterable):
+        raise InputError("designs: give a list of designs, or an array with one row each.")
+    rows = np.asarray(designs) if hasattr(designs, "__array__") else designs
+    return system.parse_many(rows) if isinstance(system, Batched) else stacked(map(system.parse, rows))
+
+
+def simulate_apart(system: System, designs: Floats, streams: Streams, customers: int, workers: int) -> Floats:
+    """Totals by design, each from an empty start and on its own random numbers."""
+    if isinstance(system, Batched):
+        return system.simulate_apart(designs, streams, customers, workers)
+
+    def alone(row: int) -> Floats:
+        return system.simulate(designs[row][None], Runs(streams, [row], customers, 0, 1))[0, 0]
+
+    return np.array(map_in_threads(alone, range(len(designs)), workers))
+
+
+@runtime_checkable
+class Adjustable(Protocol):
+    """Its report shows what moving each setting does."""
+
+    def variations(self, design: Floats) -> list[Variation]:
+        """Stable or not, and within the bounds or not."""
+
+
+@runtime_checkable
+class Approximated(Protocol):
+    """Has a formula that stands in for a learned surrogate."""
+
+    @property
+    def formula_name(self) -> str: ...
+
+    def approximate(self, designs: Floats) -> Floats:
+        """What a long run would measure."""
+
+
+@runtime_checkable
+class Replayable(Protocol):
+    def replay(
+        self, log: Arrivals, stretches: Sequence[tuple[float, Floats]], streams: Streams, workers: int
+    ) -> list[Judgement | UnstableError]:
+        """Judge designs on a log's own arrivals. Each stretch is a time, and the designs from then on."""
+
+
+def replayable(system: System) -> Replayable:
+    return require(system, Replayable, "this kind of system cannot be replayed on a log.")
+
+
+@runtime_checkable
+class Gridded(Protocol):
+    """Has the space of a published method."""
+
+    @property
+    def grid(self) -> Grid: ...
+
+
+def grid_of(system: System) -> Grid:
+    refusal = "analyze ranks one design among uniform ones. This kind has none, or its answer is a front."
+    return require(system, Gridded, refusal).grid
+
+
+def space_of(system: System, method: str) -> Sampled:
+    return grid_of(system) if method == "paper" else system.space

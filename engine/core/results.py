@@ -1,0 +1,158 @@
+"""What users get back. Attributes mirror the JSON."""
+
+import dataclasses
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any, ClassVar, Self
+
+from ordinalq.engine.core import summary
+from ordinalq.engine.core.result_parts import (
+    Baseline,
+    Design,
+    Record,
+    Search,
+    Seconds,
+    Station,
+    Target,
+    WithFindings,
+    from_json,
+    to_json,
+)
+from ordinalq.engine.sampling.estimates import Estimate
+from ordinalq.engine.support.documents import Block, Plot, Rows
+from ordinalq.engine.support.formats import RESULT_FORMAT_VERSION, check_version
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Result(WithFindings):
+    """One design, judged on random numbers that no search has seen. A kind's subclass shows its findings."""
+
+    scenario: str
+    time_unit: str
+    seed: int
+    design: Design
+    cost: Estimate
+    stations: tuple[Station, ...]
+    targets: tuple[Target, ...]
+    customers: int
+    replications: int
+    warm_up: int
+    notes: tuple[str, ...]
+    baselines: Mapping[str, Baseline] = field(default_factory=dict)
+    advice: str | None = None
+    search: Search | None = None
+    run_id: str | None = None
+    report: str | None = None
+    seconds: Seconds = field(default_factory=Seconds)
+    findings: Mapping[str, Any] = field(default_factory=dict)
+    # If not, `details` and `plots` set the design against the baselines.
+    led_by_cost: ClassVar[bool] = True
+
+    @property
+    def best_plain(self) -> str | None:
+        """The name of the cheapest baseline, today's settings aside."""
+        plain = {
+            name: line for name, line in self.baselines.items() if name != "current" and not line.yardstick
+        }
+        costs = {name: line.cost.mean for name, line in plain.items() if line.cost}
+        return min(costs, key=costs.__getitem__, default=None)
+
+    @property
+    def reference(self) -> str | None:
+        """The baseline to show beside the design: today's settings, or else the cheapest."""
+        has_today = "current" in self.baselines and self.baselines["current"].cost
+        return "current" if has_today else self.best_plain
+
+    @property
+    def gain(self) -> Estimate | None:
+        """The gain over the cheapest plain baseline."""
+        return self.baselines[self.best_plain].gain if self.best_plain else None
+
+    @property
+    def headline(self) -> str:
+        return self.advice or f"With {self.design.in_words()}, the cost is {self.cost}."
+
+    @property
+    def caption(self) -> str:
+        return f"Time unit: {self.time_unit}. 95% intervals from {self.customers:,} customers."
+
+    def brief(self) -> list[Block]:
+        """All but the advice."""
+        stations = [Rows(summary.station_rows(self.design, self.stations))] if self.stations else []
+        costs = [Rows(summary.cost_rows(self.cost, self.baselines))] if self.led_by_cost else []
+        return [*stations, *costs, *self.details()]
+
+    def details(self) -> list[Block]:
+        """The findings, in words and short tables."""
+        return []
+
+    def plots(self) -> dict[str, Plot]:
+        """The findings in pictures, by file name."""
+        return {}
+
+    def figures(self) -> dict[str, float]:
+        """The findings that are one number."""
+        values = {key: getattr(value, "mean", value) for key, value in self.findings.items()}
+        return {key: value for key, value in values.items() if isinstance(value, float)}
+
+    def with_findings(self, **findings: Any) -> Self:
+        return dataclasses.replace(self, findings={**self.findings, **from_json(to_json(findings))})
+
+    def to_dict(self) -> dict[str, Any]:
+        """The object that `--json` prints."""
+        return {"format_version": RESULT_FORMAT_VERSION, **to_json(self)}
+
+    @classmethod
+    def from_dict(cls, stored: Mapping[str, Any], read_design: Callable[[Any], Design]) -> "Result":
+        check_version("result", stored["format_version"], RESULT_FORMAT_VERSION)
+        plain = {item.name: stored[item.name] for item in dataclasses.fields(cls) if item.name in stored}
+        baselines = {
+            name: Baseline(
+                gain=_estimate(line["gain"]),
+                reason=line["reason"],
+                yardstick=line.get("yardstick", False),
+                findings=_findings(Baseline, line),
+                **_judged(line),
+            )
+            for name, line in stored["baselines"].items()
+        }
+        nested: dict[str, Any] = {
+            "design": read_design(stored["design"]),
+            "notes": tuple(stored["notes"]),
+            "baselines": baselines,
+            "seconds": Seconds(**stored["seconds"]),
+            "findings": _findings(Result, stored),
+        }
+        return cls(**(plain | nested | _judged(stored)))
+
+    def timed(self, seconds: float) -> Self:
+        return self.replace(seconds=Seconds(seconds, seconds))
+
+    def replace(self, **changes: Any) -> Self:
+        return dataclasses.replace(self, **changes)
+
+    def __repr__(self) -> str:
+        return f"<Result: {self.design.in_words()}, cost {self.cost}>"
+
+    def _repr_html_(self) -> str:
+        blocks = [*self.brief(), self.caption, *summary.search_lines(self.search), *self.notes]
+        return summary.as_html(self.headline, blocks)
+
+
+def _findings(holder: type, stored: Mapping[str, Any]) -> Record:
+    known = {"format_version", *(item.name for item in dataclasses.fields(holder))}
+    return from_json({key: value for key, value in stored.items() if key not in known})
+
+
+def _estimate(stored: Mapping[str, float] | None) -> Estimate | None:
+    return None if stored is None else Estimate(**stored)
+
+
+def _judged(stored: Mapping[str, Any]) -> dict[str, Any]:
+    """The cost, stations and targets of a result or a baseline."""
+    stations = tuple(
+        Station(line["name"], {key: Estimate(**value) for key, value in line.items() if key != "name"})
+        for line in stored["stations"]
+    )
+    targets = tuple(Target(**{**line, "value": Estimate(**line["value"])}) for line in stored["targets"])
+    return {"cost": _estimate(stored["cost"]), "stations": stations, "targets": targets}

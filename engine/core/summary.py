@@ -1,0 +1,96 @@
+"""The parts of a result as rows of text, for the terminal and for notebooks."""
+
+from collections.abc import Mapping, Sequence
+from html import escape
+
+from ordinalq.engine.core.result_parts import Baseline, Design, Search, Station, Target
+from ordinalq.engine.sampling.estimates import Estimate
+from ordinalq.engine.support.documents import Block, Rows
+
+TITLES = {
+    "wait": "mean wait",
+    "wait_p95": "95th percentile",
+    "loss": "share lost",
+    "sojourn": "mean sojourn",
+    "blocked": "time blocked",
+}
+_SHARES = {"loss", "occupancy", "utilization", "blocked"}
+
+Cells = list[list[str]]
+
+
+def percent(share: Estimate) -> str:
+    scaled = Estimate(100 * share.mean, 100 * share.low, 100 * share.high)
+    return f"< {scaled.high:.1g}%" if share.mean == share.low == 0 < share.high else f"{scaled}%"
+
+
+def measured(measure: str, value: Estimate) -> str:
+    return percent(value) if measure in _SHARES else str(value)
+
+
+def station_rows(design: Design, stations: Sequence[Station]) -> Cells:
+    """A header, then a row for each station."""
+    settings, measures = design.by_station(), list(stations[0].estimates)
+    rows = [["", *settings, *(TITLES.get(measure, measure) for measure in measures)]]
+    for index, station in enumerate(stations):
+        figures = [measured(measure, station.estimates[measure]) for measure in measures]
+        rows.append([station.name, *(column[index] for column in settings.values()), *figures])
+    return rows
+
+
+def cost_rows(cost: Estimate, baselines: Mapping[str, Baseline]) -> Cells:
+    """A header, the design's cost, then a row for each baseline."""
+    if not baselines:
+        return [["", "cost"], ["this design", str(cost)]]
+    rows = [["", "cost", "saved"], ["this design", str(cost), ""]]
+    for name, line in baselines.items():
+        saved = percent(line.gain) if line.gain else ""
+        rows.append([name + " (a yardstick)" * line.yardstick, str(line.cost or "unstable"), saved])
+    return rows
+
+
+def bound_of(target: Target) -> str:
+    return f"{100 * target.bound:g}%" if target.measure in _SHARES else f"{target.bound:g}"
+
+
+def target_rows(targets: Sequence[Target]) -> Cells:
+    return [["", "target", "at most", "measured", ""]] + [
+        [each.station, TITLES[each.measure], bound_of(each), measured(each.measure, each.value), each.status]
+        for each in targets
+    ]
+
+
+def as_html(headline: str, blocks: Sequence[Block]) -> str:
+    def html(block: Block) -> str:
+        if not isinstance(block, Rows):
+            return f"<p>{escape(getattr(block, 'text', str(block)))}</p>"
+        header, *body = block.rows
+        lines = ["".join(f"<th>{escape(cell)}</th>" for cell in header)]
+        lines += ["".join(f"<td>{escape(cell)}</td>" for cell in row) for row in body]
+        return "<table>" + "".join(f"<tr>{line}</tr>" for line in lines) + "</table>"
+
+    return f"<p><b>{escape(headline)}</b></p>" + "".join(map(html, blocks))
+
+
+def search_lines(search: Search | None) -> list[str]:
+    """Which surrogate the search used, and what its last selection guarantees."""
+    if search is None:
+        return []
+    surrogate, guarantee = search["surrogate"], search["guarantee"]
+    lines = [f"Surrogate: {surrogate['source']}."] if surrogate else []
+    if surrogate and "error" in surrogate:
+        lines[0] += (
+            f" Against short runs of held-out designs: median error {surrogate['error']:.1%}, "
+            f"rank correlation {surrogate['rank_correlation']:.2f}."
+        )
+    if guarantee:
+        within = f"{100 * max(guarantee['bound'], guarantee['tolerance']):.2g}%"
+        claim = f"the winner is within {within} of the best of {guarantee['finalists']} finalists"
+        if guarantee["reached"]:
+            lines.append(f"With 95% confidence {claim}.")
+        else:
+            lines.append(
+                f"The budget ran out before the tolerance of {100 * guarantee['tolerance']:g}% was reached: "
+                f"with 95% confidence {claim}."
+            )
+    return lines

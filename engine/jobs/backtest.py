@@ -1,0 +1,108 @@
+"""A past log, played through the scheduled loop without waiting."""
+
+import numpy as np
+
+from ordinalq.engine.core.abilities import Judgement, replayable
+from ordinalq.engine.core.result_parts import to_json
+from ordinalq.engine.core.scenario import Scenario
+from ordinalq.engine.core.stage import Context, Findings, Stage
+from ordinalq.engine.core.steps import Steps, step
+from ordinalq.engine.jobs import schedule
+from ordinalq.engine.jobs.optimize import optimize
+from ordinalq.engine.sampling.estimates import paired_gain
+from ordinalq.engine.support.errors import InputError, UnstableError
+from ordinalq.engine.support.formats import Json
+from ordinalq.engine.support.progress import announce, muted
+
+MAX_PERIODS = 200_000
+SAME_RATES = 0.15
+# A backtest makes hundreds of searches, so each is smaller than a scheduled one.
+BUDGET_A_STATION, CUSTOMERS = 2_000_000, 400_000
+
+
+def backtest_steps(scenario: Scenario, loop: schedule.Loop) -> Steps[Json]:
+    periods = yield from step("periods", decide_each_period, loop=loop.model_dump())
+    compared = yield from step("replay", compare_with_fixed, periods, loop=loop.model_dump())
+    return {"scenario": scenario.name, "time_unit": scenario.time_unit, **compared.json}
+
+
+def decide_each_period(context: Context, loop: Json) -> Findings:
+    """Each period's design, from earlier arrivals alone.
+
+    A period takes an earlier one's decision if it has the same limits and nearly the same forecast.
+    """
+    scenario, system, log = context.scenario, context.system, schedule.log_of(context.scenario)
+    sizes = {
+        "budget": loop["budget"] or BUDGET_A_STATION * system.sizes.dimension,
+        "customers": loop["customers"] or CUSTOMERS,
+    }
+    settings = schedule.Loop(**loop | sizes)
+    ahead = settings.forecasts(scenario)
+    if len(ahead.starts) < 2:
+        raise InputError("a backtest needs a log of two periods or more. Use a shorter period.")
+    if ahead.cut or len(ahead.starts) > MAX_PERIODS:
+        most = min(MAX_PERIODS, len(ahead.starts))
+        raise InputError(f"the log is past a backtest's limit of {most:,} periods. Use a longer period.")
+    first = system.baselines.get("current", system.baselines["exhaustive"])
+    design, designs, searches, failures = first, [], 0, 0
+    decided: dict[bytes, tuple[np.ndarray, list[np.ndarray]]] = {}
+    for number, (start, rates) in enumerate(zip(ahead.starts[:-1], ahead.rates[:-1], strict=True)):
+        known, choices = decided.get(design.tobytes(), (np.empty((0, len(rates))), []))
+        alike = np.flatnonzero((np.abs(known - rates) <= SAME_RATES * rates).all(axis=1))
+        if len(alike):
+            design = choices[alike[0]]
+        elif rates.any():
+            announce("backtest", number / len(ahead.starts))
+            chosen, searches = design, searches + 1
+            today = to_json(system.describe(design))["limits"]
+            case = schedule.next_period(scenario, log.until(start), rates, today)
+            try:
+                with muted():
+                    result = optimize(case, settings.options(case), context.workers)
+                if schedule.decide(case, result, settings.margin)[0]:
+                    chosen = system.parse(result.design)
+            except InputError:  # a scheduled run would fail, and leave the limits as they are
+                failures += 1
+            decided[design.tobytes()] = np.vstack([known, rates]), [*choices, chosen]
+            design = chosen
+        designs.append(design)
+    table = {
+        "start": np.append(0, ahead.starts[:-1]),
+        "design": np.array([first, *designs]),
+        "forecast": np.vstack([np.full(len(log.times), np.nan), ahead.rates[:-1]]),
+    }
+    summary = {"searches": searches, "failed_searches": failures, "forecast": ahead.next_period()}
+    return Findings(table, json=summary)
+
+
+def limits_by_period(context: Context, periods: Stage) -> np.ndarray:
+    designs, places = np.unique(periods.table["design"], axis=0, return_inverse=True)
+    limits = [to_json(context.system.describe(design))["limits"] for design in designs]
+    return np.array([[limit or np.inf for limit in each] for each in limits])[places]
+
+
+def compare_with_fixed(context: Context, periods: Findings, loop: Json) -> Findings:
+    """The decisions on the log's own arrivals, against designs that never change."""
+    scenario, system, table = context.scenario, context.system, periods.table
+    fixed = {name: system.baselines[name] for name in ("current", "exhaustive") if name in system.baselines}
+    try:
+        with muted():
+            hindsight = optimize(scenario, schedule.Loop(**loop).options(scenario), context.workers)
+        fixed = {"fixed": system.parse(hindsight.design), **fixed}
+    except UnstableError:  # overloaded on average, though a finite log can still be replayed
+        pass
+    changes = np.flatnonzero(np.append(True, (table["design"][1:] != table["design"][:-1]).any(axis=1)))
+    stretches = [(table["start"][row], np.vstack([table["design"][row], *fixed.values()])) for row in changes]
+    log = schedule.log_of(scenario)
+    ours, *others = replayable(system).replay(log, stretches, context.streams("replay"), context.workers)
+    if not isinstance(ours, Judgement):
+        raise ours
+    baselines = {}
+    for (name, design), theirs in zip(fixed.items(), others, strict=True):
+        described, cost, gain = system.describe(design), None, None
+        if isinstance(theirs, Judgement):
+            cost, gain = theirs.cost, paired_gain(system.cost, ours.totals, theirs.totals)
+        baselines[name] = {"design": described, "label": str(described), "cost": cost, "gain": gain}
+    counts = {"periods": len(table["start"]), "changes": len(changes) - 1, **periods.json}
+    found = {"cost": ours.cost, "stations": ours.stations, "baselines": baselines}
+    return Findings({"design": np.array(list(fixed.values()))}, json=to_json(counts | found))

@@ -1,0 +1,210 @@
+"""The outcomes of commands in words and tables, from their JSON."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from ordinalq.engine.core.summary import percent
+from ordinalq.engine.sampling.estimates import Estimate
+from ordinalq.engine.support.documents import Block, Lead, Rows, shortened
+
+Content = Mapping[str, Any]
+
+
+def _share(estimate: Content | None) -> str:
+    if estimate is None:
+        return ""
+    return f"{estimate['mean']:.2%}" if estimate["low"] is None else percent(Estimate(**estimate))
+
+
+def _number(value: float | None, digits: int = 4) -> str:
+    return "" if value is None else f"{value:,.0f}" if abs(value) >= 10**digits else f"{value:.{digits}g}"
+
+
+def _small(share: float) -> str:
+    return f"{100 * share:.3g}%"
+
+
+def study_brief(study: Content) -> list[Block]:
+    first = study["summary"][0]["contender"]
+    rows = [["", "", "mean cost", f"above {first}", "cases", "unstable", "seconds"]]
+    for line, before in zip(study["summary"], [None, *study["summary"]], strict=False):
+        group = "" if before and before["group"] == line["group"] else line["group"]
+        excess = "" if line["contender"] == first else _share(line["excess"])
+        counts = [str(line["cases"]), str(line["unstable"] or ""), _number(line["seconds"], 2)]
+        rows.append([group, line["contender"], _number(line["cost"]), excess, *counts])
+    if (measure := study.get("measure", "cost")) != "cost":  # a lower price may buy less
+        cells = [measure, *(_number(line.get(measure), 5) for line in study["summary"])]
+        for row, cell in zip(rows, cells, strict=True):
+            row.insert(3, cell)
+    beside = []
+    for line in study["published"]:
+        ours = [_number(line["mean"], 5), _number(line["sd"], 2)]
+        beside.append([line["group"], line["figure"], *ours, f"{line['published']:g}"])
+    return [
+        Rows(rows, text_columns=2),
+        f"Means are over the cases in which both that line and {first} are stable. The 95% intervals are "
+        "across cases, and need three or more.",
+        *([Rows([["", "figure", "our mean", "sd across cases", "published"], *beside], 2)] if beside else []),
+    ]
+
+
+def analysis_brief(analysis: Content) -> list[Block]:
+    free, model = analysis["distribution_free"], analysis["model_based"]
+    rejected = [step["step"] for step in analysis["errors"] if step["normal"] is False]
+    verdicts = {True: "not rejected", False: "rejected", None: "not tested"}
+    errors = [["error of", "customers", "mean", "sd", "Anderson-Darling", "normality at 5%"]]
+    for step in analysis["errors"]:
+        figures = [_number(step[key], 3) for key in ("customers", "mean", "sd", "statistic")]
+        errors.append([step["step"], *figures, verdicts[step["normal"]]])
+    doubt = "It also takes neighbouring ranks for similar designs, so it can be too hopeful."
+    if rejected:
+        steps = f"{len(rejected)} of {len(analysis['errors'])} steps"
+        doubt = f"The test rejects normal errors for {steps}, so do not rely on it."
+    own = analysis["curves"][0]
+    return [
+        Lead(
+            f"With 99% confidence, at most {_small(free['bound'])} of all designs are better than this "
+            f"answer, and at most {_small(free['bound_with_margin'])} are better by more than "
+            f"{_small(free['margin'])}."
+        ),
+        f"That needs no model: of {free['designs']:,} designs drawn uniformly from the published method's "
+        f"space, {free['better']:,} were better or too close to call.",
+        f"The paper's model puts the winner in the best {_small(model['bound'])} with probability 0.99, from "
+        f"{model['realizations']:,} realizations. {doubt}",
+        Rows(errors),
+        f"The ordered performance curve at the scenario's rates has alpha {own['alpha']:.3g} and beta "
+        f"{own['beta']:.3g}. The fit is off by {own['misfit']:.1%} of the cost (root mean square).",
+    ]
+
+
+def comparison_brief(comparison: Content) -> list[Block]:
+    first, *others = comparison["runs"]
+    measure = comparison["measure"]
+    gain, lower, higher = "saved", "cheaper", "dearer"
+    if measure != "cost":
+        gain, lower, higher = "gained", f"lower in {measure}", f"higher in {measure}"
+    rows = [["run", "name", "design", measure, "against the first", gain]]
+    for line in comparison["runs"]:
+        paired = line is not first and line["difference"]
+        label = shortened(line["label"], 40)
+        value = str(Estimate(**line[measure])) if line[measure] else "unstable"
+        against = [str(Estimate(**line["difference"])), _share(line["gain"])] if paired else ["", ""]
+        rows.append([line["run_id"][:8], line["name"], label, value, *against])
+    verdicts = []
+    for line in others:
+        if gap := line["difference"]:
+            side = lower if gap["high"] < 0 else higher if gap["low"] > 0 else None
+            verdict = f"{side} than" if side else "not distinguishable from"
+            verdicts.append(f"{line['run_id'][:8]} is {verdict} {first['run_id'][:8]}.")
+    caption = f"On the first run's scenario. Paired 95% intervals from {comparison['customers']:,} customers."
+    remarked = (note for line in comparison["runs"] for note in [*line["notes"], line["reason"]] if note)
+    notes = dict.fromkeys(remarked)
+    remarks = [f"Note: {note}" for note in notes]
+    return [Rows(rows, text_columns=3), caption, *remarks, Lead(" ".join(verdicts))]
+
+
+def training_brief(training: Content) -> list[Block]:
+    scores = training["accuracy"]
+    return [
+        Lead(
+            f"Registered {training['model']}, version {training['version']}, from {training['rows']:,} runs."
+        ),
+        f"At held-out rates: median error {scores['error']:.1%}, rank correlation "
+        f"{scores['rank_correlation']:.2f} ({scores['rank_correlation_best']:.2f} among the best quarter).",
+        f"Tracked runs of optimize --method {training['method']} use it while the rates are in its range.",
+    ]
+
+
+def fit_brief(fit: Content) -> list[Block]:
+    queues, ahead = fit["queues"], fit["forecast"]
+    columns = {
+        "": [queue["name"] for queue in queues],
+        "arrivals": [f"{queue['count']:,}" for queue in queues],
+        "rate": [_number(queue["rate"]) for queue in queues],
+        "scv": [f"{queue['scv']:.2f}" for queue in queues],
+        "drift": [f"{queue['drift']:.0%}" if queue["drift"] else "none seen" for queue in queues],
+    }
+    blocks: list[Block] = [f"Time unit: {fit['time_unit']}.", *fit["notes"]]
+    if any(queue["service"] for queue in queues):
+        form = "{dist}, mean {mean:.4g}, scv {scv:.2f}"
+        columns["service"] = [form.format(**queue["service"]) if queue["service"] else "" for queue in queues]
+    if ahead:
+        columns["next period"] = list(map(_number, ahead["rates"]))
+        blocks.append(_forecast_line(ahead))
+    rows = [list(columns), *map(list, zip(*columns.values(), strict=True))]
+    return [Rows(rows), *blocks, *(f"Warning: {warning}" for warning in fit["warnings"])]
+
+
+def _forecast_line(ahead: Content) -> str:
+    errors, line = ahead["errors"], f"Forecast: {ahead['method']}."
+    if not errors:
+        return line
+    return (
+        f"{line} Backtested, choosing the forecaster as it goes has {errors['chosen']:.2f} of the overall "
+        f"mean's error; the last period's rate has {errors['last period']:.2f}."
+    )
+
+
+def schedule_brief(published: Content) -> list[Block]:
+    lead = Lead(f"Published limits {published['label']}: {published['reason']}.")
+    return [lead, _forecast_line(published["forecast"])]
+
+
+def backtest_brief(backtest: Content) -> list[Block]:
+    titles = {"fixed": "fixed, chosen for the whole log", "current": "fixed, today's"}
+    rows = [
+        ["", "limits", "cost", "saved by the schedule"],
+        ["scheduled", "", str(Estimate(**backtest["cost"])), ""],
+    ]
+    for name, line in backtest["baselines"].items():
+        cost = str(Estimate(**line["cost"])) if line["cost"] else "unstable"
+        rows.append([titles.get(name, name), line["label"][:40], cost, _share(line["gain"])])
+    rivals = backtest["baselines"].items()
+    name, rival = min(rivals, key=lambda item: (item[1]["gain"] or {"mean": 1})["mean"])
+    clear = rival["gain"] is None or rival["gain"]["low"] > 0
+    verdict = (
+        "beats every fixed rule here" if clear else f"does not beat {name} limits: they are simpler to run"
+    )
+    failures = backtest["failed_searches"]
+    failed = f" {failures:,} searches failed, and changed nothing." if failures else ""
+    return [
+        Lead(f"On this log the schedule {verdict}."),
+        Rows(rows, text_columns=2),
+        f"The limits changed {backtest['changes']:,} times in {backtest['periods']:,} periods, from "
+        f"{backtest['searches']:,} searches.{failed} The 95% intervals are for these very arrivals.",
+        _forecast_line(backtest["forecast"]),
+    ]
+
+
+def design_in_words(design: Content) -> str:
+    (values,) = design.values()
+    return ", ".join(value if isinstance(value, str) else f"{value:.4g}" for value in values)
+
+
+def learning_brief(learned: Content) -> list[Block]:
+    titles = {"best": "best found, knowing the distributions", "quickest": "quickest on average"}
+    lines = {"learned": learned} | {titles[name]: line for name, line in learned["baselines"].items()}
+    rows = [
+        [name, design_in_words(line["design"]), str(Estimate(**line["cost"])) if line["cost"] else "unstable"]
+        for name, line in lines.items()
+    ]
+    return [
+        Lead(learned["advice"]),
+        Rows([["", *learned["design"], learned["measure"]], *rows], text_columns=2),
+        f"The 95% intervals are from a fresh simulation. Over the {learned['length']:,} {learned['unit']} of "
+        f"learning, the {learned['measure']} was {_number(learned['running_cost'])}. The regret (the total "
+        f"cost above that of the best design) was {_number(learned['regret'], 3)}.",
+        *(f"Note: {note}" for note in learned["notes"]),
+    ]
+
+
+BRIEFS = {
+    "analyze": analysis_brief,
+    "backtest": backtest_brief,
+    "compare": comparison_brief,
+    "fit": fit_brief,
+    "learn": learning_brief,
+    "schedule": schedule_brief,
+    "study": study_brief,
+    "train": training_brief,
+}

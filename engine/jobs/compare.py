@@ -1,0 +1,39 @@
+"""Several designs on the same customers, each against the first."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from ordinalq.engine.core.abilities import Judgement, measure_name_of, measure_of
+from ordinalq.engine.core.result_parts import to_json
+from ordinalq.engine.core.stage import Context
+from ordinalq.engine.sampling.estimates import pooled_intervals
+from ordinalq.engine.stages.long_run.judging import judge_designs, measured_gain, measured_value
+from ordinalq.engine.support.arrays import Floats
+from ordinalq.engine.support.errors import UnstableError
+
+
+def compare_designs(context: Context, designs: Sequence[Floats], customers: int) -> list[dict[str, Any]]:
+    """For each: its `cost`, its measure's `difference` from the first's, and the share that is its `gain`."""
+    system, rows = context.system, []
+    verdicts = judge_designs(context, "compare", designs, customers)
+    first, name = verdicts[0], measure_name_of(system)
+
+    def difference(sums: Floats) -> Floats:
+        return measure_of(system, sums[..., 0]) - measure_of(system, sums[..., 1])
+
+    for design, verdict in zip(designs, verdicts, strict=True):
+        row: dict[str, Any] = dict.fromkeys(["cost", name, "difference", "gain", "reason"])
+        if isinstance(verdict, UnstableError):
+            row["reason"] = str(verdict)
+        else:
+            row |= {name: measured_value(system, verdict), "cost": verdict.cost, "notes": verdict.notes}
+            if isinstance(first, Judgement):
+                both = np.stack([verdict.totals, first.totals], axis=-1)
+                (row["difference"],) = pooled_intervals(difference, both, low=-math.inf)
+                row["gain"] = measured_gain(system, verdict, first)
+        described = system.describe(design)
+        rows.append(to_json({"design": described, "label": str(described), "notes": [], **row}))
+    return rows

@@ -1,0 +1,23 @@
+"""An optimization, untracked. `flows/optimizing.py` makes the same four calls as Prefect tasks."""
+
+import time
+
+from ordinalq.engine.core.options import Options
+from ordinalq.engine.core.results import Result
+from ordinalq.engine.core.scenario import Scenario
+from ordinalq.engine.core.stage import Context
+from ordinalq.engine.core.steps import Runner
+from ordinalq.engine.stages.method import method_for
+
+
+def optimize(scenario: Scenario, options: Options, workers: int) -> Result:
+    return optimize_on(Runner(Context(scenario, options.seed, workers)), options)
+
+
+def optimize_on(run: Runner, options: Options) -> Result:
+    began, method = time.perf_counter(), method_for(run.context, options)
+    surrogate = run(method.train_surrogate())
+    candidates = run(method.screen_with_ga(surrogate))
+    finalists = run(method.select_in_stages(candidates))
+    result = run(method.simulate_long(finalists, run.done))
+    return result.timed(time.perf_counter() - began)

@@ -1,0 +1,97 @@
+"""One turn of the loop that keeps limits current: forecast, optimize, and change only for a clear gain."""
+
+from typing import Annotated, Any
+
+from pydantic import Field
+
+from ordinalq.engine.core.abilities import within_bounds
+from ordinalq.engine.core.options import Customers, Options, Seed, checked_options
+from ordinalq.engine.core.result_parts import to_json
+from ordinalq.engine.core.results import Result
+from ordinalq.engine.core.scenario import Scenario
+from ordinalq.engine.core.summary import percent
+from ordinalq.engine.jobs.loading import load
+from ordinalq.engine.logs import fitting
+from ordinalq.engine.logs.forecast import Forecasts, forecast
+from ordinalq.engine.readers.arrivals import Arrivals
+from ordinalq.engine.support.arrays import Floats
+from ordinalq.engine.support.errors import InputError
+from ordinalq.engine.support.schema import Positive, Table, Whole
+from ordinalq.engine.support.units import seconds_in
+
+_QUIET_PERIODS, _QUIET_GAPS = 3, 20
+
+
+class Loop(Table):
+    """Lengths of time are in seconds."""
+
+    period: Positive
+    margin: Annotated[float, Field(ge=0, lt=1)] = 0.02
+    stale_after: Positive | None = None
+    keep: Annotated[Whole, Field(ge=1)] | None = None
+    seed: Seed = 0
+    budget: Whole | None = None
+    customers: Customers | None = None
+
+    def options(self, scenario: Scenario) -> Options:
+        current = scenario.system.baselines.get("current")
+        start = None if current is None else str(scenario.system.describe(current))
+        return checked_options(seed=self.seed, budget=self.budget, customers=self.customers, start=start)
+
+    def longest_silence(self, scenario: Scenario) -> float:
+        log = log_of(scenario)
+        arrivals = max(sum(map(len, log.times.values())), 1)
+        gap = log.span / arrivals * seconds_in(scenario.time_unit, "time_unit")
+        return self.stale_after or max(_QUIET_PERIODS * self.period, _QUIET_GAPS * gap)
+
+    def forecasts(self, scenario: Scenario) -> Forecasts:
+        unit = seconds_in(scenario.time_unit, "time_unit")
+        return forecast(log_of(scenario), self.period / unit, 86400 / unit)
+
+
+def log_of(scenario: Scenario) -> Arrivals:
+    if scenario.logged is None:
+        raise InputError("this needs the arrivals of a log. Add a [log] table to the scenario.")
+    return scenario.logged
+
+
+def next_period(scenario: Scenario, log: Arrivals, rates: Floats, current: Any) -> Scenario:
+    """The scenario at the forecast `rates` of the log's queues, with `current` as today's limits."""
+    data, forecast_rates = scenario.to_dict(), dict(zip(log.times, rates.tolist(), strict=True))
+    for station in data[scenario.stations_key]:
+        if (name := station["name"]) in log.times:
+            scv = fitting.local_scv(log.times[name], log.resolution)
+            station["arrival"] = {"dist": "gamma", "rate": forecast_rates[name], "scv": scv}
+    note = "The arrival rates are a forecast. The intervals take them as exact."
+    return load(data | {"current": current, "limits_only": True, "notes": [*log.notes[:1], note]})
+
+
+def decide(scenario: Scenario, result: Result, margin: float) -> tuple[bool, str]:
+    """Whether to change to the result's design, and why."""
+    today = result.baselines.get("current")
+    if today is None:
+        return True, "these are the first limits"
+    if not within_bounds(scenario.system, scenario.system.baselines["current"][None])[0]:
+        return True, "the old limits break the scenario's bounds"
+    if today.cost is None:
+        return True, "the old limits are unstable at the forecast rates"
+    missed_today, missed = (sum(each.status == "missed" for each in line.targets) for line in (today, result))
+    if missed != missed_today:
+        worse = "old" if missed < missed_today else "new"
+        return worse == "old", f"the {worse} limits miss more targets"
+    if today.gain is None or today.gain.high == 0:
+        return False, "no better limits were found"
+    if today.gain.low > margin:
+        return True, f"the new limits save {percent(today.gain)}"
+    saving = percent(today.gain)
+    return False, f"a change would save {saving}, not clearly more than the margin of {margin:.1%}"
+
+
+def outcome(scenario: Scenario, result: Result, margin: float) -> dict[str, Any]:
+    """The limits to use from now on, with their cost at the forecast rates."""
+    change, reason = decide(scenario, result, margin)
+    system = scenario.system
+    design = result.design if change else system.describe(system.baselines["current"])
+    cost = result.cost if change else result.baselines["current"].cost
+    advised = {"design": design, "label": str(design), "cost": cost}
+    return to_json(advised | {"changed": change, "reason": reason})

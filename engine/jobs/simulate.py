@@ -1,0 +1,69 @@
+"""Judging designs that the user brings."""
+
+import time
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from ordinalq.engine.core.abilities import Stability, check_stable, measure_of, parse_many, replayable
+from ordinalq.engine.core.results import Result
+from ordinalq.engine.core.stage import Context
+from ordinalq.engine.core.system import Runs
+from ordinalq.engine.stages.long_run.judging import judge_designs, once_each
+from ordinalq.engine.stages.long_run.verdict import as_result, labelled, with_baselines
+from ordinalq.engine.support.arrays import Floats
+from ordinalq.engine.support.errors import InputError, UnstableError
+
+
+def simulate(context: Context, design: Any, customers: int | None, replayed: bool) -> Result:
+    if replayed and customers:
+        raise InputError("customers: a replay has as many as the log. Remove one of the two options.")
+    began = time.perf_counter()
+    result = _replay(context, design) if replayed else _simulate(context, design, customers)
+    return result.timed(time.perf_counter() - began)
+
+
+def _simulate(context: Context, design: Any, customers: int | None) -> Result:
+    system = context.system
+    row, customers = system.parse(design), customers or system.sizes.long_run
+    (judgement,) = judge_designs(context, "simulate", [row], customers)
+    if isinstance(judgement, UnstableError):
+        raise judgement
+    return labelled(as_result(context, row, judgement, customers), context.scenario)
+
+
+def _replay(context: Context, design: Any) -> Result:
+    """The design and every baseline on the log's own arrivals."""
+    scenario, system = context.scenario, context.system
+    if (log := scenario.logged) is None:
+        raise InputError("replay needs the arrivals of a log. Add a [log] table to the scenario.")
+    row = system.parse(design)
+    streams = context.streams("replay")
+    replay = partial(replayable(system).replay, log, streams=streams, workers=context.workers)
+    ours, *theirs = once_each(lambda designs: replay([(0, designs)]), [row, *system.baselines.values()])
+    if isinstance(ours, UnstableError):
+        raise ours
+    result = with_baselines(context, row, ours, theirs, len(ours.totals) * sum(map(len, log.times.values())))
+    note = (
+        "These are the log's own arrivals, from an empty start until all have left. The intervals cover only "
+        "the chance in the other times."
+    )
+    return result.replace(notes=(*scenario.notes[:1], note, *result.notes))
+
+
+def evaluate(context: Context, designs: Any, customers: int) -> Floats:
+    system = context.system
+    rows = parse_many(system, designs)
+    check_stable(system)
+    if len(rows) == 0:
+        return np.empty(0)
+    costs = np.full(len(rows), np.inf)
+    stable = (
+        system.stable(rows, context.workers) if isinstance(system, Stability) else np.ones(len(rows), bool)
+    )
+    if stable.any():
+        warm_up = max(system.sizes.warm_up, customers // 50)
+        runs = Runs(context.streams("evaluate"), [0], customers, warm_up, context.workers)
+        costs[stable] = measure_of(system, system.simulate(rows[stable], runs)[:, 0])
+    return costs

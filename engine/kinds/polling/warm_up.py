@@ -1,0 +1,58 @@
+"""Choosing the warm-up from a pilot run, and finding designs that never settle."""
+
+import math
+
+import numpy as np
+
+from ordinalq.engine.kinds.polling.kernel import ADMITTED, AREA, LOST
+from ordinalq.engine.kinds.polling.model import Model
+from ordinalq.engine.kinds.polling.simulator import Replication
+from ordinalq.engine.kinds.polling.theory import relaxation_customers
+from ordinalq.engine.sampling.streams import Streams
+from ordinalq.engine.support.arrays import Floats
+
+_BATCHES = 128
+_LONGEST_BATCH = 2**17
+MAX_PILOT = _BATCHES * _LONGEST_BATCH
+_SETTLED, _BARELY_SETTLED = 0.6, 0.85
+
+
+def quick_warm_up(model: Model) -> int:
+    """By formula, and the same for every design. Good for ranking designs, not for reporting one."""
+    return int(np.clip(3 * relaxation_customers(model), 10 * model.queues, 2**18))
+
+
+def pilot_warm_up(model: Model, design: Floats, streams: Streams) -> int | None:
+    """Customers to discard, or None if the design does not settle in `MAX_PILOT` customers.
+
+    The pilot doubles in length until the queue lengths of neighbouring batches are only loosely correlated.
+    That correlation gives the time over which the system forgets its state; five such times are discarded.
+    """
+    shortest = np.clip(quick_warm_up(model) / 2, 256, _LONGEST_BATCH)
+    batch = 2 ** math.ceil(math.log2(shortest))
+    pilot = Replication(model, design[None], streams, 0, MAX_PILOT, epoch_customers=2**15)
+    readings = [np.zeros((model.queues, 3))]
+    while True:
+        readings += [pilot.run_to(batch * number)[0] for number in range(len(readings), _BATCHES + 1)]
+        if np.isnan(readings[-1]).any():
+            return None
+        memory = _memory(np.diff(readings, axis=0), batch / model.total_rate)
+        if memory < (_SETTLED if batch < _LONGEST_BATCH else _BARELY_SETTLED):
+            return int(batch * max(3, -5 / math.log(max(memory, 0.01))))
+        if batch == _LONGEST_BATCH:
+            return None
+        batch, readings = 2 * batch, readings[::2]
+
+
+def _memory(batches: Floats, duration: float) -> float:
+    """The highest correlation between neighbouring batches, over the queues and their sum."""
+    late = batches[len(batches) // 2 :].sum(axis=0)
+    starved = (late[:, AREA] > 4 * duration * np.maximum(late[:, ADMITTED], 1)) & (late[:, LOST] > 0)
+    if starved.any():  # a full queue that is hardly served looks steady, but has not been seen yet
+        return 1.0
+    lengths = batches[:, :, AREA] / duration
+    lengths = np.column_stack([lengths, lengths.sum(axis=1)])
+    # A queue that is mostly empty, or never changes, has nothing to forget.
+    lengths = lengths[:, (lengths.max(axis=0) > 1) & (np.ptp(lengths, axis=0) > 1e-3 * lengths.max(axis=0))]
+    centred = lengths - lengths.mean(axis=0)
+    return float(((centred[1:] * centred[:-1]).sum(axis=0) / (centred**2).sum(axis=0)).max(initial=0))

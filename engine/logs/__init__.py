@@ -1,0 +1,1 @@
+"""What a log says: rates, service times and forecasts."""

@@ -1,0 +1,45 @@
+"""The arrivals of a log, in the scenario's time unit."""
+
+from dataclasses import dataclass, field, replace
+from hashlib import sha256
+
+import numpy as np
+
+from ordinalq.engine.support.arrays import Floats
+
+_MANY_TIES = 0.05
+
+
+@dataclass(frozen=True, eq=False)
+class Arrivals:
+    """Times count from the log's first row, and each queue's are in order."""
+
+    times: dict[str, Floats]
+    span: float
+    resolution: float  # the step to which they were rounded
+    origin: float | None = None  # the Unix time of zero, if the log has dates
+    services: dict[str, Floats] = field(default_factory=dict)
+    notes: tuple[str, ...] = ()
+    modified: float = 0  # the Unix time of the file's last change
+    unsettled: float = 0  # the last stretch, whose counts may still grow
+
+    @property
+    def digest(self) -> str:
+        parts = [repr((list(self.times), self.span, self.resolution)).encode()]
+        digests = [sha256(each.tobytes()).digest() for each in self.times.values()]
+        return sha256(b"".join(parts + digests)).hexdigest()
+
+    def until(self, end: float) -> "Arrivals":
+        times = {name: each[: np.searchsorted(each, end)] for name, each in self.times.items()}
+        return replace(self, times=times, span=end, unsettled=0)
+
+    def untied(self, rng: np.random.Generator) -> "Arrivals":
+        """Where rounding made many times tie, each is moved at random within its step."""
+        ties = sum(int((np.diff(each) == 0).sum()) for each in self.times.values())
+        if ties <= max(_MANY_TIES * sum(map(len, self.times.values())), 10):
+            return self
+        times = {
+            name: np.sort(each + self.resolution * rng.random(len(each))) for name, each in self.times.items()
+        }
+        end = max(self.span, *(each[-1] for each in times.values() if len(each)))
+        return replace(self, times=times, span=end, resolution=0)

@@ -1,0 +1,119 @@
+"""Intervals from independent replications."""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import betaincinv, stdtrit
+
+from ordinalq.engine.support.arrays import Floats
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """A value with its 95% confidence interval."""
+
+    mean: float
+    low: float
+    high: float
+
+    @property
+    def half_width(self) -> float:
+        return (self.high - self.low) / 2
+
+    def negated(self) -> "Estimate":
+        return Estimate(-self.mean, -self.high, -self.low)
+
+    def __str__(self) -> str:
+        return f"{self.mean:.{self._decimals()}f} ± {self.half_width:.{self._decimals()}f}"
+
+    def _decimals(self) -> int:
+        """As many as the interval can support."""
+        resolution = max(self.half_width, abs(self.mean) * 1e-4)
+        return min(12, max(0, 1 - math.floor(math.log10(resolution)))) if resolution > 0 else 0
+
+
+def as_columns(name: str, estimates: Sequence[Estimate | None]) -> dict[str, Floats]:
+    """Three columns of a table, with NaN for None."""
+    parts = {"": "mean", "_low": "low", "_high": "high"}
+    return {
+        name + suffix: np.array([getattr(each, part, np.nan) for each in estimates], float)
+        for suffix, part in parts.items()
+    }
+
+
+def from_columns(table: Mapping[str, Floats], name: str) -> list[Estimate | None]:
+    rows = zip(table[name], table[f"{name}_low"], table[f"{name}_high"], strict=True)
+    return [None if math.isnan(row[0]) else Estimate(*row) for row in rows]
+
+
+def t_quantile(probability: float, replications: int) -> float:
+    return float(stdtrit(replications - 1, probability))
+
+
+def interval(
+    mean: float, error: float, replications: int, low: float = 0, high: float = math.inf
+) -> Estimate:
+    """Student's interval, cut to the values that are possible."""
+    half = t_quantile(0.975, replications) * error
+    return Estimate(float(mean), float(max(low, mean - half)), float(min(high, mean + half)))
+
+
+def share_interval(hits: int, trials: int) -> Estimate:
+    """Clopper and Pearson's interval for a probability."""
+    low = betaincinv(hits, trials - hits + 1, 0.025) if hits else 0
+    high = betaincinv(hits + 1, trials - hits, 0.975) if hits < trials else 1
+    return Estimate(hits / trials, float(low), float(high))
+
+
+def leave_one_out(totals: Floats, axis: int = 0) -> Floats:
+    """For each replication along `axis`, the sum of all the others."""
+    return totals.sum(axis, keepdims=True) - totals
+
+
+def jackknife_error(without_each: Floats, axis: int = 0) -> Floats:
+    """The standard error of a statistic, from its values with each replication left out."""
+    return np.sqrt((without_each.shape[axis] - 1) * without_each.var(axis))
+
+
+def pooled(statistic: Callable[[Floats], Floats], totals: Floats) -> tuple[Floats, Floats]:
+    """A statistic of the sum of `totals` over replications (axis 0), and its standard error.
+
+    Averaging each replication's own ratio instead would keep a bias that more replications do not shrink.
+    """
+    return statistic(totals.sum(0)), jackknife_error(statistic(leave_one_out(totals)))
+
+
+def pooled_intervals(
+    statistic: Callable[[Floats], Floats], totals: Floats, low: float = 0, high: float = math.inf
+) -> list[Estimate]:
+    """An interval for each value of a `pooled` statistic, such as each station's wait."""
+    means, errors = map(np.atleast_1d, pooled(statistic, totals))
+    pairs = zip(np.clip(means, low, high), errors, strict=True)
+    return [interval(mean, error, len(totals), low, high) for mean, error in pairs]
+
+
+def paired_gain(cost: Callable[[Floats], Floats], ours: Floats, theirs: Floats) -> Estimate | None:
+    """The share of their cost that ours saves, from the same replications. None if only theirs is zero."""
+    if cost(theirs.sum(0)) == 0:
+        return Estimate(0.0, 0.0, 0.0) if cost(ours.sum(0)) == 0 else None
+
+    def gain(both: Floats) -> Floats:
+        our_cost, their_cost = cost(both[..., 0]), cost(both[..., 1])
+        return np.divide(their_cost - our_cost, their_cost, out=np.zeros_like(our_cost), where=their_cost > 0)
+
+    mean, error = pooled(gain, np.stack([ours, theirs], axis=-1))
+    return interval(float(mean), float(error), len(ours), low=-math.inf, high=1)
+
+
+def rank_correlation(first: Floats, second: Floats) -> float:
+    """Spearman's correlation; 0 if either side is constant. Spares the slow import of scipy.stats."""
+
+    def ranks(values: Floats) -> Floats:
+        ordered = np.sort(values)
+        return (np.searchsorted(ordered, values, "left") + np.searchsorted(ordered, values, "right")) / 2
+
+    if len(first) < 2 or np.ptp(first) == 0 or np.ptp(second) == 0:
+        return 0.0
+    return float(np.corrcoef(ranks(first), ranks(second))[0, 1])

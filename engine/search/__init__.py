@@ -1,1 +1,0 @@
-"""Search algorithms that know no kind of system."""

@@ -1,0 +1,64 @@
+"""The advice, in words that claim no more than the intervals allow."""
+
+from ordinalq.engine.core.abilities import baseline_in_words, within_bounds
+from ordinalq.engine.core.result_parts import Target
+from ordinalq.engine.core.results import Result
+from ordinalq.engine.core.summary import TITLES, bound_of, measured, percent
+from ordinalq.engine.core.system import System
+from ordinalq.engine.support.arrays import Floats, row_key
+
+
+def advise(system: System, design: Floats, result: Result) -> str:
+    same = [name for name, row in system.baselines.items() if row_key(row) == row_key(design)]
+    plain = [name for name in same if name != "current"]
+    words = baseline_in_words(system, plain[0]) if plain else result.design.in_words()
+    missed = [target for target in result.targets if target.status == "missed"]
+    if missed:
+        sentences = [
+            f"No design that was found meets every target. The closest is {words}, where {_listed(missed)}."
+        ]
+    elif "current" in same:
+        sentences = [f"Keep {words}, as today: the gain from any change is not distinguishable from zero."]
+    elif same:
+        sentences = [f"Use {words}: the gain from anything finer is not distinguishable from zero."]
+    else:
+        sentences = [f"Use {words}."]
+
+    if (name := result.best_plain) and not plain:
+        title = f"{baseline_in_words(system, name)}, the best plain rule"
+        sentences.append(_against(system, result, name, title))
+    if "current" in result.baselines and "current" not in same:
+        sentences.append(_against(system, result, "current", "today's settings"))
+    if unclear := [target for target in result.targets if target.status == "unclear"]:
+        sentences.append(f"Too close to call: {_listed(unclear)}.")
+    elif result.targets and not missed:
+        sentences.append("Every target is met.")
+    return " ".join(sentences)
+
+
+def _against(system: System, result: Result, name: str, title: str) -> str:
+    baseline = result.baselines[name]
+    if baseline.cost is None:
+        return f"With {title} the system is unstable."
+    gain = baseline.gain
+    if gain is None:
+        return f"Nothing is saved against {title}, at a cost of zero."
+    if gain.low > 0:
+        return f"That saves {percent(gain)} against {title}."
+    if gain.high >= 0:
+        return f"Against {title}, the gain is {percent(gain)}: not distinguishable from zero."
+    extra = f"That costs {percent(gain.negated())} more than {title}"
+    if not within_bounds(system, system.baselines[name][None])[0]:
+        return f"{extra}, which the scenario's bounds rule out."
+    if any(target.status != "met" for target in baseline.targets):
+        return f"{extra}, where the targets are not all met."
+    return f"{extra}: prefer that instead."
+
+
+def _listed(targets: list[Target]) -> str:
+    parts = [
+        f"{target.station} has {TITLES[target.measure]} {measured(target.measure, target.value)} against a "
+        f"target of {bound_of(target)}"
+        for target in targets[:3]
+    ]
+    return "; ".join(parts) + (f"; and {len(targets) - 3} more" if len(targets) > 3 else "")

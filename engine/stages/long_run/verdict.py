@@ -1,0 +1,115 @@
+"""The winner against every baseline, and the result that says so."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ordinalq.engine.core.abilities import Judgement, is_yardstick, objective_of, within_bounds
+from ordinalq.engine.core.result_parts import Baseline
+from ordinalq.engine.core.results import Result
+from ordinalq.engine.core.scenario import Scenario
+from ordinalq.engine.core.stage import Context, Finalists, Stage
+from ordinalq.engine.core.system import System
+from ordinalq.engine.sampling.estimates import as_columns, paired_gain
+from ordinalq.engine.stages.long_run.advice import advise
+from ordinalq.engine.stages.long_run.judging import Judged, judge_designs
+from ordinalq.engine.support.arrays import Floats, distinct, stacked
+from ordinalq.engine.support.errors import UnstableError
+from ordinalq.engine.support.formats import Json
+
+
+class Verdict(Stage):
+    """Its table has the advised design, and then each baseline."""
+
+    result: Json
+    streams: str  # the name of its random numbers
+    customers: int
+    warm_up: int
+
+    @property
+    def design(self) -> Floats:
+        return self.table["design"][0]
+
+
+def judge_winner(context: Context, finals: Finalists, customers: int, may_switch: bool) -> Verdict:
+    """With `may_switch`, a plain rule that beats the winner takes its place, and is judged afresh."""
+    system, candidates = context.system, list(finals.table["design"])
+    plain = stacked(system.baselines.values())
+    spent, refusals = 0, []
+    while candidates:
+        design = candidates.pop(0)
+        streams = f"verdict/{spent}"
+        ours, *theirs = judge_designs(context, streams, [design, plain], customers)
+        spent += len(distinct(stacked([design, plain]))) * customers
+        rules = zip(plain, theirs, within_bounds(system, plain), strict=True)
+        usable = [
+            (row, verdict) for row, verdict, inside in rules if inside and isinstance(verdict, Judgement)
+        ]
+        if isinstance(ours, UnstableError):
+            refusals.append(ours)
+            if len(refusals) == 1:  # its neighbours are hardly better, so the plain rules get their turn
+                candidates = candidates[:1] + [row for row, _ in usable]
+            continue
+        if may_switch:
+            field = [(design, ours), *usable]
+            best = int(np.argmin([objective_of(system, verdict.totals.sum(axis=0)) for _, verdict in field]))
+            if best:
+                candidates, may_switch = [field[best][0], design], False
+                continue
+        result = with_baselines(context, design, ours, theirs, customers)
+        result = result.replace(advice=advise(system, design, result))
+        table, content = _table(system, design, result), result.to_dict()
+        return Verdict(
+            table, spent, result=content, streams=streams, customers=customers, warm_up=ours.warm_up
+        )
+    raise UnstableError(f"no design that was found settles. For the best: {refusals[0]}")
+
+
+def as_result(context: Context, design: Floats, judgement: Judgement, customers: int) -> Result:
+    scenario = context.scenario
+    return scenario.result_type(
+        scenario=scenario.name,
+        time_unit=scenario.time_unit,
+        seed=context.seed,
+        design=context.system.describe(design),
+        cost=judgement.cost,
+        stations=judgement.stations,
+        targets=judgement.targets,
+        customers=customers,
+        replications=len(judgement.totals),
+        warm_up=judgement.warm_up,
+        notes=judgement.notes,
+    ).with_findings(**judgement.findings)
+
+
+def labelled(result: Result, scenario: Scenario) -> Result:
+    """With the scenario's words, which are no part of a stage: they can change while the stage is reused."""
+    notes = (*scenario.notes, *result.notes)
+    return result.replace(scenario=scenario.name, time_unit=scenario.time_unit, notes=notes)
+
+
+def with_baselines(
+    context: Context, design: Floats, ours: Judgement, verdicts: Sequence[Judged], customers: int
+) -> Result:
+    """`verdicts` are those of the baselines, in order."""
+    system, baselines = context.system, {}
+    for name, theirs in zip(system.baselines, verdicts, strict=True):
+        yardstick = is_yardstick(system, name)
+        if isinstance(theirs, UnstableError):
+            baselines[name] = Baseline(None, None, reason=str(theirs), yardstick=yardstick)
+        else:
+            gain = paired_gain(system.cost, ours.totals, theirs.totals)
+            baselines[name] = Baseline(
+                theirs.cost, gain, theirs.stations, theirs.targets, None, yardstick, theirs.findings
+            )
+    return as_result(context, design, ours, customers).replace(baselines=baselines)
+
+
+def _table(system: System, design: Floats, result: Result) -> dict[str, np.ndarray]:
+    baselines = result.baselines.values()
+    return {
+        "name": np.array(["recommended", *result.baselines]),
+        "design": stacked([design, *system.baselines.values()]),
+        **as_columns("cost", [result.cost, *(baseline.cost for baseline in baselines)]),
+        **as_columns("gain", [None, *(baseline.gain for baseline in baselines)]),
+    }

@@ -1,0 +1,1 @@
+"""Stage 3: ever more simulation for ever fewer designs."""

@@ -1,0 +1,1 @@
+"""Stage 1: a quick stand-in for the simulator."""

@@ -1,0 +1,1 @@
+"""Errors, units, threads, progress and display blocks."""

@@ -1,0 +1,92 @@
+"""What a command has to say, apart from how a terminal or a page shows it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+
+@dataclass(frozen=True)
+class Heading:
+    text: str
+
+
+@dataclass(frozen=True)
+class Lead:
+    """The sentences that matter most."""
+
+    text: str
+
+
+@dataclass(frozen=True)
+class Rows:
+    """A table whose first row is its header. Columns after the first `text_columns` hold numbers."""
+
+    rows: list[list[str]]
+    text_columns: int = 1
+
+
+@dataclass(frozen=True)
+class Picture:
+    description: str
+    png: bytes
+
+
+# Plain text is a paragraph.
+Block = str | Heading | Lead | Rows | Picture
+
+
+@dataclass(frozen=True)
+class Series:
+    """A `line` joins its points, a `mark` stands out, and a `level` spans the chart at its first y."""
+
+    label: str
+    x: Sequence[float]
+    y: Sequence[float]
+    style: Literal["line", "points", "mark", "level"] = "line"
+    errors: Sequence[float] | None = None  # half-widths
+
+
+@dataclass(frozen=True)
+class Chart:
+    title: str
+    x_label: str
+    y_label: str
+    series: Sequence[Series]
+    log_x: bool = False
+
+
+@dataclass(frozen=True)
+class Contour:
+    """The most `z` that any point reaches with no more x and no more y, under the series of `chart`."""
+
+    chart: Chart
+    points: Series
+    z: Sequence[float]
+    z_label: str
+
+
+@dataclass(frozen=True)
+class Node:
+    name: str
+    caption: str
+    layer: int
+    shade: float  # from 0 to 1
+    inflow: str = ""
+    mark: str = ""
+
+
+@dataclass(frozen=True)
+class Drawing:
+    """A network from left to right. An arrow is two positions in `nodes`, and a label."""
+
+    title: str
+    legend: str
+    nodes: Sequence[Node]
+    arrows: Sequence[tuple[int, int, str]]
+
+
+Plot = Chart | Contour | Drawing
+
+
+def shortened(text: str, longest: int) -> str:
+    return text if len(text) <= longest else text[: longest - 1] + "…"

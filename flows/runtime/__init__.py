@@ -1,0 +1,1 @@
+"""What the flows run on: Prefect's and MLflow's servers, deployments and clusters."""

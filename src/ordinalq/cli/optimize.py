@@ -1,0 +1,51 @@
+from typing import Annotated
+
+from typer import Option
+
+from ordinalq.cli.flags import Budget, Customers, Export, Json, Method, NoTrack, ScenarioFile, Seed, Workers
+from ordinalq.cli.session import naming, show, start_tracking
+from ordinalq.tasks.tracking.background import start_writer_process
+
+
+def optimize(
+    scenario: ScenarioFile,
+    method: Method = "default",
+    seed: Seed = 0,
+    budget: Budget = None,
+    customers: Customers = None,
+    selection: Annotated[
+        str, Option(metavar="halving|ocba", help="How substages share their runs.")
+    ] = "halving",
+    factor: Annotated[int, Option(metavar="N", help="Each substage keeps one design in N.")] = 2,
+    tolerance: Annotated[
+        float, Option(metavar="SHARE", help="How near the best finalist the winner must be shown to be.")
+    ] = 0.005,
+    retrain: Annotated[bool, Option("--retrain", help="Use no surrogate that train has registered.")] = False,
+    export: Export = None,
+    workers: Workers = None,
+    no_track: NoTrack = False,
+    as_json: Json = False,
+) -> None:
+    """Find the best design, and how much it saves."""
+    if not no_track:
+        start_writer_process()  # it has the most to import
+    from ordinalq.engine.core.abilities import check_stable
+    from ordinalq.engine.core.options import checked_options, checked_workers
+    from ordinalq.engine.jobs import optimize as untracked
+    from ordinalq.engine.jobs.loading import load
+    from ordinalq.tasks.storage.exporting import check_export
+
+    search = {"budget": budget, "selection": selection, "factor": factor, "tolerance": tolerance}
+    options = checked_options(method=method, seed=seed, customers=customers, **search)
+    threads, loaded = checked_workers(workers), load(scenario)
+    if export:
+        check_export(export)
+    with naming(scenario):
+        check_stable(loaded.system)
+        if no_track:
+            show(lambda: untracked.optimize(loaded, options, threads), as_json, export)
+            return
+        start_tracking()
+        from ordinalq import flows
+
+        show(lambda: flows.optimize(loaded, threads, retrain, **options.model_dump()), as_json, export)

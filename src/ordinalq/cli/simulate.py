@@ -1,0 +1,44 @@
+from typing import Annotated
+
+from typer import Option
+
+from ordinalq.cli.flags import Customers, Export, Json, NoTrack, ScenarioFile, Seed, Workers
+from ordinalq.cli.session import naming, show, start_tracking
+
+
+def simulate(
+    scenario: ScenarioFile,
+    design: Annotated[
+        str | None,
+        Option(
+            metavar="D", help="A baseline's name, limits such as 8,4,inf, or shares. A network has its own."
+        ),
+    ] = None,
+    replay: Annotated[bool, Option("--replay", help="On the arrivals of the scenario's log.")] = False,
+    customers: Customers = None,
+    seed: Seed = 0,
+    export: Export = None,
+    workers: Workers = None,
+    no_track: NoTrack = False,
+    as_json: Json = False,
+) -> None:
+    """Judge one design, with 95% intervals."""
+    from ordinalq.engine.core.options import checked_options, checked_workers
+    from ordinalq.engine.core.stage import Context
+    from ordinalq.engine.jobs import simulate as untracked
+    from ordinalq.engine.jobs.loading import load
+    from ordinalq.tasks.storage.exporting import check_export
+
+    options = checked_options(seed=seed, customers=customers)
+    context = Context(load(scenario), options.seed, checked_workers(workers))
+    if export:
+        check_export(export)
+    with naming(scenario):
+        context.system.parse(design)
+        if no_track:
+            show(lambda: untracked.simulate(context, design, options.customers, replay), as_json, export)
+            return
+        start_tracking(with_prefect=False)
+        from ordinalq.flows.simulating import simulate_tracked
+
+        show(lambda: simulate_tracked(context, design, options.customers, replay), as_json, export)

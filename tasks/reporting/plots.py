@@ -1,0 +1,149 @@
+"""The plots of a run. They use no pyplot, so they are safe on any thread and leave a notebook alone."""
+
+import io
+import warnings
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import EngFormatter
+
+from ordinalq.engine.core.results import Result
+from ordinalq.engine.core.stage import Stage
+from ordinalq.engine.core.summary import percent
+from ordinalq.engine.sampling.estimates import Estimate
+from ordinalq.engine.support.documents import shortened
+
+OURS, THEIRS, WARM = "#1769aa", "#8d99a6", "#d9730d"
+_NAMED_STATIONS = 30
+
+
+def canvas(
+    title: str, height: float = 3.6, columns: int = 1, rows: int = 1, **shared: Any
+) -> tuple[Figure, Any]:
+    figure = Figure(figsize=(8, height), dpi=110)
+    axes = figure.subplots(rows, columns, **shared)
+    heading = as_text(title, 100)
+    figure.suptitle(heading, x=0.01, y=1 - 0.12 / height, ha="left", fontweight="bold", fontsize=11)
+    for each in figure.axes:
+        each.spines[["top", "right"]].set_visible(False)
+        each.set_axisbelow(True)
+    return figure, axes
+
+
+def margins(figure: Figure, left: float, right: float = 0.3, bottom: float = 0.6, top: float = 0.5) -> Figure:
+    """In inches. Set by hand, because a layout engine draws every figure twice."""
+    width, height = figure.get_size_inches()
+    figure.subplots_adjust(left / width, bottom / height, 1 - right / width, 1 - top / height)
+    return figure
+
+
+def as_text(name: str, longest: int = 24) -> str:
+    """A user's name as a label: short, on one line, and never read as mathematics."""
+    return shortened(" ".join(name.split()), longest).replace("$", r"\$")
+
+
+def room_for(labels: Sequence[str]) -> float:
+    return 0.35 + 0.095 * max(map(len, labels))
+
+
+def as_png(figure: Figure) -> bytes:
+    image = io.BytesIO()
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        figure.savefig(image, format="png", pil_kwargs={"compress_level": 3})
+    return image.getvalue()
+
+
+def whiskers(estimates: Sequence[Estimate]) -> np.ndarray:
+    below = [each.mean - each.low for each in estimates]
+    return np.maximum([below, [each.high - each.mean for each in estimates]], 0)
+
+
+def costs(result: Result) -> Figure:
+    """Bars from zero. One that dwarfs ours is cut short, and its label gives the value."""
+    theirs = {name: line.cost for name, line in result.baselines.items()}
+    lines = {"recommended" if result.advice else "this design": result.cost} | theirs
+    figure, axes = canvas("Cost against the baselines, with 95% intervals", 1.2 + 0.45 * len(lines))
+    known = [cost.high for cost in lines.values() if cost]
+    longest = min(max(known), 4 * max(result.cost.high, sorted(known)[:2][-1])) or 1
+    for row, (name, cost) in enumerate(lines.items()):
+        gain = result.baselines[name].gain if row else None
+        label = "unstable" if cost is None else f"{cost}" + (f"  (saved: {percent(gain)})" if gain else "")
+        if cost is not None:
+            cut = cost.high > longest
+            style: dict[str, Any] = (
+                {"hatch": "//", "edgecolor": "white"} if cut else {"xerr": whiskers([cost])}
+            )
+            axes.barh(row, min(cost.mean, longest), 0.6, color=THEIRS if row else OURS, **style)
+        axes.text(min(cost.high if cost else 0, longest) + longest / 60, row, label, va="center", fontsize=9)
+    names = [
+        name + " (a yardstick)" * (row > 0 and result.baselines[name].yardstick)
+        for row, name in enumerate(lines)
+    ]
+    axes.set_yticks(range(len(lines)), names)
+    axes.set(xlim=(0, longest), ylim=(len(lines) - 0.5, -0.5), xlabel="cost (a hatched bar is cut short)")
+    if max(known) <= longest:
+        axes.set_xlabel("cost")
+    return margins(figure, room_for(names), right=3.1)
+
+
+def waits(result: Result) -> Figure:
+    series = {"recommended" if result.advice else "this design": result.stations}
+    if result.reference:
+        series[result.reference] = result.baselines[result.reference].stations
+    names = [as_text(station.name) for station in result.stations]
+    few = len(names) <= _NAMED_STATIONS
+    figure, axes = canvas("Mean wait, with 95% intervals", 1.5 + 0.34 * len(names) if few else 4)
+    unit = f"mean wait ({as_text(result.time_unit)})"
+    for place, ((label, stations), colour) in enumerate(zip(series.items(), (OURS, THEIRS), strict=False)):
+        values = [station.wait for station in stations]
+        means, rows = [value.mean for value in values], np.arange(len(names))
+        if few:
+            rows = rows + 0.4 * place - 0.2 * (len(series) - 1)
+            axes.barh(rows, means, 0.38, xerr=whiskers(values), color=colour, label=label)
+        else:
+            axes.errorbar(rows + 1, means, whiskers(values), fmt="o", ms=3, color=colour, label=label)
+    if few:
+        axes.set_yticks(range(len(names)), names)
+        axes.set(ylim=(len(names) - 0.5, -0.5), xlabel=unit)
+    else:
+        axes.set(xlabel="position in the scenario", ylabel=unit, ylim=(0, None))
+    figure.legend(loc="upper right", ncols=2, frameon=False)
+    return margins(figure, room_for(names) if few else 0.9)
+
+
+def funnel(stages: Mapping[str, Stage]) -> Figure:
+    steps = {name: stage.table for name, stage in stages.items() if "kept" in stage.table}
+    title = "The selection funnel: fewer designs, simulated for longer"
+    figure, (counts, spread) = canvas(title, 1.4 + 0.3 * len(steps), 2, sharey=True)
+    spread.set_visible(any("objective" in table for table in steps.values()))
+    sizes = [len(table["design"]) for table in steps.values()]
+    counts.barh(list(steps), sizes, 0.6, color=OURS)
+    for row, (size, table) in enumerate(zip(sizes, steps.values(), strict=True)):
+        length = EngFormatter(places=0, sep="")(table["customers"].max()) if "customers" in table else None
+        label = f"{size:,}" + (f" at {length}" if length else "")
+        counts.text(size + max(sizes) / 50, row, label, va="center", fontsize=8)
+    counts.set(xlim=(0, 1.5 * max(sizes)), ylim=(len(steps) - 0.5, -0.5))
+    counts.set_xlabel("designs, at the most customers each")
+    _draw_spread(spread, list(steps.values()))
+    return margins(figure, 1.2)
+
+
+def _draw_spread(axes: Axes, tables: Sequence[Mapping[str, np.ndarray]]) -> None:
+    """Each step's designs against its best: the steps differ in their customers, so levels would mislead."""
+    for row, table in enumerate(tables):
+        if "objective" not in table or not 0 < table["objective"].min() < np.inf:
+            continue
+        excess = 100 * (table["objective"] / table["objective"].min() - 1)
+        for kept, colour, label in (False, THEIRS, "dropped"), (True, OURS, "kept"):
+            shown = excess[table["kept"] == kept]
+            axes.plot(shown, np.full(len(shown), row), "|", color=colour, ms=9, label=label)
+    axes.set_xscale("symlog", linthresh=0.1)
+    axes.set_xticks([0, 0.1, 1, 10, 100], ["0", "0.1", "1", "10", "100"])
+    axes.set(xlim=(-0.02, 300), xlabel="% above the step's best")
+    if axes.lines:
+        handles = axes.lines[:2]
+        axes.legend(handles=handles, loc="upper right", ncols=2, frameon=False, fontsize=8, borderpad=0)

@@ -1,0 +1,1 @@
+"""The store, Parquet, checkpoints, the model registry, and reading runs back."""

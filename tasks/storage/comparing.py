@@ -1,0 +1,51 @@
+"""Comparing the designs of past runs."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from ordinalq.engine.core.abilities import measure_name_of
+from ordinalq.engine.core.options import checked_options, checked_workers
+from ordinalq.engine.core.results import Result
+from ordinalq.engine.core.stage import Context
+from ordinalq.engine.jobs.compare import compare_designs
+from ordinalq.engine.support.errors import InputError
+from ordinalq.tasks.storage.history import find_run
+from ordinalq.tasks.storage.store import STORE_FORMAT_VERSION, Store
+
+
+def compare_runs(wanted: Sequence[Any], customers: Any, seed: int, workers: int | None) -> dict[str, Any]:
+    if len(wanted) < 2:
+        raise InputError("compare: give two runs or more.")
+    options, store = checked_options(seed=seed, customers=customers), Store.from_environment()
+    runs = [find_run(store, each) for each in wanted]
+    first, designs, warnings = runs[0], [], []
+    for run in runs:
+        if not isinstance(run.result, Result):
+            raise InputError(f"run {run.run_id[:8]} is from {run.command}, which gives no design to compare.")
+        if run.scenario.kind != first.scenario.kind:
+            raise InputError(
+                f"run {run.run_id[:8]} is of kind {run.scenario.kind}, and the first of kind "
+                f"{first.scenario.kind}. Compare runs of one kind."
+            )
+        try:
+            designs.append(first.scenario.system.parse(run.result.design))
+        except InputError as error:
+            raise InputError(f"run {run.run_id[:8]} does not fit the first run's scenario: {error}") from None
+        if run.scenario.digest != first.scenario.digest:
+            warnings.append(
+                f"The scenarios of runs {first.run_id[:8]} and {run.run_id[:8]} differ. Both designs are "
+                "simulated on the first, for which the second was not chosen."
+            )
+    context = Context(first.scenario, options.seed, checked_workers(workers))
+    customers = options.customers or context.system.sizes.long_run
+    rows = compare_designs(context, designs, customers)
+    named = [{"run_id": run.run_id, "name": run.name, **row} for run, row in zip(runs, rows, strict=True)]
+    return {
+        "format_version": STORE_FORMAT_VERSION,
+        "command": "compare",
+        "scenario": first.scenario.name,
+        "customers": customers,
+        "measure": measure_name_of(context.system),
+        "warnings": warnings,
+        "runs": named,
+    }

@@ -1,0 +1,1 @@
+"""Writing one MLflow run."""
