@@ -58,7 +58,7 @@ def quick_python(_once):
 
 @pytest.fixture
 def quick_children(quick_python, monkeypatch):
-    """The processes that this test starts use `quick_python`. Not for tests of start-up or of crashes."""
+    """The processes that this test starts use `quick_python`. Not for tests of start-up."""
     monkeypatch.setattr(sys, "executable", quick_python)
 
 
@@ -99,6 +99,8 @@ def store(tmp_path, monkeypatch, quick_python, _empty_database, prefect_url):
 
     from ordinalq.tasks.storage.store import Store
 
+    # A report's table of sensitivities would take longer than a test's search, and no option sizes it.
+    monkeypatch.setattr("ordinalq.engine.stages.long_run.robustness._MOST_BUDGET", 2e6)
     (tmp_path / "mlruns").mkdir()
     shutil.copy(_empty_database, tmp_path / "mlruns")
     monkeypatch.setenv("ORDINALQ_HOME", str(tmp_path / "mlruns"))

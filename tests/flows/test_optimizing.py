@@ -12,7 +12,6 @@ from systems import QUICK, polling, small, wait_until, without_clock
 
 import ordinalq
 from ordinalq import flows
-from ordinalq.engine.stages.long_run import robustness
 
 
 def only_run(store):
@@ -44,13 +43,13 @@ CHAIN = ["train_surrogate", "screen_with_ga", "select_in_stages", "simulate_long
 
 
 @pytest.mark.parametrize("kind", SCENARIOS)
-def test_every_kind_goes_through_one_chain_of_tasks_and_reruns(store, kind, monkeypatch):
+def test_every_kind_goes_through_one_chain_of_tasks(store, kind):
     from prefect import get_client
 
-    # The report's table of sensitivities has a size that no option sets.
-    monkeypatch.setattr(robustness, "_MOST_BUDGET", 1e6)
-    result = flows.optimize(SCENARIOS[kind], **sizes_for(kind))
-    assert without_clock(result) == without_clock(ordinalq.optimize(SCENARIOS[kind], **sizes_for(kind)))
+    result = flows.optimize(SCENARIOS[kind], workers=1, **sizes_for(kind))
+    assert without_clock(result) == without_clock(
+        ordinalq.optimize(SCENARIOS[kind], workers=1, **sizes_for(kind))
+    )
     run = ordinalq.load_run(result)
     assert without_clock(run.result) == without_clock(result)
     assert result.advice in html.unescape(Path(result.report).read_text())
@@ -80,8 +79,10 @@ def test_every_kind_goes_through_one_chain_of_tasks_and_reruns(store, kind, monk
     if "substage 2" in inside:
         assert inputs["substage 2"]["inputs"] == ["substage 1"]
 
-    longer = flows.rerun(result, {"customers": 12_000})
-    assert (longer.customers, "finals" in ordinalq.load_run(longer).tags["reused_stages"]) == (12_000, True)
+    if kind != "retry":  # the others are rerun and compared in tests of their own
+        return
+    longer = flows.rerun(result, {"customers": 3000}, workers=1)
+    assert (longer.customers, "finals" in ordinalq.load_run(longer).tags["reused_stages"]) == (3000, True)
     assert len(ordinalq.compare(result, longer, customers=2000)) == 2
 
 

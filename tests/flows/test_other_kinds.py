@@ -1,6 +1,5 @@
 """The same flows, for the kinds that are not polling."""
 
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -11,7 +10,6 @@ from systems import EXAMPLES, QUICK, assert_agrees, line, routing, without_clock
 
 import ordinalq
 from ordinalq import flows
-from ordinalq.engine.kinds.network.system import NetworkSystem
 
 
 def difference(first, second, customers):
@@ -60,12 +58,9 @@ def test_routing_goes_through_every_flow(store):
         flows.train(scenario)
 
 
-def test_a_network_goes_through_the_same_flows(store, monkeypatch):
+def test_a_network_goes_through_the_same_flows(store):
     scenario, small = line(target_throughput=4.2), {"budget": 1_000_000, "customers": 200_000}
     scenario["stations"][0]["name"] = "<b>$x$"
-    # The usual size is for rare losses, and no option sets it.
-    usual = NetworkSystem.sizes.func
-    monkeypatch.setattr(NetworkSystem, "sizes", property(lambda self: replace(usual(self), sensitivity=5e6)))
     result = flows.optimize(scenario, **small)
     assert without_clock(result) == without_clock(ordinalq.optimize(scenario, **small))
     run, page = ordinalq.load_run(result), Path(result.report).read_text()

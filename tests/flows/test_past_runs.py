@@ -11,6 +11,7 @@ from systems import QUICK, assert_agrees, polling, small, strict_json, without_c
 
 import ordinalq
 from ordinalq import Estimate, engine, flows, tasks
+from ordinalq.engine.stages.long_run import robustness
 
 SCENARIO = small(wait_cost=[10, 1], name=["<script>alert(1)</script>", "b"])
 
@@ -95,7 +96,8 @@ def test_a_backtest_takes_no_checkpoint_of_another_log_with_the_same_fit(store, 
     assert cost(mixed) != cost(slowing)
 
 
-def test_the_report_escapes_names_and_its_figures_agree_with_the_chain(store):
+def test_the_report_escapes_names_and_its_figures_agree_with_the_chain(store, monkeypatch):
+    monkeypatch.setattr(robustness, "_MOST_BUDGET", 20e6)  # the usual size, which `store` cuts
     result = flows.optimize(SCENARIO, budget=2_000_000, customers=1_000_000)
     page = Path(result.report).read_text()
     assert "<script" not in page

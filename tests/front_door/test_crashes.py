@@ -74,7 +74,7 @@ def test_a_full_disk_is_named_and_the_result_is_still_printed(store):
     assert without_clock(strict_json(done.stdout)) == without_clock(expected)
 
 
-def test_four_commands_at_once_on_a_new_store(tmp_path, monkeypatch):
+def test_four_commands_at_once_on_a_new_store(quick_children, tmp_path, monkeypatch):
     monkeypatch.setenv("ORDINALQ_HOME", str(tmp_path))
     monkeypatch.delenv("PREFECT_HOME")
     monkeypatch.setenv("HOME", str(tmp_path))

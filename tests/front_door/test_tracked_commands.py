@@ -35,11 +35,12 @@ def test_a_first_run_needs_no_server_and_shows_in_the_ui(command, tmp_path, monk
 
 
 @pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL])
-def test_a_stopped_run_is_marked_killed(store, stop):
+def test_a_stopped_run_is_marked_killed(store, quick_python, stop):
     def statuses():
         return [run.info.status for run in store.client.search_runs([store.experiment_id])]
 
-    line = [sys.executable, "-m", "ordinalq", "optimize", PACKING_LINE, "--budget", "1e11", "--workers", "1"]
+    python = sys.executable if stop == signal.SIGINT else quick_python  # Ctrl-C may meet an import
+    line = [python, "-m", "ordinalq", "optimize", PACKING_LINE, "--budget", "1e11", "--workers", "1"]
     with subprocess.Popen(line, stderr=subprocess.PIPE, text=True) as process:
         try:
             wait_until(lambda: statuses() == ["RUNNING"])
