@@ -17,5 +17,5 @@ SCENARIOS = {
 
 
 def sizes_for(kind):
-    """The toy's model is slow, so its own sizes are below the least that an option may ask for."""
-    return {} if kind == "retry" else {"budget": 200_000, "customers": 20_000}
+    """Any other kind keeps its own sizes. A slow model's are below the least that an option may ask for."""
+    return {"budget": 200_000, "customers": 20_000} if kind in ("polling", "routing", "network") else {}

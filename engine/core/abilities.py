@@ -1,4 +1,4 @@
-"""What a kind of system may add to `System`. Beside each protocol stands what happens without it."""
+"""What a kind of system may add to `System`. The functions here give the default where a kind does not."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -145,7 +145,8 @@ def is_yardstick(system: System, name: str) -> bool:
 
 def baseline_in_words(system: System, name: str) -> str:
     words = system.baseline_words.get(name) if isinstance(system, NamedBaselines) else None
-    return words or system.describe(system.baselines[name]).in_words()
+    design = system.describe(system.baselines[name])
+    return words or (f"{name} ({design})" if design.in_words() == str(design) else design.in_words())
 
 
 @runtime_checkable
@@ -185,7 +186,7 @@ class Adjustable(Protocol):
 
 @runtime_checkable
 class Approximated(Protocol):
-    """Has a formula that stands in for a learned surrogate."""
+    """Has a formula that stands in for a learned surrogate. If it is `Measured` too, it needs a `Method`."""
 
     @property
     def formula_name(self) -> str: ...
@@ -203,7 +204,9 @@ class Replayable(Protocol):
 
 
 def replayable(system: System) -> Replayable:
-    return require(system, Replayable, "this kind of system cannot be replayed on a log.")
+    return require(
+        system, Replayable, "this kind of system takes no log, so it cannot be replayed or scheduled."
+    )
 
 
 @runtime_checkable
@@ -215,7 +218,7 @@ class Gridded(Protocol):
 
 
 def grid_of(system: System) -> Grid:
-    refusal = "analyze ranks one design among uniform ones. This kind has none, or its answer is a front."
+    refusal = "analyze needs the space of a published method. This kind has none, or its answer is a front."
     return require(system, Gridded, refusal).grid
 
 

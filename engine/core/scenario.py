@@ -47,7 +47,7 @@ class Scenario(CommonKeys):
 
     @cached_property
     def search_digest(self) -> str:
-        """The same without what the search does not see."""
+        """The same without what the search does not see: `key_of` names the steps that it serves."""
         return self.digest
 
     @property

@@ -1,5 +1,6 @@
 """The designs that a search may try. All arrays of designs have a row for each."""
 
+from abc import abstractmethod
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -9,9 +10,11 @@ from ordinalq.engine.support.errors import UnstableError
 
 
 class Sampled(Protocol):
+    @abstractmethod
     def sample(self, rng: np.random.Generator, count: int) -> Floats:
         """Random designs. Some may repeat, or not be allowed."""
 
+    @abstractmethod
     def allows(self, designs: Floats) -> Flags:
         """Within the scenario's bounds, and known to be stable."""
 
@@ -29,6 +32,7 @@ class Grid(Sampled, Protocol):
 class Space(Sampled, Protocol):
     """The default method's space, which knows what is near a design."""
 
+    @abstractmethod
     def mutate(self, rng: np.random.Generator, designs: Floats, strength: float) -> Floats:
         """Each design moved at random. A strength of 1 is a long way."""
 

@@ -6,8 +6,10 @@ add up, and the cost is a function of the sum. A customer is the unit of a run's
 call of a model.
 """
 
+from abc import abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, Protocol, Self, runtime_checkable
 
 import numpy as np
@@ -65,24 +67,30 @@ class Runs:
 
 @runtime_checkable
 class System(Protocol):
-    @property
+    """A kind may give the first three as annotated attributes, or as cached properties."""
+
+    @cached_property
     def space(self) -> Space: ...
 
-    @property
+    @cached_property
     def baselines(self) -> Mapping[str, Floats]:
         """The plain rules by name, and today's design as `current`."""
 
-    @property
+    @cached_property
     def sizes(self) -> RunSizes: ...
 
+    @abstractmethod
     def parse(self, design: Any) -> Floats:
         """From a baseline's name, a described design, or its text or its JSON. Else `InputError`."""
 
+    @abstractmethod
     def describe(self, design: Floats) -> Design: ...
 
+    @abstractmethod
     def simulate(self, designs: Floats, runs: Runs) -> Floats:
         """Totals by design and replication, on common random numbers. Further axes are the kind's own."""
 
+    @abstractmethod
     def cost(self, totals: Floats) -> Floats:
         """Zero or more, and lower is better. It keeps any leading axes of `totals`."""
 

@@ -4,7 +4,7 @@ from typing import Annotated, Any
 
 from pydantic import Field
 
-from ordinalq.engine.core.abilities import within_bounds
+from ordinalq.engine.core.abilities import replayable, within_bounds
 from ordinalq.engine.core.options import Customers, Options, Seed, checked_options
 from ordinalq.engine.core.result_parts import to_json
 from ordinalq.engine.core.results import Result
@@ -50,6 +50,7 @@ class Loop(Table):
 
 
 def log_of(scenario: Scenario) -> Arrivals:
+    replayable(scenario.system)  # a kind that is not has no [log] table either
     if scenario.logged is None:
         raise InputError("this needs the arrivals of a log. Add a [log] table to the scenario.")
     return scenario.logged

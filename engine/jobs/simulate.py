@@ -35,13 +35,15 @@ def _simulate(context: Context, design: Any, customers: int | None) -> Result:
 
 def _replay(context: Context, design: Any) -> Result:
     """The design and every baseline on the log's own arrivals."""
-    scenario, system = context.scenario, context.system
+    scenario, system = context.scenario, replayable(context.system)
     if (log := scenario.logged) is None:
         raise InputError("replay needs the arrivals of a log. Add a [log] table to the scenario.")
-    row = system.parse(design)
+    row = context.system.parse(design)
     streams = context.streams("replay")
-    replay = partial(replayable(system).replay, log, streams=streams, workers=context.workers)
-    ours, *theirs = once_each(lambda designs: replay([(0, designs)]), [row, *system.baselines.values()])
+    replay = partial(system.replay, log, streams=streams, workers=context.workers)
+    ours, *theirs = once_each(
+        lambda designs: replay([(0, designs)]), [row, *context.system.baselines.values()]
+    )
     if isinstance(ours, UnstableError):
         raise ours
     result = with_baselines(context, row, ours, theirs, len(ours.totals) * sum(map(len, log.times.values())))

@@ -11,14 +11,15 @@ from zlib import crc32
 from pydantic import Field
 
 from ordinalq.engine.core.options import Options, checked_options
-from ordinalq.engine.core.scenario import Scenario
+from ordinalq.engine.core.scenario import QueueingScenario, Scenario
 from ordinalq.engine.jobs.overrides import RATE_FACTOR, overridden
 from ordinalq.engine.sampling.streams import Streams
+from ordinalq.engine.stages.method import HasMethods
 from ordinalq.engine.support.errors import InputError
 from ordinalq.engine.support.schema import Number, Table, Whole, check
 
 MAX_CASES = 10_000
-_WITHOUT_A_TABLE = {"cases": 10, "random": {RATE_FACTOR: (0.8, 1.2)}}
+_WITHOUT_A_TABLE: dict[str, Any] = {"cases": 10, "random": {RATE_FACTOR: (0.8, 1.2)}}
 
 
 @dataclass(frozen=True)
@@ -81,7 +82,9 @@ class Study(Table):
 
 def checked_study(scenario: Scenario, **overrides: Any) -> Study:
     given = {key: value for key, value in overrides.items() if value is not None}
-    table = dict(_WITHOUT_A_TABLE if scenario.study is None else scenario.study) | given
+    usual = _WITHOUT_A_TABLE if isinstance(scenario, QueueingScenario) else {"cases": 10}
+    methods = {} if isinstance(scenario, HasMethods) else {"methods": ["default"]}
+    table = methods | (usual if scenario.study is None else scenario.study) | given
     for section in "grid", "random":
         if isinstance(table.get(section), Mapping):
             table[section] = _dotted(table[section])

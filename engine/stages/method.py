@@ -6,7 +6,7 @@ from typing import Any, Protocol, cast, runtime_checkable
 
 import numpy as np
 
-from ordinalq.engine.core.abilities import check_stable, require
+from ordinalq.engine.core.abilities import Approximated, Measured, check_stable, require
 from ordinalq.engine.core.options import MethodName, Options
 from ordinalq.engine.core.result_parts import Search
 from ordinalq.engine.core.results import Result
@@ -18,10 +18,10 @@ from ordinalq.engine.stages.selection.finals import choose
 from ordinalq.engine.stages.selection.local_search import FINALISTS, search_around
 from ordinalq.engine.stages.selection.substages import allocate, halve
 from ordinalq.engine.stages.surrogate import training
-from ordinalq.engine.stages.surrogate.training import Surrogate
+from ordinalq.engine.stages.surrogate.training import Surrogate, check_approximation
 from ordinalq.engine.support.arrays import row_key
 
-SCREENED = 1024
+SCREENED, _CHECKED = 1024, 48
 # Of the budget.
 _SURROGATE, _SUBSTAGES, _LOCAL_SEARCH, _FINALS = 0.15, 0.2, 0.45, 0.2
 
@@ -41,6 +41,9 @@ class Method:
     def train_surrogate(self) -> Steps[Surrogate]:
         if self.trained:
             return (yield from step("surrogate", training.adopt, trained=dict(self.trained)))
+        if isinstance(self.context.system, Approximated) and not isinstance(self.context.system, Measured):
+            length = max(int(0.1 * self.budget / _CHECKED), self.sizes.shortest)
+            return (yield from step("surrogate", check_approximation, designs=_CHECKED, length=length))
         budget, shortest = _SURROGATE * self.budget, self.sizes.shortest
         designs = int(np.clip(budget / shortest, 16, min(800 + 80 * self.sizes.dimension, 4000)))
         length = max(int(budget / designs), shortest)

@@ -34,9 +34,10 @@ class Table(BaseModel):
     def _refuse_unknown_keys(cls, data: Any) -> Any:
         if isinstance(data, Mapping):
             known = cls.known_keys()
+            offered = (key for key in known if key not in ("logged", "own_keys"))  # no user writes these
             for key in data:
                 if key not in known:
-                    raise ValueError(f"unknown key {key!r}. {suggest(str(key), known)}")
+                    raise ValueError(f"unknown key {key!r}. {suggest(str(key), offered)}")
         return data
 
     @classmethod

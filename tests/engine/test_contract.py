@@ -1,6 +1,7 @@
 """What the stages rely on, checked on every kind of system."""
 
 import html
+import inspect
 import itertools
 import json
 
@@ -10,12 +11,14 @@ from kinds import SCENARIOS, TOY, sizes_for
 from systems import ROOT, assert_agrees, strict_json, without_clock
 
 import ordinalq
-from ordinalq.engine.core.abilities import grid_of, replayable
+from ordinalq.engine.core.abilities import grid_of
 from ordinalq.engine.core.result_parts import to_json
-from ordinalq.engine.core.scenario import with_arrivals
 from ordinalq.engine.core.space import allowed_sample
 from ordinalq.engine.core.system import Runs, System
+from ordinalq.engine.jobs.schedule import Loop
+from ordinalq.engine.jobs.study_plan import checked_study
 from ordinalq.engine.sampling.streams import Streams
+from ordinalq.engine.stages.surrogate.offline import checked_plan
 from ordinalq.engine.support.arrays import row_key, stacked
 
 every_kind = pytest.mark.parametrize("kind", SCENARIOS)
@@ -33,6 +36,15 @@ def totals_of(system, designs, replications=range(3), seed=0, workers=1):
 def test_no_kind_is_left_out():
     folders = {path.parent.name for path in (ROOT / "engine" / "kinds").glob("*/system.py")}
     assert folders == set(SCENARIOS) - {"retry"}
+
+
+@every_kind
+def test_no_member_of_a_protocol_is_left_empty(kind):
+    system = ordinalq.load(SCENARIOS[kind]).system
+    assert all(getattr(system, name) is not None for name in ("space", "baselines", "sizes"))
+    for holder in system, system.space:
+        for name, member in inspect.getmembers(type(holder), inspect.isfunction):
+            assert name.startswith("_") or member.__code__.co_names or member.__code__.co_consts[-1], name
 
 
 @every_kind
@@ -151,13 +163,37 @@ def test_a_slow_model_is_called_no_more_often_than_the_result_says(monkeypatch):
     assert (result.gain, result.advice) == (None, f"Use {result.design}.")
 
 
+def test_a_kind_that_forgets_a_method_cannot_be_made():
+    with pytest.raises(TypeError, match="cost, describe, parse, simulate"):
+        type("Empty", (System,), {})()
+
+
+def test_a_formula_takes_the_place_of_a_learned_surrogate(monkeypatch):
+    def approximate(self, designs):
+        return np.array([exact_cost_of_retries(row[row > 0]) for row in designs])
+
+    monkeypatch.setattr(TOY["RetrySystem"], "approximate", approximate, raising=False)
+    monkeypatch.setattr(TOY["RetrySystem"], "formula_name", "the exact cost", raising=False)
+    result = ordinalq.optimize(SCENARIOS["retry"], workers=1)
+    assert result.search["surrogate"]["source"] == "the exact cost"
+    assert "against steady (2,2,2), the best plain rule" in result.advice
+
+
+def test_a_study_asks_only_for_what_a_kind_has():
+    scenario = ordinalq.load(SCENARIOS["retry"])
+    study = checked_study(scenario)
+    assert (study.methods, len(list(study.spell_out(scenario, 0)))) == (("default",), 10)
+
+
 def test_a_command_that_needs_a_missing_ability_says_so():
     scenario = ordinalq.load(SCENARIOS["retry"])
     for attempt, message in [
         (lambda: ordinalq.optimize(scenario, method="paper"), "no published method"),
-        (lambda: replayable(scenario.system), "cannot be replayed"),
-        (lambda: grid_of(scenario.system), "analyze ranks"),
-        (lambda: with_arrivals(scenario, "train"), "train needs arrival rates"),
+        (lambda: ordinalq.simulate(scenario, "steady", replay=True), "takes no log"),
+        (lambda: Loop(period=60).forecasts(scenario), "takes no log"),
+        (lambda: ordinalq.load(SCENARIOS["retry"] | {"log": {}}), "unknown key 'log'. (?!.*logged)"),
+        (lambda: grid_of(scenario.system), "analyze needs"),
+        (lambda: checked_plan(scenario), "needs arrival rates"),
     ]:
         with pytest.raises(ordinalq.InputError, match=message):
             attempt()

@@ -30,6 +30,7 @@ class NetworkSystem(QueueingSystem, Detailed, Measured, Adjustable, Approximated
         self.size, self.rates = model.size, model.inflows[list(model.sources)]
         self.spreads = np.array([gap.scv for gap in model.sources.values()])
         self.expansion = Expansion(model)
+        self.baselines: dict[str, Floats] = {"current": model.own}
 
     @cached_property
     def sizes(self) -> RunSizes:
@@ -48,10 +49,6 @@ class NetworkSystem(QueueingSystem, Detailed, Measured, Adjustable, Approximated
     @cached_property
     def space(self) -> Box:
         return Box(self.model, self.stations, self.target)
-
-    @property
-    def baselines(self) -> dict[str, Floats]:
-        return {"current": self.model.own}
 
     def approximate(self, designs: Floats) -> Floats:
         return self.expansion.predict(designs)

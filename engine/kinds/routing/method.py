@@ -13,17 +13,13 @@ from ordinalq.engine.kinds.routing.system import routing_of
 from ordinalq.engine.stages.long_run.verdict import Verdict
 from ordinalq.engine.stages.method import Method
 from ordinalq.engine.stages.selection.local_search import FINALISTS
-from ordinalq.engine.stages.surrogate.training import Surrogate, check_approximation
+from ordinalq.engine.stages.surrogate.training import Surrogate
 from ordinalq.engine.support.formats import Json
 
-_SCREENED, _CHECKED = 128, 48
+_SCREENED = 128
 
 
 class DefaultMethod(Method):
-    def train_surrogate(self) -> Steps[Surrogate]:
-        length = max(int(0.1 * self.budget / _CHECKED), self.sizes.shortest)
-        return (yield from step("surrogate", check_approximation, designs=_CHECKED, length=length))
-
     def screen_with_ga(self, surrogate: Surrogate) -> Steps[Stage]:
         effort = float(np.clip(self.budget / self.sizes.budget, 0.02, 20))
         self._screened = yield from step("screening", screen, surrogate, count=_SCREENED, effort=effort)

@@ -62,7 +62,8 @@ class RoutingSystem(
         if scenario.current is not None:
             plain["current"] = notation.parse(scenario.current, self._names, 0, plain)
         rows = stacked([*plain.values(), np.zeros(1 + max(scenario.max_period or usual, self.size))])
-        self.width, self._baselines = rows.shape[1], dict(zip(plain, rows, strict=False))
+        self.width = rows.shape[1]
+        self.baselines: dict[str, Floats] = dict(zip(plain, rows, strict=False))
 
     def _plain_rules(self, period: int) -> dict[str, Floats]:
         model, split = self.model, self.model.proportional
@@ -81,10 +82,6 @@ class RoutingSystem(
             "proportional": Layout.sequence_row(billiard_period(counts), 0),
             "shortest-wait": Layout.row(SHORTEST_WAIT, np.empty(0), 0),
         }
-
-    @property
-    def baselines(self) -> dict[str, Floats]:
-        return self._baselines
 
     @cached_property
     def sizes(self) -> RunSizes:
