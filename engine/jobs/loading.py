@@ -15,8 +15,6 @@ from ordinalq.engine.support.formats import check_version
 MAX_SCENARIO_BYTES = 16 * 2**20
 
 Source = Scenario | str | os.PathLike[str] | Mapping[str, Any]
-
-
 Resolver = Callable[[Mapping[str, Any], Path], Scenario]
 
 

@@ -4,7 +4,6 @@ from typer import Option
 
 from ordinalq.cli.flags import Budget, Customers, Export, Json, Method, NoTrack, ScenarioFile, Seed, Workers
 from ordinalq.cli.session import naming, show, start_tracking
-from ordinalq.tasks.tracking.background import start_writer_process
 
 
 def optimize(
@@ -28,6 +27,8 @@ def optimize(
 ) -> None:
     """Find the best design, and how much it saves."""
     if not no_track:
+        from ordinalq.tasks.tracking.background import start_writer_process
+
         start_writer_process()  # it has the most to import
     from ordinalq.engine.core.abilities import check_stable
     from ordinalq.engine.core.options import checked_options, checked_workers

@@ -4,7 +4,6 @@ from typing import Annotated, Any
 from typer import Option
 
 from ordinalq.cli.flags import Json
-from ordinalq.engine.support.documents import shortened
 
 
 def runs(
@@ -27,6 +26,8 @@ def runs(
 
 
 def _row(run: dict[str, Any]) -> list[str]:
+    from ordinalq.engine.support.documents import shortened
+
     return [
         run["run_id"][:8],
         f"{datetime.fromisoformat(run['started']).astimezone():%Y-%m-%d %H:%M}",
