@@ -4,9 +4,8 @@ import re
 
 from systems import ROOT, line, routing, small
 
-TOY = {}
 guide = re.search(r"^```python\n(.*?)^print", (ROOT / "docs/development.md").read_text(), re.M | re.S)
-exec(guide[1], TOY)
+exec(guide[1], {})
 
 SCENARIOS = {
     "polling": small(wait_cost=[10, 1]),

@@ -7,7 +7,7 @@ import json
 
 import numpy as np
 import pytest
-from kinds import SCENARIOS, TOY, sizes_for
+from kinds import SCENARIOS, sizes_for
 from systems import ROOT, assert_agrees, strict_json, without_clock
 
 import ordinalq
@@ -107,7 +107,7 @@ def test_totals_depend_on_the_design_the_seed_and_the_replication_alone(kind):
     totals = totals_of(system, designs)
     assert totals.shape[:2] == (len(designs), 3)
     assert np.array_equal(totals_of(system, designs, workers=2), totals)
-    assert np.array_equal(totals_of(system, designs[::-1]), totals[::-1])
+    assert np.array_equal(totals_of(system, designs[::-1].copy()), totals[::-1])
     assert np.array_equal(totals_of(system, designs[2:3], [1])[0, 0], totals[2, 1])
     assert not np.array_equal(totals[:, 0], totals[:, 1])
     assert not np.array_equal(totals_of(system, designs, seed=1), totals)
@@ -136,6 +136,10 @@ def test_the_four_stages_give_one_answer_on_any_number_of_workers(kind):
     assert abs(again.mean - one.cost.mean) <= 2 * np.hypot(again.half_width, one.cost.half_width)
 
 
+def toy_system():
+    return type(ordinalq.load(SCENARIOS["retry"]).system)
+
+
 def exact_cost_of_retries(waits):
     times = np.cumsum(waits)
     still_out = np.exp(-np.append(0, times) / SCENARIOS["retry"]["outage"])
@@ -154,11 +158,11 @@ def test_designs_of_differing_length_reach_their_exact_optimum(selection):
 
 
 def test_a_slow_model_is_called_no_more_often_than_the_result_says(monkeypatch):
-    calls, call = [], TOY["RetrySystem"].call
-    monkeypatch.setattr(TOY["RetrySystem"], "call", lambda *given: calls.append(1) or call(*given))
-    monkeypatch.setattr(TOY["RetrySystem"], "baselines", {})
+    calls, call = [], toy_system().call
+    monkeypatch.setattr(toy_system(), "call", lambda *given: calls.append(1) or call(*given))
+    monkeypatch.setattr(toy_system(), "baselines", {})
     result = ordinalq.optimize(SCENARIOS["retry"], workers=1)
-    assert result.search["customers"] <= 1.05 * TOY["RetrySystem"].sizes.budget
+    assert result.search["customers"] <= 1.05 * toy_system().sizes.budget
     assert len(calls) == pytest.approx(result.search["customers"] + result.customers, abs=result.replications)
     assert (result.gain, result.advice) == (None, f"Use {result.design}.")
 
@@ -172,8 +176,8 @@ def test_a_formula_takes_the_place_of_a_learned_surrogate(monkeypatch):
     def approximate(self, designs):
         return np.array([exact_cost_of_retries(row[row > 0]) for row in designs])
 
-    monkeypatch.setattr(TOY["RetrySystem"], "approximate", approximate, raising=False)
-    monkeypatch.setattr(TOY["RetrySystem"], "formula_name", "the exact cost", raising=False)
+    monkeypatch.setattr(toy_system(), "approximate", approximate, raising=False)
+    monkeypatch.setattr(toy_system(), "formula_name", "the exact cost", raising=False)
     result = ordinalq.optimize(SCENARIOS["retry"], workers=1)
     assert result.search["surrogate"]["source"] == "the exact cost"
     assert "against steady (2,2,2), the best plain rule" in result.advice
