@@ -14,6 +14,7 @@ _EDGES = [{"from": start, "to": end, "time": _LOGNORMAL} for start, end in ("ab"
 _CASES: list[dict[str, Any]] = [
     {"kind": "routing", "arrival": {"rate": 1}, "servers": _UNEQUAL},
     {"kind": "polling", "queues": [{**_STATION, "switchover": {"mean": 1}, "buffer": 9}] * 2},
+    {"kind": "polling", "queues": [_STATION] * 2},  # with no switchover, two kernels get other types
     {"kind": "network", "stations": [{**_STATION, "capacity": 2}]},
     {"kind": "tour", "edges": _EDGES, "deadline": 4, "trials": 2},
     {"kind": "service-rate", "arrival": {"rate": 0.3}, "servers": [_SERVER], "customers": 2},
