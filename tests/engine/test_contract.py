@@ -44,6 +44,7 @@ def test_no_member_of_a_protocol_is_left_empty(kind):
     assert all(getattr(system, name) is not None for name in ("space", "baselines", "sizes"))
     for holder in system, system.space:
         for name, member in inspect.getmembers(type(holder), inspect.isfunction):
+            # A protocol's empty method names nothing, and its last constant is the None that it returns.
             assert name.startswith("_") or member.__code__.co_names or member.__code__.co_consts[-1], name
 
 

@@ -41,7 +41,7 @@ def test_the_simulator_agrees_with_ciw_on_sixteen_stations():
         station["service"] |= {"rate": 0.55 * station["service"]["rate"], "scv": 1.5}
     scenario = ordinalq.load(keys)
     theirs = np.array([ciw_model.measures(scenario, 300, seed) for seed in range(12)])
-    stations = ordinalq.simulate(scenario, customers=300_000).stations
+    stations = ordinalq.simulate(scenario, customers=1_000_000).stations
     ours = [stations[0].loss, *(each.wait for each in stations), *(each.blocked for each in stations)]
     assert ours[0].low > 0.05
     errors = theirs.std(axis=0, ddof=1) / len(theirs) ** 0.5

@@ -87,6 +87,7 @@ def test_no_plain_rule_beats_the_advice(name):
     for gain in gains:
         assert gain.high >= 0
         assert gain.low > -0.02  # a tie has a paired standard error of 0.5% at most
+    assert result.cost.low <= result.cost.mean <= result.cost.high
     if name in KNOWN_COSTS:
         assert_agrees(result.cost, KNOWN_COSTS[name](result.design.limits), 0.025)
 

@@ -59,7 +59,7 @@ ODD = {
     "equal servers": routing(3, [1] * 4) | {"defaults": {}, "current": "round-robin"},
     "no chance": {"kind": "routing", "arrival": fixed(1), "servers": [{"service": fixed(1.5)}] * 2},
     "nearly idle": routing(1e-4),
-    "nearly full": routing(11.8, [3, 4, 5]),
+    "nearly full": routing(11.8),
     "thirty servers": routing(20, np.linspace(0.5, 2, 30).tolist()) | {"current": [1] * 15 + [2] * 15},
 }
 
@@ -73,6 +73,7 @@ def test_odd_systems_get_an_answer_no_worse_than_a_plain_rule(name):
         plain = [line.findings.get("exact_cost") for line in result.baselines.values()]
         assert result.exact_cost <= min(cost for cost in plain if cost is not None) * (1 + 1e-9)
     assert result.gain.high >= 0
+    assert result.design.sequence
     assert (
         ordinalq.load(ODD[name]).read_result(strict_json(json.dumps(result.to_dict()))).to_dict()
         == result.to_dict()
