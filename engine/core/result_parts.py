@@ -4,7 +4,7 @@ import dataclasses
 import json
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, Literal, TypedDict
+from typing import Any, ClassVar, Literal, Self, TypedDict
 
 from ordinalq.engine.sampling.estimates import Estimate
 from ordinalq.engine.support.formats import Json
@@ -14,9 +14,19 @@ from ordinalq.engine.support.formats import Json
 class Design:
     """Each kind of system has its own fields. `str` gives what `--design` takes."""
 
+    names: ClassVar[tuple[str, ...]] = ()  # of the stations. It is no field, so the JSON leaves it out
+
+    def named(self, names: Sequence[str]) -> Self:
+        object.__setattr__(self, "names", tuple(names))
+        return self
+
     def in_words(self) -> str:
         """A noun phrase for a sentence of advice."""
         return str(self)
+
+    def instructions(self) -> list[str]:
+        """Sentences that say what to do, by the stations' names. They follow the phrase in the advice."""
+        return []
 
     def by_station(self) -> dict[str, list[str]]:
         """Columns to show beside the stations."""

@@ -23,6 +23,7 @@ def advise(system: System, design: Floats, result: Result) -> str:
         sentences = [f"Use {words}: the gain from anything finer is not distinguishable from zero."]
     else:
         sentences = [f"Use {words}."]
+    sentences += result.design.instructions()
 
     if (name := result.best_plain) and not plain:
         title = f"{baseline_in_words(system, name)}, the best plain rule"
