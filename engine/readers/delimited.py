@@ -15,7 +15,7 @@ from ordinalq.engine.readers.headers import HEADER_WITHIN_LINES, merit
 from ordinalq.engine.readers.text import text_blocks
 from ordinalq.engine.support.errors import InputError
 
-_SEPARATORS = ",;\t|"
+SEPARATORS = ",;\t|"
 _LONGEST_ROW = 2**25
 _REST_OF_CELL = r'[^"]*(?:""[^"]*)*"'
 
@@ -32,7 +32,7 @@ class Delimited:
         candidates = [
             (number, mark, next(csv.reader([line[:100_000]], delimiter=mark, skipinitialspace=True), []))
             for number, line in enumerate(lines, start=1)
-            for mark in _SEPARATORS
+            for mark in SEPARATORS
         ]
         self.header_line, separator, self.header = max(candidates, key=lambda each: merit(each[2], names))
         # With one column, a decimal comma must not split it.

@@ -12,7 +12,7 @@ _MEND = "Save the numbers with a decimal point and no grouping."
 _PLAIN = r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?"
 
 
-def to_numbers(cells: pd.Series, path: Path) -> pd.Series:
+def to_numbers(cells: pd.Series, path: Path | str) -> pd.Series:
     """What is no number becomes NaN."""
     if pd.api.types.is_numeric_dtype(cells):
         return cells.astype(float)
@@ -42,7 +42,7 @@ def to_numbers(cells: pd.Series, path: Path) -> pd.Series:
         odd = ~text.str.fullmatch(_PLAIN)
         mended = _ungapped(text[odd]).str.normalize("NFKC")
         numbers = _cast(text.mask(odd))
-        numbers[odd] = _cast(mended.where(mended.str.fullmatch(_PLAIN)))
+        numbers[odd] = _cast(mended.where(mended.str.fullmatch(_PLAIN))).to_numpy()
         return numbers
 
 

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any, BinaryIO
 
 import pyarrow as pa
-from python_calamine import CalamineError, CalamineWorkbook
+from python_calamine import CalamineError, CalamineSheet, CalamineWorkbook
 
 from ordinalq.engine.readers.headers import HEADER_WITHIN_LINES, merit
 from ordinalq.engine.support.errors import InputError
@@ -21,22 +21,10 @@ class Sheet:
     open_end = False
 
     def __init__(self, file: BinaryIO, path: Path, names: Sequence[str], sheet: str | None) -> None:
-        try:
-            if sum(part.file_size for part in zipfile.ZipFile(file).infolist()) > MAX_UNPACKED_BYTES:
-                raise InputError(f"{path}: unpacked, it is past the limit of 512 MiB. Save it as CSV.")
-            file.seek(0)
-            book = CalamineWorkbook.from_filelike(file)
-            if sheet is not None and sheet not in book.sheet_names:
-                raise InputError(f"{path}: no sheet {sheet!r}. It has: {', '.join(book.sheet_names)}.")
-            wanted = [sheet] if sheet else book.sheet_names
-            sheets = {title: book.get_sheet_by_name(title) for title in wanted}
-        except (zipfile.BadZipFile, CalamineError) as error:
-            raise InputError(
-                f"{path}: this is no workbook, or a damaged one ({error}). Save it again."
-            ) from None
+        sheets = open_sheets(file, path, sheet)
         headers = {}
         for title, cells in sheets.items():
-            rows = [list(map(_as_text, row)) for row in cells.to_python(False, HEADER_WITHIN_LINES)] or [[]]
+            rows = [list(map(as_text, row)) for row in cells.to_python(False, HEADER_WITHIN_LINES)] or [[]]
             headers[title] = max(enumerate(rows, start=1), key=lambda row: merit(row[1], names))
         best = max(headers, key=lambda title: merit(headers[title][1], names))
         self.header_line, self.header = headers[best]
@@ -51,10 +39,24 @@ class Sheet:
         self._rows = sheets[best].to_python(False)[self.header_line :]
 
     def blocks(self, places: Sequence[int]) -> Iterator[list[pa.Array]]:
-        yield [pa.array([_as_text(row[place]) for row in self._rows], pa.string()) for place in places]
+        yield [pa.array([as_text(row[place]) for row in self._rows], pa.string()) for place in places]
 
 
-def _as_text(cell: Any) -> str:
+def open_sheets(file: BinaryIO, path: Path, sheet: str | None = None) -> dict[str, CalamineSheet]:
+    try:
+        if sum(part.file_size for part in zipfile.ZipFile(file).infolist()) > MAX_UNPACKED_BYTES:
+            raise InputError(f"{path}: unpacked, it is past the limit of 512 MiB. Save it as CSV.")
+        file.seek(0)
+        book = CalamineWorkbook.from_filelike(file)
+        if sheet is not None and sheet not in book.sheet_names:
+            raise InputError(f"{path}: no sheet {sheet!r}. It has: {', '.join(book.sheet_names)}.")
+        wanted = [sheet] if sheet else book.sheet_names
+        return {title: book.get_sheet_by_name(title) for title in wanted}
+    except (zipfile.BadZipFile, CalamineError) as error:
+        raise InputError(f"{path}: this is no workbook, or a damaged one ({error}). Save it again.") from None
+
+
+def as_text(cell: Any) -> str:
     if isinstance(cell, datetime):  # stored as a fraction of a day, which blurs the microseconds
         return (cell + timedelta(microseconds=500)).isoformat(" ", "milliseconds")
     if isinstance(cell, timedelta):
