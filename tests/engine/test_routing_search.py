@@ -52,6 +52,59 @@ def test_ten_servers_beat_the_published_sojourn_and_trade_it_for_even_occupancy(
 def test_a_server_too_slow_to_help_gets_no_jobs():
     result = ordinalq.optimize(routing(1, [0.05, 4, 7]) | {"objective": "sojourn"}, **QUICK)
     assert result.design.shares[0] == result.stations[0].occupancy.high == 0
+    assert "Send every job to server 3." in result.advice
+
+
+def named(rate, **rates):
+    servers = [{"name": name, "service": {"rate": each}} for name, each in rates.items()]
+    return ordinalq.load(routing(rate) | {"servers": servers, "max_period": 16})
+
+
+def instructions(scenario, design):
+    return " ".join(scenario.system.describe(scenario.system.parse(design)).instructions())
+
+
+def test_the_advice_gives_the_order_by_name_and_the_json_has_no_names():
+    scenario = named(6, slow=1, medium=4, fast=7)
+    result = ordinalq.optimize(scenario, **QUICK)
+    order = ", ".join(["slow", "medium", "fast"][server] for server in result.design.sequence)
+    assert f". Send jobs in this order, and repeat: {order}." in result.advice
+    assert list(result.to_dict()["design"]) == ["shares", "sequence", "rule"]
+    assert scenario.read_result(result.to_dict()).design.instructions() == result.design.instructions()
+
+
+@pytest.mark.parametrize(
+    ("design", "words"),
+    [
+        ("sequence:2,1,2", "Send jobs in this order, and repeat: fast, medium, fast. Send no jobs to slow."),
+        (
+            "9,50,85",
+            "Of every 144 jobs, send 9 to slow, 50 to medium and 85 to fast, in the order that --export "
+            "writes.",
+        ),
+        (
+            "random:0,1,2",
+            "Of all jobs, send 33.3% to medium and 66.7% to fast. Choose each job's server at random. Send "
+            "no jobs to slow.",
+        ),
+        ("0,0,1", "Send every job to fast."),
+        ("shortest-wait", ""),
+    ],
+)
+def test_each_rule_is_told_by_name(design, words):
+    assert instructions(named(6, slow=1, medium=4, fast=7), design) == words
+
+
+def test_the_instructions_stay_short_with_fifty_servers():
+    fifty = ordinalq.load(routing(5, [1] * 50))
+    assert instructions(fifty, [0] * 12 + [2] * 20 + [3] * 13 + [5, 6, 7, 8, 9]) == (
+        "Of every 114 jobs, send 9 to server 50, 8 to server 49, 7 to server 48, 6 to server 47, 5 to "
+        "server 46 and between 2 and 3 each to 33 other servers, in the order that --export writes. Send no "
+        "jobs to server 1, server 2, server 3, server 4, server 5 or 7 other servers."
+    )
+    in_turn = "Send one job to each server in turn, from server 1 to server 50."
+    assert instructions(fifty, "round-robin") == in_turn
+    assert "and 2% each to 45 other servers." in instructions(fifty, "random")
 
 
 ODD = {
@@ -85,6 +138,7 @@ def test_the_papers_method_gives_both_assignments_and_its_test():
     result = ordinalq.optimize(keys, method="paper", budget=30_000_000, customers=500_000)
     assert (result.design.rule, result.other_assignment.rule) == ("billiard", "random")
     assert result.cost.high < 0.13
+    assert f"and {100 * result.design.shares[2]:.3g}% to server 3. Give each job to" in result.advice
     assert 0.19641 <= result.other_assignment.exact_cost < 0.215
     # The stable shares are two ninths of the simplex.
     assert result.top_test.stable == pytest.approx(300 * 2 / 9, abs=29)

@@ -2,7 +2,8 @@
 
 import math
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections import Counter
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from numbers import Real
 from pathlib import Path
@@ -21,6 +22,8 @@ from ordinalq.engine.support.errors import InputError, suggest
 
 _RULES = {SEQUENCE: "sequence", BILLIARD: "billiard", RANDOM: "random", SHORTEST_WAIT: "shortest-wait"}
 _PREFIXES = ("billiard", "random", "sequence", "weights")
+# What a sentence of advice can hold. The table beside it has every server.
+_SPELLED_JOBS, _SPELLED_LETTERS, _SPELLED_SERVERS = 24, 300, 10
 
 
 @dataclass(frozen=True)
@@ -46,6 +49,36 @@ class RoutingDesign(Design):
             return f"the sequence of {jobs:,} jobs" if jobs > 1 else "one server for every job"
         return f"{'a random split' if self.rule == 'random' else 'a billiard sequence'} with these shares"
 
+    def instructions(self) -> list[str]:
+        if self.shares is None or len(self.names) < 2:
+            return []
+        used = {name: share for name, share in zip(self.names, self.shares, strict=True) if share}
+        if len(used) == 1:
+            return [f"Send every job to {next(iter(used))}."]
+        if self.sequence:
+            sentences = [self._order(self.sequence)]
+        else:
+            split = _split(used, lambda share: f"{100 * share:.3g}%")
+            how = "Choose each job's server at random."
+            if self.rule == "billiard":
+                how = "Give each job to the server whose jobs so far, divided by its share, are fewest."
+            sentences = [f"Of all jobs, send {split}.", how]
+        if idle := [name for name in self.names if name not in used]:
+            if len(idle) > _SPELLED_SERVERS:
+                idle = [*idle[:5], f"{len(idle) - 5} other servers"]
+            sentences.append(f"Send no jobs to {_listed(idle, 'or')}.")
+        return sentences
+
+    def _order(self, sequence: list[int]) -> str:
+        order = ", ".join(self.names[server] for server in sequence)
+        if len(sequence) <= _SPELLED_JOBS and len(order) <= _SPELLED_LETTERS:
+            return f"Send jobs in this order, and repeat: {order}."
+        if sequence == list(range(len(self.names))):
+            return f"Send one job to each server in turn, from {self.names[0]} to {self.names[-1]}."
+        turns = {self.names[server]: count for server, count in sorted(Counter(sequence).items())}
+        split = _split(turns, "{:,}".format)
+        return f"Of every {len(sequence):,} jobs, send {split}, in the order that --export writes."
+
     def by_station(self) -> dict[str, list[str]]:
         if self.shares is None:
             return {}
@@ -62,6 +95,21 @@ class RoutingDesign(Design):
         return [["name", "share", "rule"], *([*pair, self.rule] for pair in zip(names, shares, strict=True))]
 
 
+def _split(amounts: Mapping[str, float], shown: Callable[[float], str]) -> str:
+    """Such as "9 to slow and 85 to fast". Of many servers, only the busiest are named."""
+    if len(amounts) <= _SPELLED_SERVERS:
+        return _listed([f"{shown(amount)} to {name}" for name, amount in amounts.items()])
+    names = sorted(amounts, key=lambda name: -amounts[name])
+    parts = [f"{shown(amounts[name])} to {name}" for name in names[:5]]
+    most, least = shown(amounts[names[5]]), shown(amounts[names[-1]])
+    each = most if most == least else f"between {least} and {most}"
+    return _listed([*parts, f"{each} each to {len(names) - 5} other servers"])
+
+
+def _listed(parts: Sequence[str], last: str = "and") -> str:
+    return f"{', '.join(parts[:-1])} {last} {parts[-1]}" if len(parts) > 1 else parts[0]
+
+
 def billiard_row(shares: Floats, width: int) -> Floats:
     weights = sequences.whole_weights(shares)
     if weights is None:
@@ -76,12 +124,14 @@ def _summing_to_one(shares: Floats) -> Floats:
     return shares if abs(shares.sum() - 1) < 1e-12 else shares / shares.sum()
 
 
-def describe(design: Floats, servers: int) -> RoutingDesign:
+def describe(design: Floats, names: Sequence[str]) -> RoutingDesign:
+    servers = len(names)
     rule, shares = int(Layout.rule(design)), Layout.shares(design, servers)
     if rule in (BILLIARD, RANDOM):
         shares = _summing_to_one(Layout.weights(design, servers))
     sequence = Layout.sequence(design).tolist() if rule == SEQUENCE else None
-    return RoutingDesign(None if rule == SHORTEST_WAIT else shares.tolist(), sequence, _RULES[rule])
+    described = RoutingDesign(None if rule == SHORTEST_WAIT else shares.tolist(), sequence, _RULES[rule])
+    return described.named(names)
 
 
 def parse(design: Any, names: Sequence[str], width: int, baselines: Mapping[str, Floats]) -> Floats:
@@ -172,4 +222,4 @@ def spelled_out(current: Any, names: Sequence[str], folder: Path) -> Any:
         if str(current).strip().lower() in ("round-robin", "proportional", "random"):
             return str(current).strip().lower()
         raise InputError(f"current: {str(error).removeprefix('design: ')}") from None
-    return str(describe(row, len(names))) if names_a_file(current) else current
+    return str(describe(row, names)) if names_a_file(current) else current

@@ -139,7 +139,7 @@ class RoutingSystem(
         return notation.parse(design, self._names, self.width, self.baselines)
 
     def describe(self, design: Floats) -> notation.RoutingDesign:
-        return notation.describe(design, self.size)
+        return notation.describe(design, self._names)
 
     def variations(self, design: Floats) -> list[Variation]:
         return self.space.variations(design)
