@@ -4,11 +4,13 @@ import csv
 import io
 import itertools
 import re
+import zipfile
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 from typing import Any, BinaryIO, NamedTuple
+from xml.etree.ElementTree import ParseError
 
 import pandas as pd
 import pyarrow as pa
@@ -19,7 +21,7 @@ from ordinalq.engine.readers.headers import HEADER_WITHIN_LINES, fold
 from ordinalq.engine.readers.numbers import to_numbers
 from ordinalq.engine.readers.tables import without_grouping_points
 from ordinalq.engine.readers.text import opened, text_blocks
-from ordinalq.engine.readers.workbook import as_text, open_sheets
+from ordinalq.engine.readers.workbook import as_text, broken_cells, open_sheets
 from ordinalq.engine.support.errors import InputError, suggest
 
 # The largest scenario has 100 queues, and so 10,000 pairs.
@@ -125,6 +127,9 @@ def read_changeovers(path: Path, names: Sequence[str]) -> dict[str, dict[str, fl
     if (at := _list_header(rows, queues)) is not None:
         entries = _list_entries(rows[at], rows[at + 1 :], queues, place)
     elif (at := _matrix_header(rows, queues)) is not None:
+        if _titled(rows[at], "time") and not queues.count(rows[at].cells):
+            missing = "to" if _titled(rows[at], "from") else "from"
+            raise InputError(f"{place}, row {rows[at].number}: no column {missing!r}. {_FORMS}")
         entries = _matrix_entries(rows[:at], rows[at], rows[at + 1 :], queues, place)
     else:
         raise InputError(f"{place}: no table of changeovers was found. {_FORMS}")
@@ -147,16 +152,31 @@ def _sources(path: Path, queues: _Queues) -> list[_Source]:
             return [_Source(str(path), _parquet_cells(file, path).copy, first_row=0)]
         if mark == b"PK\x03\x04":
             sheets = open_sheets(file, path)
+            try:
+                broken = broken_cells(file)
+            except (zipfile.BadZipFile, ParseError) as error:
+                raise InputError(f"{path}: the workbook is damaged ({error}). Save it again.") from None
             return [
-                _Source(f"{path}, sheet {title!r}", partial(_sheet_cells, sheet), title)
+                _Source(
+                    f"{path}, sheet {title!r}", partial(_sheet_cells, sheet, broken.get(title, {})), title
+                )
                 for title, sheet in sheets.items()
             ]
         text = "".join(text_blocks(file, path))
     return [_Source(str(path), partial(_text_cells, text, mark, queues, path)) for mark in SEPARATORS]
 
 
-def _sheet_cells(sheet: Any) -> Iterable[Sequence[Any]]:
-    return sheet.iter_rows() if sheet.height else []
+def _sheet_cells(sheet: Any, broken: dict[int, dict[int, str]]) -> Iterator[list[Any]]:
+    """A broken cell must not pass for a pair that was left out."""
+    if not sheet.height:
+        return
+    rows: Iterable[list[Any]] = itertools.chain(sheet.iter_rows(), [[]] * min(len(broken), MAX_ROWS))
+    for number, row in enumerate(rows):
+        cells = [""] * sheet.start[1] + row  # calamine leaves out the empty columns at the left
+        for column, text in broken.get(number, {}).items():
+            cells += [""] * (column + 1 - len(cells))
+            cells[column] = text
+        yield cells
 
 
 def _text_cells(text: str, separator: str, queues: _Queues, path: Path) -> Iterator[list[str]]:
@@ -252,6 +272,9 @@ def _list_header(rows: list[_Row], queues: _Queues) -> int | None:
             if times and not queues.matches(row.at(times[0])):
                 return at
             below = rows[at + 1 : at + 2]
+            if times:
+                head = rows[at + 1 : at + HEADER_WITHIN_LINES]
+                below = [each for each in head if sum(map(bool, each.cells)) > 1]
             ends = [each.at(end) for each in below for end in (sources[0], targets[0])]
             is_matrix = queues.count(row.cells) > 1 and not times
             if ends and all(map(queues.matches, ends)) and not is_matrix:
@@ -328,11 +351,11 @@ def _matrix_entries(
         titles = [*titles[:label], "", *titles[label:]]  # the header has no corner cell
     targets: dict[int, str] = {}
     for column, title in list(enumerate(titles))[label + 1 :]:
-        is_spare = _is_summary(title) or _REMARK.fullmatch(_words(title))
+        is_spare = _is_summary(title) or bool(_REMARK.fullmatch(_words(title)))
         is_spare = is_spare or (_is_banner(title) and not any(row.at(column) for row in body))
         if queues.matches(title) or (title and not is_spare):
             here = f"{place}, row {header.number}"
-            if _is_time(title) and not queues.matches(title) and not any(map(_is_time, queues.names)):
+            if _is_a_stray_time(title, queues):
                 raise InputError(f"{here}: {title!r} is not a queue, so the header is missing. {_FORMS}")
             if (name := queues.named(title, here)) in targets.values():
                 raise InputError(f"{here}: {name!r} heads two columns. Keep one.")
@@ -343,6 +366,8 @@ def _matrix_entries(
         here, cells = f"{place}, row {row.number}", [row.at(column) for column in targets]
         if not queues.matches(row.at(label)) and (row.cells == header.cells or _is_aside(row, cells)):
             continue
+        if _is_a_stray_time(row.at(label), queues):
+            raise InputError(f"{here}: the row starts with {row.at(label)!r}. Start it with a queue's name.")
         source = queues.named(row.at(label), here)
         if seen.setdefault(source, row.number) != row.number:
             raise InputError(f"{here}: {source!r} already has row {seen[source]}. Keep one.")
@@ -435,6 +460,11 @@ def _is_time(cell: str) -> bool:
     return len(cell) < 40 and bool(_LIKE_A_TIME.fullmatch(fold(cell)))
 
 
+def _is_a_stray_time(cell: str, queues: _Queues) -> bool:
+    """It stands where a name should, and no queue is called by a number."""
+    return _is_time(cell) and not queues.matches(cell) and not any(map(_is_time, queues.names))
+
+
 def _is_summary(cell: str) -> bool:
     return bool(_SUMMARY.fullmatch(_words(cell)))
 
@@ -444,6 +474,8 @@ def _is_aside(row: _Row, times: list[str]) -> bool:
     first = next(filter(None, row.cells))
     if _is_summary(first) or _REMARK.fullmatch(_words(first.partition(":")[0])):
         return True
+    if not row.cells[0] and all(not cell or _NO_TIME.fullmatch(cell) for cell in row.cells):
+        return True  # a rule, or a row of units
     # Only prose can be passed over: any other cell is an attempt at a time.
     return all(not cell or (not _is_time(cell) and _is_prose(cell)) for cell in times)
 
@@ -496,6 +528,8 @@ def _is_a_move(entry: _Entry, place: str) -> bool:
             "may mean that the move takes no time, or that it is forbidden. Write 0 for no time, or a long "
             "time for a move to avoid."
         )
+    elif cell.startswith(("#", "=")):
+        cause = "is a formula with no value. Mend it in the spreadsheet, and save the file from there."
     else:
         cause = "is not a number. Write plain numbers in the scenario's time unit, such as 15."
     raise InputError(f"{_about(entry, place)} {cause}")

@@ -1,10 +1,12 @@
 """Excel workbooks."""
 
+import re
 import zipfile
 from collections.abc import Iterator, Sequence
 from datetime import datetime, timedelta
 from pathlib import Path
 from typing import Any, BinaryIO
+from xml.etree import ElementTree
 
 import pyarrow as pa
 from python_calamine import CalamineError, CalamineSheet, CalamineWorkbook
@@ -13,6 +15,7 @@ from ordinalq.engine.readers.headers import HEADER_WITHIN_LINES, merit
 from ordinalq.engine.support.errors import InputError
 
 MAX_UNPACKED_BYTES = 2**29
+_MAYBE_BROKEN = re.compile(rb't="e"|</f>(?!<v>[^<])')
 
 
 class Sheet:
@@ -54,6 +57,35 @@ def open_sheets(file: BinaryIO, path: Path, sheet: str | None = None) -> dict[st
         return {title: book.get_sheet_by_name(title) for title in wanted}
     except (zipfile.BadZipFile, CalamineError) as error:
         raise InputError(f"{path}: this is no workbook, or a damaged one ({error}). Save it again.") from None
+
+
+def broken_cells(file: BinaryIO) -> dict[str, dict[int, dict[int, str]]]:
+    """Errors such as #REF!, and formulas never computed, which calamine gives as empty cells.
+
+    By sheet, row and column, counted from 0.
+    """
+    archive = zipfile.ZipFile(file)
+    if not {"xl/workbook.xml", "xl/_rels/workbook.xml.rels"} <= set(archive.namelist()):
+        return {}
+    links = ElementTree.fromstring(archive.read("xl/_rels/workbook.xml.rels"))
+    parts = {link.get("Id"): "xl/" + link.get("Target", "").removeprefix("/xl/") for link in links}
+    found: dict[str, dict[int, dict[int, str]]] = {}
+    for sheet in ElementTree.fromstring(archive.read("xl/workbook.xml")).iterfind(".//{*}sheet"):
+        part = next((parts.get(link) for key, link in sheet.items() if key.endswith("}id")), None)
+        if part is None or part not in archive.namelist():
+            continue
+        rows = found[sheet.get("name", "")] = {}
+        if not _MAYBE_BROKEN.search(archive.read(part)):  # far quicker than parsing
+            continue
+        for _, cell in ElementTree.iterparse(archive.open(part)):
+            if cell.tag.endswith("}row"):
+                cell.clear()
+            elif cell.tag.endswith("}c") and (at := re.fullmatch(r"([A-Z]{1,3})(\d+)", cell.get("r", ""))):
+                value, formula = cell.findtext("{*}v"), cell.findtext("{*}f")
+                if cell.get("t") == "e" or (formula is not None and not value and cell.get("t") != "str"):
+                    column = sum((ord(letter) - 64) * 26**power for power, letter in enumerate(at[1][::-1]))
+                    rows.setdefault(int(at[2]) - 1, {})[column - 1] = value or f"={formula or ''}"
+    return found
 
 
 def as_text(cell: Any) -> str:

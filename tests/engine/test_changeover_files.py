@@ -81,6 +81,7 @@ KEPT = {
     "semicolons": MATRIX.replace(",", ";").replace(".", ","),
     "tabs": MATRIX.replace(",", "\t").replace(".", ","),
     "quoted decimal comma": MATRIX.replace("12.5", '"12,5"'),
+    "a row of units": f",{HEADER},-,-,-\n,min,min,min\n{BODY}",
     "list": LIST,
     "list in another order": "Notes,TIME,To,From\n" + "".join(f"ok,{c},{b},{a}\n" for a, b, c in PAIRS[::-1]),
     "list with longer titles": LIST.replace("from,to,time", "From product,to_product,Time (min)"),
@@ -162,6 +163,8 @@ REFUSED = [
     (LIST.replace("time", "cost"), "row 1: no column 'time'"),
     (LIST.replace("time", "minutes,hours"), "row 1: 2 columns may be 'time'"),
     (LIST.partition("\n")[2], "row 1: .* the header is missing"),
+    ("to,time\ncola,15\nwater,40\n", "row 1: no column 'from'"),
+    ("water,cola,from\n0,15,water\n40,0,cola\n", "row 2: the row starts with '0'"),
     (BODY, "row 1: .* the header is missing"),
     ("," + HEADER, "no times below the header"),
     ("hello\n", "no table of changeovers"),
@@ -192,6 +195,15 @@ def test_a_workbook_s_clock_is_refused_with_its_sheet_and_row(tmp_path):
     rows = [[], [], [None, None, "water", "cola"], [None, "water", 0, datetime.time(0, 15)]]
     with pytest.raises(InputError, match=r"sheet 'times', row 4: '00:15:00'.* plain numbers"):
         read_changeovers(write_workbook(tmp_path / "plan.xlsx", times=rows), NAMES)
+
+
+@pytest.mark.parametrize("cell", ["#REF!", "=1+2"])
+def test_a_broken_formula_does_not_pass_for_an_empty_cell(tmp_path, cell):
+    rows = [[], [None, None, "water", "cola"], [None, "water", "#N/A", 15], [None, "cola", cell]]
+    with pytest.raises(InputError, match=r"row 4: .* from 'cola' to 'water', is a formula with no value"):
+        read_changeovers(write_workbook(tmp_path / "plan.xlsx", times=rows), NAMES)
+    path = write_workbook(tmp_path / "plan.xlsx", times=rows[:3], other=[[cell]])
+    assert read_changeovers(path, NAMES) == {"water": {"cola": 15}}
 
 
 def test_a_typed_decimal_comma_does_not_turn_a_stored_point_into_thousands(tmp_path, read):
