@@ -4,7 +4,18 @@ from importlib import import_module
 
 from ordinalq.engine.support.parallel import available_cores
 
-NAMES = ("speed", "commands", "training", "logs", "quality", "intervals", "routing", "network", "learning")
+NAMES = (
+    "speed",
+    "commands",
+    "training",
+    "logs",
+    "quality",
+    "optimum",
+    "intervals",
+    "routing",
+    "network",
+    "learning",
+)
 
 if unknown := set(sys.argv[1:]) - set(NAMES):
     sys.exit(f"No benchmark {', '.join(unknown)}. Choose from: {', '.join(NAMES)}.")
