@@ -96,6 +96,19 @@ def within_bounds(system: System, designs: Floats) -> Flags:
 
 
 @runtime_checkable
+class Excluding(Protocol):
+    """Has more reasons than bounds not to advise a plain rule."""
+
+    def why_excluded(self, design: Floats) -> str | None:
+        """A clause that follows the rule's name, or None if the reason is the scenario's bounds."""
+
+
+def why_excluded(system: System, design: Floats) -> str:
+    own = system.why_excluded(design) if isinstance(system, Excluding) else None
+    return own or "which the scenario's bounds rule out"
+
+
+@runtime_checkable
 class Targeted(Protocol):
     """Steers the search by more than the cost."""
 

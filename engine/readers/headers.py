@@ -14,6 +14,19 @@ def fold(name: str) -> str:
     return " ".join(unicodedata.normalize("NFKC", name).casefold().split())
 
 
+def position_of(name: str, names: Sequence[str], place: str) -> int:
+    """Where a queue's name stands, however it is cased or spaced."""
+    if name in names:
+        return names.index(name)
+    matches = [at for at, known in enumerate(names) if fold(known) == fold(name)]
+    if len(matches) > 1:
+        first, second = (names[at] for at in matches[:2])
+        raise InputError(f"{place}: {name!r} could be {first!r} or {second!r}. Spell it as one of them.")
+    if not matches:
+        raise InputError(f"{place}: no queue is called {name[:200]!r}. {suggest(name, names)}")
+    return matches[0]
+
+
 def merit(cells: Sequence[str], names: Sequence[str]) -> tuple[int, int]:
     """The header is the first row that holds most of the names, and then most cells."""
     return len(set(map(fold, names)).intersection(map(fold, cells))), sum(map(bool, cells))

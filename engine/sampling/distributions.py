@@ -182,6 +182,12 @@ class Distribution:
         return self.family != "deterministic"
 
     @property
+    def shape(self) -> tuple[Any, ...]:
+        """Equal for distributions that differ only in their scale."""
+        values = self._values.tobytes() if self.family == "empirical" else None
+        return self.family, round(self._spread, 12) if self.varies else 0, values
+
+    @property
     def second_moment(self) -> float:
         return self.mean**2 * (1 + self.scv)
 

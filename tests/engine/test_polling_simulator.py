@@ -10,7 +10,7 @@ from systems import PACKING_LINE, fixed, polling, small, without_clock
 
 import ordinalq
 from ordinalq.engine.core.system import Runs
-from ordinalq.engine.kinds.polling.kernel import ADMITTED, LOST
+from ordinalq.engine.kinds.polling.kernel import ADMITTED, CHANGING, LOST
 from ordinalq.engine.kinds.polling.simulator import Replication
 from ordinalq.engine.sampling.streams import Streams
 
@@ -51,7 +51,7 @@ def test_every_design_meets_the_same_customers_and_accounts_for_each(case):
     seen = totals[..., ADMITTED] + totals[..., LOST]
     assert (seen == seen[0]).all()
     assert (totals[:, np.isinf(model.buffers), LOST] == 0).all()
-    assert (totals >= -1e-6).all()
+    assert (np.delete(totals, CHANGING, axis=-1) >= -1e-6).all()
 
 
 def test_a_cost_depends_on_neither_the_workers_nor_the_other_designs():

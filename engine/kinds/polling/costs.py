@@ -1,16 +1,26 @@
 """From a simulation's totals to waits, losses and cost. Totals end in the axes (queue, measure)."""
 
 from collections.abc import Sequence
+from functools import cached_property
 
 import numpy as np
 
-from ordinalq.engine.kinds.polling.kernel import ADMITTED, AREA, LOST
+from ordinalq.engine.kinds.polling import theory
+from ordinalq.engine.kinds.polling.kernel import ADMITTED, AREA, CHANGING, ELAPSED, EMPTIED, LATE, LOST
 from ordinalq.engine.kinds.polling.keys import Queue
+from ordinalq.engine.kinds.polling.model import Model
 from ordinalq.engine.support.arrays import Floats
 
 # The search aims a little inside each target, so that a fresh run can confirm it.
 _WAIT_AIM, _LOSS_AIM = 0.98, 0.92
 _PENALTY = 50
+_LATE_SHARE = 0.05
+
+
+def late_after(queues: Sequence[Queue]) -> Floats | None:
+    """For each queue, the wait that at most one in twenty may exceed. None if there is no such target."""
+    bounds = np.array([queue.max_wait_p95 or np.inf for queue in queues])
+    return _WAIT_AIM * bounds if np.isfinite(bounds).any() else None
 
 
 def waits(totals: Floats) -> Floats:
@@ -21,35 +31,73 @@ def losses(totals: Floats) -> Floats:
     return totals[..., LOST] / np.maximum(totals[..., ADMITTED] + totals[..., LOST], 1)
 
 
+def changeover_share(totals: Floats) -> Floats:
+    return np.clip(totals[..., 0, CHANGING] / np.maximum(totals[..., 0, ELAPSED], 1e-300), 0, 1)
+
+
 class Costs:
-    def __init__(self, queues: Sequence[Queue]) -> None:
+    """With `guarded`, the objective also rises for a design that seems to neglect a queue.
+
+    No formula keeps such designs out, and a short run can hide what a cheap queue that grows will cost.
+    """
+
+    def __init__(self, queues: Sequence[Queue], model: Model, changeover_cost: float, guarded: bool) -> None:
+        self._model, self.changeover_cost, self._guarded = model, changeover_cost, guarded
         self.wait_cost = np.array([queue.wait_cost for queue in queues], float)
         self.loss_cost = np.array([queue.loss_cost for queue in queues], float)
         self.max_wait = np.array([queue.max_wait or np.inf for queue in queues])
         self.max_loss = np.array([queue.max_loss or np.inf for queue in queues])
-        self._has_targets = bool(np.isfinite([self.max_wait, self.max_loss]).any())
+        self.max_wait_p95 = np.array([queue.max_wait_p95 or np.inf for queue in queues])
+        self.targeted = np.isfinite([self.max_wait, self.max_wait_p95, self.max_loss]).any(axis=0)
+        self._steered = guarded or bool(self.targeted.any())
 
-    def _by_queue(self, totals: Floats) -> Floats:
-        return (self.wait_cost * waits(totals) + self.loss_cost * losses(totals)) / len(self.wait_cost)
+    def _parts(self, totals: Floats) -> Floats:
+        parts = (self.wait_cost * waits(totals) + self.loss_cost * losses(totals)) / len(self.wait_cost)
+        if not self.changeover_cost:
+            return parts
+        return np.concatenate([parts, self.changeover_cost * changeover_share(totals)[..., None]], axis=-1)
 
     def cost(self, totals: Floats) -> Floats:
         """Infinite for a design that the simulator abandoned."""
-        cost = self._by_queue(totals).sum(axis=-1)
+        cost = self._parts(totals).sum(axis=-1)
         return np.where(np.isnan(cost), np.inf, cost)
 
     def objective(self, totals: Floats) -> Floats:
         cost = self.cost(totals)
-        if not self._has_targets:
+        if not self._steered:
             return cost
-        ratios = waits(totals) / (_WAIT_AIM * self.max_wait), losses(totals) / (_LOSS_AIM * self.max_loss)
+        ratios = [waits(totals) / (_WAIT_AIM * self.max_wait), losses(totals) / (_LOSS_AIM * self.max_loss)]
+        if self._model.late_after is not None:
+            # Under an exponential tail, the percentile is 1% too long when 3% too many are late. The mean
+            # wait goes on steering where nearly all are.
+            late = totals[..., LATE] / np.maximum(totals[..., ADMITTED], 1)
+            ratios += [np.cbrt(late / _LATE_SHARE), waits(totals) / self._model.late_after]
+        if self._guarded:
+            ratios.append(self._neglect(totals))
         excess = sum(np.log(np.fmax(ratio, 1)).sum(axis=-1) for ratio in ratios)
         # The tiny term lets targets steer the search when every cost is zero.
         return (cost + 1e-100) * (1 + _PENALTY * excess) ** 2
 
+    def _neglect(self, totals: Floats) -> Floats:
+        """Above 1 for an unbounded queue that is hardly ever empty, or a finite one that is hardly served."""
+        model, admitted = self._model, totals[..., ADMITTED]
+        between_emptyings = admitted / (totals[..., EMPTIED] + 1) / self._longest_busy_period
+        turned_away = totals[..., LOST] / (admitted + 1) / (20 * max(model.load, 1))
+        return np.where(np.isinf(model.buffers), between_emptyings, turned_away)
+
+    @cached_property
+    def _longest_busy_period(self) -> Floats:
+        """In customers: several times what a queue of low rank sees, or what batching could be worth."""
+        model = self._model
+        holding = float(self.wait_cost.mean()) / 2 or np.inf
+        economic = np.sqrt(self.changeover_cost * model.total_switchover / holding)
+        cycle = max(theory.usual_cycle(model), economic)
+        return 8 * (1 + model.rates * cycle) / theory.spare_time(model)
+
     def objective_parts(self, totals: Floats) -> Floats:
-        """Each queue's cost; with targets, also what missing them adds."""
-        parts = self._by_queue(totals)
-        if not self._has_targets:
+        """Each queue's cost and that of changing over; with targets, also what missing them adds."""
+        parts = self._parts(totals)
+        if not self._steered:
             return parts
         penalty = np.maximum(self.objective(totals) - parts.sum(axis=-1), 0)
         return np.concatenate([parts, penalty[..., None]], axis=-1)

@@ -1,19 +1,23 @@
 """Drawing the customers and switchovers of one replication, an epoch at a time."""
 
 import math
+import threading
+from itertools import pairwise
 
 import numpy as np
 from numba import njit
 
+from ordinalq.engine.kinds.polling import rule_kernel
 from ordinalq.engine.kinds.polling.kernel import LANES, Draws
 from ordinalq.engine.kinds.polling.model import Model
 from ordinalq.engine.sampling.distributions import Distribution
 from ordinalq.engine.sampling.streams import Streams
 from ordinalq.engine.support.arrays import Floats, Integers
 
-ARRIVALS, SERVICES, SWITCHOVERS, DWELLS = range(4)
+ARRIVALS, SERVICES, SWITCHOVERS, DWELLS, MOVES = range(5)
 MAX_TAPE_SLOTS = 2**18
 _SPARSE_VISITS_PER_CUSTOMER = 3
+_LEAST_MOVE_SLOTS, _MOST_MOVE_SLOTS = 2**8, 2**16
 
 
 class Customers:
@@ -23,22 +27,59 @@ class Customers:
     """
 
     draws: Draws
+    _merged: rule_kernel.Draws | None
 
     def __init__(self, model: Model, streams: Streams, replication: int, epoch: float, timed: bool) -> None:
         self._model, self._streams, self._replication = model, streams, replication
         self._epoch, self._timed = epoch, timed
         self._generators: dict[int, list[np.random.Generator]] = {}
+        self._epochs, self._merging = 0, threading.Lock()
         first = [np.array([self._first_arrival(queue)]) for queue in range(model.queues)]
         self._draw_epoch(first, [np.zeros(1)] * model.queues)
 
     @property
     def bytes(self) -> int:
-        return 2 * self.draws.arrival.nbytes + self.draws.tape.nbytes * (3 if self._timed else 1)
+        return 4 * self.draws.arrival.nbytes + self.draws.tape.nbytes * (3 if self._timed else 1)
+
+    @property
+    def merged(self) -> rule_kernel.Draws:
+        """The same customers as the rule kernel takes them. They are sorted only if a design needs them."""
+        with self._merging:
+            self._merged = self._merged or self._merge()
+            return self._merged
+
+    def first_after_epoch(self) -> Integers:
+        """Each queue's first customer who is still to come when this epoch ends."""
+        return self._first_from(self._epoch)
+
+    def _first_from(self, time: float) -> Integers:
+        spans = pairwise(self.offsets)
+        return np.array(
+            [first + np.searchsorted(self.draws.arrival[first:stop], time) for first, stop in spans]
+        )
+
+    def _merge(self) -> rule_kernel.Draws:
+        model, arrival, moves = self._model, self.draws.arrival, self._model.moves
+        firsts, stops = self._first_from(0), self.first_after_epoch()
+        times = np.concatenate(
+            [*(arrival[slice(*span)] for span in zip(firsts, stops, strict=True)), [self._epoch]]
+        )
+        queues = np.repeat(np.arange(model.queues + 1, dtype=np.uint16), [*(stops - firsts), 1])
+        order = np.argsort(times, kind="stable")  # which merges the sorted runs
+        rng = self._streams.generator(self._replication, MOVES, self._epochs)
+        wanted = len(times) / max(len(moves.laws) - 1, 1)
+        slots = int(np.clip(2 ** math.ceil(math.log2(wanted)), _LEAST_MOVE_SLOTS, _MOST_MOVE_SLOTS))
+        tapes = np.array([law.draw(rng, slots) / law.mean for law in moves.laws])
+        normals = np.empty(0) if model.skips else rng.standard_normal(slots)
+        # Enough for a long changeover to be under way as often as it should be.
+        last_rounds = float(math.ceil(2 + 4 * moves.scv.max()) if moves.scv.any() else 0)
+        shared = arrival, self.draws.work, moves.all_means, moves.shapes, tapes, normals
+        return rule_kernel.Draws(times[order], queues[order], *shared, model.skips, last_rounds)
 
     def next_epoch(self, keep_from: Integers) -> None:
         """Drop the customers that every design has passed, and count time from the end of this epoch."""
         kept = [slice(*ends) for ends in zip(keep_from, self.offsets[1:], strict=True)]
-        arrival, work = self.draws.arrival, self.draws.work
+        arrival, work, self._epochs = self.draws.arrival, self.draws.work, self._epochs + 1
         waiting = [arrival[rows] - self._epoch for rows in kept]
         self._draw_epoch(waiting, [work[rows] - work[rows][-1] for rows in kept])
 
@@ -56,6 +97,7 @@ class Customers:
             timed_tape, dwells = _tape(switchovers + by_queue), by_queue.T.ravel()
         sparse = self._model.visits_per_customer > _SPARSE_VISITS_PER_CUSTOMER
         self.draws = Draws(arrival, work, tape, timed_tape, dwells, bool(sparse))
+        self._merged = None
 
     def _generator(self, source: int, queue: int) -> np.random.Generator:
         if source not in self._generators:
@@ -93,7 +135,7 @@ class Customers:
     def _tape_cycles(self) -> int:
         """A few more than a server that loses nobody makes, unless that is more than `MAX_TAPE_SLOTS`."""
         model = self._model
-        if not any(time.varies for time in model.switchovers + model.dwells):
+        if model.skips or not any(time.varies for time in model.switchovers + model.dwells):
             return 1
         switching = 1.1 * max(1 - model.load, 0.25) * self._epoch
         needed = switching / model.total_switchover + 64 if model.total_switchover else math.inf

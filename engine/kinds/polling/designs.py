@@ -1,106 +1,194 @@
-"""Polling designs: from what users write to the simulator's rows, and back."""
+"""Polling designs as users see them: their JSON, their text, their tables and their instructions."""
 
-import math
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
-from numbers import Real
-from typing import Any
-
-import numpy as np
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, ClassVar, Self
 
 from ordinalq.engine.core.result_parts import Design
-from ordinalq.engine.kinds.polling.kernel import GATED, LIMITED, TIME_LIMITED
-from ordinalq.engine.kinds.polling.layout import Layout
-from ordinalq.engine.support.arrays import Floats, stacked
-from ordinalq.engine.support.errors import InputError, suggest
+from ordinalq.engine.support.documents import listed
 
-_DISCIPLINES = {LIMITED: "k-limited", GATED: "gated", TIME_LIMITED: "time-limited"}
+_WORDS = {
+    "first-come": "first come first served over all queues",
+    "longest-first": "emptying each queue and then going to the longest",
+}
+# Past these, the sentences point to the table.
+_SPELLED_QUEUES, _SPELLED_VISITS = 12, 40
 
 
 @dataclass(frozen=True)
 class PollingDesign(Design):
-    """The most to serve on a visit to each queue (None: no limit), under a discipline."""
+    skips: ClassVar[bool] = False  # as `names`, it belongs to the scenario and not to the JSON
+
+    def of_a_server(self, names: Sequence[str], skips: bool) -> Self:
+        object.__setattr__(self, "skips", skips)
+        return self.named(names)
+
+    def _visit_instructions(self, order: str, limits: Sequence[int | None]) -> list[str]:
+        sentences = [order + (", and pass over any that is empty." if self.skips else ".")]
+        limited = {name: limit for name, limit in zip(self.names, limits, strict=True) if limit}
+        if not limited:
+            return [*sentences, "Stay at each until it is empty."]
+        if len(limited) == len(limits) and len(set(limits)) == 1:
+            return [*sentences, f"Leave each after {limits[0]}, or when it is empty."]
+        if len(limited) > _SPELLED_QUEUES:
+            return [*sentences, "Leave each at its limit in the table, or when it is empty."]
+        leaving = [f"{listed(names)} after {limit}" for limit, names in _grouped(limited).items()]
+        free = [name for name in self.names if name not in limited]
+        rest = f"Stay at {free[0] if len(free) == 1 else 'every other queue'} until it is empty."
+        return [*sentences, f"Leave {_clauses(leaving)}.", *([rest] if free else [])]
+
+
+@dataclass(frozen=True)
+class Limits(PollingDesign):
+    """The most to serve on a visit to each queue (None: no limit), or a baseline's other discipline."""
 
     limits: list[int | None]
     discipline: str = "k-limited"
+    rule: str = "limits"
 
     def __str__(self) -> str:
-        if self.discipline != "k-limited":
-            return self.discipline
-        return ",".join("inf" if limit is None else str(limit) for limit in self.limits)
+        return _numbers(self.limits) if self.discipline == "k-limited" else self.discipline
 
     def in_words(self) -> str:
         if self.discipline != "k-limited":
-            return f"{self.discipline} service"
+            return _WORDS.get(self.discipline, f"{self.discipline} service")
         if not any(self.limits):
             return "exhaustive service (no limits)"
         if set(self.limits) == {1}:
             return "limited service (one a visit)"
-        return "the limits shown" if len(self.limits) > 12 else f"limits {str(self).replace(',', ', ')}"
+        limited = [name for name, limit in zip(self.names, self.limits, strict=True) if limit]
+        which = listed(limited) if len(limited) <= 3 else f"{len(limited)} of the {len(self.limits)} queues"
+        which = "every queue" if 1 < len(limited) == len(self.limits) else which
+        return f"{'a limit' if len(limited) == 1 else 'limits'} on {which}"
+
+    def instructions(self) -> list[str]:
+        if self.discipline == "gated":
+            return [
+                "Visit the queues in the listed order, and serve only those who were there when you came."
+            ]
+        if self.discipline != "k-limited":
+            return []
+        return self._visit_instructions("Visit the queues in the listed order", self.limits)
 
     def by_station(self) -> dict[str, list[str]]:
         otherwise = "none" if self.discipline == "k-limited" else self.discipline
         return {"limit": [str(limit or otherwise) for limit in self.limits]}
 
 
-def plain_disciplines(layout: Layout) -> dict[str, Floats]:
-    unlimited = np.full(layout.queues, np.inf)
-    return {
-        "exhaustive": layout.rows(unlimited),
-        "gated": layout.rows(unlimited, GATED),
-        "limited": layout.rows(np.ones(layout.queues)),
-        "time-limited": layout.rows(unlimited, TIME_LIMITED),
-    }
+@dataclass(frozen=True)
+class Wheel(PollingDesign):
+    """An order of visits that repeats, and the most to serve on a visit to each queue."""
+
+    rule: str = field(default="wheel", init=False)
+    order: list[str]
+    limits: list[int | None]
+
+    def __str__(self) -> str:
+        limits = f"/limits:{_numbers(self.limits)}" if any(self.limits) else ""
+        return f"wheel:{_names(self.order)}{limits}"
+
+    def in_words(self) -> str:
+        return f"a wheel of {len(self.order)} visit{'s' * (len(self.order) > 1)}"
+
+    def instructions(self) -> list[str]:
+        order = "Visit the queues again and again in the order that --export writes"
+        if len(self.order) <= _SPELLED_VISITS:
+            order = f"Visit {', '.join(self.order)}, again and again"
+        return self._visit_instructions(order, self.limits)
+
+    def by_station(self) -> dict[str, list[str]]:
+        visits = [str(self.order.count(name)) for name in self.names]
+        return {"visits": visits, "limit": [str(limit or "none") for limit in self.limits]}
+
+    def as_rows(self, names: Sequence[str]) -> list[list[Any]]:
+        limits = dict(zip(self.names, self.limits, strict=True))
+        rows = [[visit, name, limits[name] or "none"] for visit, name in enumerate(self.order, start=1)]
+        return [["visit", "name", "limit"], *rows]
 
 
-def describe(design: Floats, layout: Layout) -> PollingDesign:
-    limits = [None if math.isinf(limit) else int(limit) for limit in layout.limits(design)]
-    return PollingDesign(limits, _DISCIPLINES[int(layout.discipline(design))])
+@dataclass(frozen=True)
+class Priority(PollingDesign):
+    """The queues from the most urgent down, and how many must wait for a call or a start."""
+
+    rule: str = field(default="priority", init=False)
+    order: list[str]
+    call_at: list[int | None]
+    start_at: list[int]
+    home: str | None
+
+    def __str__(self) -> str:
+        parts = [f"priority:{_names(self.order)}"]
+        parts += [f"call_at:{_numbers(self.call_at)}"] if any(self.call_at) else []
+        parts += [f"start_at:{_numbers(self.start_at)}"] if max(self.start_at) > 1 else []
+        return "/".join(parts + ([f"home:{_names([self.home])}"] if self.home else []))
+
+    def in_words(self) -> str:
+        return "a priority rule"
+
+    def instructions(self) -> list[str]:
+        calls = dict(zip(self.names, self.call_at, strict=True))
+        starts = dict(zip(self.names, self.start_at, strict=True))
+        # The least urgent queue has nobody to call the server from.
+        calling = {name: at for name in self.order[:-1] if (at := calls[name])}
+        batched = {name: starts[name] for name in self.order if starts[name] > 1}
+        ladder = ", ".join(self.order) if len(self.order) <= _SPELLED_VISITS else "as ranked in the table"
+        sentences = [
+            f"From the most urgent down, the queues are {ladder}.",
+            "When a queue is empty, go to the most urgent one where someone waits"
+            + ("." if not batched else f", but start {_thresholds(batched, 'on', 'only ', 'start_at')}."),
+            f"Break off less urgent work {_thresholds(calling, 'for', '', 'call_at')}."
+            if calling
+            else "Never leave a queue before it is empty.",
+        ]
+        return [*sentences, f"With nothing to start, wait {f'at {self.home}' if self.home else 'in place'}."]
+
+    def by_station(self) -> dict[str, list[str]]:
+        return {
+            "rank": [str(self.order.index(name) + 1) for name in self.names],
+            "call_at": [str(at or "never") for at in self.call_at],
+            "start_at": list(map(str, self.start_at)),
+        }
+
+    def as_rows(self, names: Sequence[str]) -> list[list[Any]]:
+        queues = [self.names.index(name) for name in self.order]
+        rows = [
+            [rank, name, self.call_at[at] or "never", self.start_at[at], "yes" if name == self.home else "no"]
+            for rank, (name, at) in enumerate(zip(self.order, queues, strict=True), start=1)
+        ]
+        return [["rank", "name", "call_at", "start_at", "home"], *rows]
 
 
-def parse(design: Any, layout: Layout, baselines: Mapping[str, Floats]) -> Floats:
-    """From a baseline's name, a list of limits or its text, or a result's design or its JSON."""
-    queues = layout.queues
-    if isinstance(design, Mapping) and "limits" in design:
-        design = PollingDesign(design["limits"], design.get("discipline", "k-limited"))
-    if isinstance(design, PollingDesign):
-        design = design.limits if design.discipline == "k-limited" else design.discipline
-    if isinstance(design, str):
-        name = design.strip().lower().replace("_", "-")
-        if name in baselines:
-            return baselines[name]
-        if name == "current":
-            raise InputError("design: the scenario gives no current limits. Add current = [...] at its top.")
-        if name[:1].isalpha() and "," not in name and name not in ("inf", "none", "null"):
-            raise InputError(
-                f"design: {design!r} is neither limits nor a baseline. {suggest(name, baselines)}"
-            )
-        design = name.strip("[]()").split(",")
-    if not isinstance(design, Iterable):
-        raise InputError(f"design: give a baseline's name, or a list of {queues} limits such as 8,4,inf.")
-    limits = [_parse_limit(limit) for limit in design]
-    if len(limits) != queues:
-        raise InputError(f"design: {len(limits)} limits for {queues} queues. Give one each, or inf for none.")
-    return layout.rows(np.array(limits))
+def _numbers(numbers: Iterable[int | None]) -> str:
+    return ",".join("inf" if number is None else str(number) for number in numbers)
 
 
-def parse_many(designs: Iterable[Any], layout: Layout, baselines: Mapping[str, Floats]) -> Floats:
-    if isinstance(designs, np.ndarray):
-        is_numeric_table = designs.dtype.kind in "iuf" and designs.shape[1:] == (layout.queues,)
-        if is_numeric_table and (designs >= 1).all() and (designs == np.floor(designs)).all():
-            return layout.rows(designs.astype(float))
-    return stacked(parse(design, layout, baselines) for design in designs)
+def _names(names: Iterable[str]) -> str:
+    """The signs that part a design's text are escaped as in a URL."""
+    signs = str.maketrans({"%": "%25", ",": "%2C", "/": "%2F"})
+    return ",".join(
+        name.translate(signs).replace(" ", "%20" if name != name.strip() else " ") for name in names
+    )
 
 
-def _parse_limit(limit: Any) -> float:
-    if limit is None or (isinstance(limit, str) and limit.strip() in ("none", "null")):
-        return math.inf
-    try:
-        number = float(limit) if isinstance(limit, str | Real) and not isinstance(limit, bool) else math.nan
-    except (ValueError, OverflowError):
-        number = math.nan
-    if not (number >= 1 and (number.is_integer() or math.isinf(number))):
-        raise InputError(
-            f"design: {str(limit)!r} is not a limit. Use a whole number from 1, or inf for none."
-        )
-    return number
+def _grouped(numbers: Mapping[str, int]) -> dict[int, list[str]]:
+    groups: dict[int, list[str]] = {}
+    for name, number in numbers.items():
+        groups.setdefault(number, []).append(name)
+    return groups
+
+
+def _clauses(parts: Sequence[str]) -> str:
+    return f"{', '.join(parts[:-1])}, and {parts[-1]}" if len(parts) > 1 else parts[0]
+
+
+def _thresholds(numbers: Mapping[str, int], preposition: str, only: str, key: str) -> str:
+    """Such as "for express whenever one waits, and for chilled when 2 wait"."""
+    if len(numbers) > _SPELLED_QUEUES and len(set(numbers.values())) > 2:
+        return f"{preposition} a queue {only}when as many wait as its {key} in the table"
+    return _clauses(
+        [
+            f"{preposition} {listed(names, 'or')} "
+            + ("whenever one waits" if number == 1 else f"{only}when {number} wait")
+            for number, names in _grouped(numbers).items()
+        ]
+    )

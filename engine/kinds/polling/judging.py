@@ -4,19 +4,20 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import partial
+from itertools import zip_longest
 
 import numpy as np
 
 from ordinalq.engine.core.abilities import REPLICATIONS, Judgement, LongRun
 from ordinalq.engine.core.result_parts import Station, Target
 from ordinalq.engine.kinds.polling import replay
-from ordinalq.engine.kinds.polling.costs import Costs, losses, waits
+from ordinalq.engine.kinds.polling.costs import Costs, changeover_share, losses, waits
 from ordinalq.engine.kinds.polling.kernel import ADMITTED, LOST
 from ordinalq.engine.kinds.polling.model import Model
 from ordinalq.engine.kinds.polling.percentiles import wait_percentile
 from ordinalq.engine.kinds.polling.probes import Probes
-from ordinalq.engine.kinds.polling.simulator import Replication, first_bin
-from ordinalq.engine.kinds.polling.warm_up import MAX_PILOT
+from ordinalq.engine.kinds.polling.simulator import Replication
+from ordinalq.engine.kinds.polling.warm_up import MAX_PILOT, Neglected
 from ordinalq.engine.sampling import cautions
 from ordinalq.engine.sampling.estimates import Estimate, pooled_intervals
 from ordinalq.engine.sampling.streams import Streams
@@ -25,12 +26,19 @@ from ordinalq.engine.support.arrays import Floats
 from ordinalq.engine.support.errors import InputError, UnstableError
 from ordinalq.engine.support.parallel import map_in_threads
 
+_HISTOGRAMS = 1000  # of queues in one run, to bound the memory
 
-def unsettled(model: Model) -> UnstableError:
+
+def unsettled(model: Model, names: Sequence[str], neglected: Neglected | None = None) -> UnstableError:
+    fault = "a queue was still growing or starved of service"
+    if neglected:
+        fault = (
+            f"{names[neglected.queue]!r} was {'starved of service' if neglected.starved else 'still growing'}"
+        )
     return UnstableError(
         f"the design is unstable, or too nearly so to measure: at a load of {model.load:.4g}, "
-        f"a queue was still growing or starved of service in a pilot run of up to {MAX_PILOT:,} "
-        "customers. Change the limits, lower the load or use smaller buffers."
+        f"{fault} in a pilot run of up to {MAX_PILOT:,} customers. Serve it more often or for longer, change "
+        "over less, lower the load or use smaller buffers."
     )
 
 
@@ -38,20 +46,27 @@ class Judge:
     """Judges designs on `customers` arrivals in all, warm-ups aside."""
 
     def __init__(
-        self, model: Model, costs: Costs, names: Sequence[str], customers: int, workers: int
+        self, model: Model, costs: Costs, names: Sequence[str], customers: int, workers: int, probed: bool
     ) -> None:
         self._model, self._costs, self._names = model, costs, names
         self._customers, self._workers = customers, workers
-        self._probes = Probes(model, customers)
+        self._probes = Probes(model, customers, probed)
 
     def __call__(self, designs: Floats, run: LongRun) -> list[Judged]:
-        runs, histograms = self._run(designs, run)
-        return [
-            unsettled(self._model)
-            if np.isnan(totals).any()
-            else self._estimate(totals, histograms if run.leading and row == 0 else None, run.warm_up)
-            for row, totals in enumerate(runs)
-        ]
+        # A target for a percentile needs every design's histogram.
+        targeted, judged = self._model.late_after is not None, list[Judged]()
+        at_once = max(_HISTOGRAMS // self._model.queues, 1) if targeted else len(designs)
+        for first in range(0, len(designs), at_once):
+            group = designs[first : first + at_once]
+            runs, histograms = self._run(group, run, len(group) if targeted else int(run.leading))
+            for totals, histogram in zip_longest(runs, histograms):
+                if np.isnan(totals).any():
+                    judged.append(unsettled(self._model, self._names))
+                    continue
+                if run.leading and not judged:
+                    self._refuse_unseen_queues(totals)
+                judged.append(self._estimate(totals, histogram, run.warm_up))
+        return judged
 
     def replay(
         self,
@@ -61,35 +76,33 @@ class Judge:
         streams: Streams,
     ) -> list[Judged]:
         """Only services and switchovers differ between the replications."""
-        self._probes = Probes(self._model, 1e300)  # no queue is too rare
         replicate = partial(replay.replicate, self._model, logged, span, stretches, streams)
         runs = map_in_threads(replicate, range(REPLICATIONS), self._workers)
-        histograms = np.concatenate([histogram for _, histogram in runs])
+        by_design, histograms = (np.stack(each, axis=1) for each in zip(*runs, strict=True))
+        self._refuse_unseen_queues(by_design[0])
         return [
             UnstableError("a queue grows too long to replay. Raise the limits, or use finite buffers.")
             if np.isnan(totals).any()
-            else self._estimate(totals, None if row else histograms, 0)
-            for row, totals in enumerate(np.stack([totals for totals, _ in runs], axis=1))
+            else self._estimate(totals, histogram, 0)
+            for totals, histogram in zip_longest(by_design, histograms)
         ]
 
-    def _run(self, designs: Floats, run: LongRun) -> tuple[Floats, np.ndarray]:
-        """Totals by design and replication, and the first design's histograms by replication."""
-        probes, streams, warm_up, detailed = self._probes, run.streams, run.warm_up, int(run.leading)
+    def _run(self, designs: Floats, run: LongRun, detailed: int) -> tuple[Floats, np.ndarray]:
+        """By design and replication: totals, and the histograms of the first `detailed` designs."""
+        probes, streams, warm_up = self._probes, run.streams, run.warm_up
         start, end = warm_up * probes.stretch, (warm_up + self._customers / REPLICATIONS) * probes.stretch
 
         def replicate(number: int) -> tuple[Floats, np.ndarray]:
             one = Replication(probes.model, probes.widen(designs), streams, number, end, detailed)
-            before = one.run_to(start)
-            one.histogram[:] = 0
-            return (one.run_to(end) - before)[:, probes.measured], one.histogram[:, probes.measured]
+            before, counted = one.run_to(start), one.histogram
+            totals = one.run_to(end) - before
+            return totals[:, probes.measured], (one.histogram - counted)[:, probes.measured]
 
         totals, histograms = zip(*map_in_threads(replicate, range(REPLICATIONS), self._workers), strict=True)
-        return np.stack(totals, axis=1), np.concatenate(histograms)
+        return np.stack(totals, axis=1), np.stack(histograms, axis=1)
 
     def _estimate(self, totals: Floats, histograms: np.ndarray | None, warm_up: int) -> Judgement:
         model, overlap, sums = self._model, self._probes.overlap, totals.sum(axis=0)
-        if histograms is not None:
-            self._refuse_unseen_queues(sums[:, ADMITTED])
         wait, loss = pooled_intervals(waits, totals), pooled_intervals(losses, totals, high=1)
         missed_wait = overlap * (2 * waits(sums) + model.service_means)
         may_lose = np.isfinite(model.buffers) & (model.rates > 0)
@@ -98,23 +111,26 @@ class Judge:
         unseen_loss = np.where(self._probes.probed, overlap, by_three)
         unseen_loss *= may_lose & (sums[:, LOST] == 0)
 
-        stations, targets = [], []
+        costs, stations, targets = self._costs, [], []
+        all_bounds = {"wait": costs.max_wait, "wait_p95": costs.max_wait_p95, "loss": costs.max_loss}
         for queue, name in enumerate(self._names):
             estimates = {"wait": _raised(wait[queue], missed_wait[queue])}
             if histograms is not None:
-                estimates["wait_p95"] = wait_percentile(histograms[:, queue], first_bin(self._probes.model))
+                estimates["wait_p95"] = wait_percentile(histograms[:, queue], self._probes.model.first_bin)
             estimates["loss"] = _raised(loss[queue], unseen_loss[queue])
             stations.append(Station(name, estimates))
-            for measure, bounds in ("wait", self._costs.max_wait), ("loss", self._costs.max_loss):
+            for measure, bounds in all_bounds.items():
                 if math.isfinite(bounds[queue]):
                     targets.append(Target.judged(name, measure, float(bounds[queue]), estimates[measure]))
 
         missed_cost = self._costs.wait_cost * missed_wait + self._costs.loss_cost * unseen_loss
         cost = _raised(pooled_intervals(self._costs.cost, totals)[0], missed_cost.mean())
-        return Judgement(totals, cost, tuple(stations), tuple(targets), warm_up, self._notes(sums, warm_up))
+        findings = {"changeover_share": pooled_intervals(changeover_share, totals, high=1)[0]}
+        notes = self._notes(sums, warm_up)
+        return Judgement(totals, cost, tuple(stations), tuple(targets), warm_up, notes, findings)
 
-    def _refuse_unseen_queues(self, admitted: Floats) -> None:
-        unseen = np.flatnonzero((admitted == 0) & (self._model.rates > 0))
+    def _refuse_unseen_queues(self, totals: Floats) -> None:
+        unseen = np.flatnonzero((totals[..., ADMITTED].sum(axis=0) == 0) & (self._model.rates > 0))
         if len(unseen):
             raise InputError(
                 f"{self._names[unseen[0]]!r} admitted nobody among {self._customers:,} customers, so its "

@@ -20,7 +20,10 @@ from ordinalq.engine.support.arrays import Floats
 
 LANES = 8
 LIMITED, GATED, TIME_LIMITED = 0, 1, 2
-AREA, ADMITTED, LOST = 0, 1, 2
+# The measures of a queue's totals: the time that its customers waited; how many it admitted, lost, and kept
+# past `late_after`; and how often it ran empty. The server's time changing over, and all time, are the same
+# at every queue.
+AREA, ADMITTED, LOST, LATE, EMPTIED, CHANGING, ELAPSED, MEASURES = range(8)
 # A wait's bin is its exponent and the first bits of its mantissa: 32 bins an octave, over 64 octaves.
 BIN_SHIFT, BINS = 47, 2048
 
@@ -29,6 +32,7 @@ SERVER = np.dtype(
         ("now", "f8"),
         ("visit_start", "f8"),
         ("dwell", "f8"),
+        ("overrun", "f8"),  # the time that services have run past their dwells
         ("queue", "i8"),
         ("slot", "i8"),  # its place on the tape of switchovers
         ("served", "i8"),  # in this visit
@@ -70,6 +74,14 @@ class State(NamedTuple):
     waited: Floats  # `LANES` partial sums a queue
     histogram: np.ndarray  # only for the first few designs
     first_bin: int
+    late_after: Floats  # by queue, or empty if nobody is counted as late
+    late: Floats
+
+
+class Means(NamedTuple):
+    services: Floats
+    switchovers: float  # of a cycle
+    dwells: float
 
 
 _VECTOR = ir.VectorType(ir.DoubleType(), LANES)
@@ -302,6 +314,8 @@ def _advance_plain(draws: Draws, state: State, design: int, upcoming: Any, until
             serve = arrived <= (visit_start if gated else now) and served < line.limit
         if serve:
             waited[queue * LANES] += now - arrived
+            if len(state.late_after):
+                state.late[design, queue] += now - arrived > state.late_after[queue]
             if design < len(histogram):
                 wait_bin = int(np.float64(now - arrived).view(np.int64) >> BIN_SHIFT) - state.first_bin
                 histogram[design, queue, min(max(wait_bin, 0), BINS - 1)] += 1
@@ -315,6 +329,8 @@ def _advance_plain(draws: Draws, state: State, design: int, upcoming: Any, until
             line.served += 1
             served += 1
             continue
+        if timed:
+            server.overrun += max(now - visit_start - dwell, 0)
         now = max(now, visit_start + dwell) + (switchovers[slot + 1] - switchovers[slot])
         upcoming[queue] = arrived
         queue, slot, served = queue + 1, slot + 1, 0
@@ -341,7 +357,7 @@ def advance(draws: Draws, state: State, first: int, stop: int, pauses: Floats) -
             if draws.sparse:
                 for queue in range(queues):
                     upcoming[queue] = draws.arrival[state.queues[design, queue].head]
-            if server.discipline == LIMITED and design >= len(state.histogram):
+            if server.discipline == LIMITED and design >= len(state.histogram) and not len(state.late_after):
                 _advance_wide(draws, state, design, _pointer(upcoming), until)
             _advance_plain(draws, state, design, _pointer(upcoming), until)
     upcoming[0] = 0  # keeps the array alive while its pointer is in use
@@ -359,21 +375,37 @@ def restart(arrival: Floats, state: State, time: float) -> None:
                 line.head += 1
             line.oldest, line.served, line.lost = line.first, 0, 0
             state.starts[design, line.first : line.first + line.buffer] = time
-        state.waited[design] = 0
+        state.waited[design], state.late[design], server.overrun = 0, 0, 0
 
 
 @njit(nogil=True, cache=True)
-def read_totals(arrival: Floats, state: State, time: float, totals: Floats) -> None:
-    """Time spent waiting, and customers admitted and lost, up to `time`.
+def _time_changing(state: State, design: int, means: Means, elapsed: float) -> float:
+    """This server changes over whenever it neither serves nor dwells, so the loops need not count it."""
+    if means.switchovers == 0:
+        return 0.0
+    if state.servers[design].discipline == TIME_LIMITED:
+        return (elapsed - state.servers[design].overrun) / (1 + means.dwells / means.switchovers)
+    for queue in range(len(means.services)):
+        elapsed -= state.queues[design, queue].served * means.services[queue]
+    return elapsed
+
+
+@njit(nogil=True, cache=True)
+def read_totals(
+    arrival: Floats, state: State, means: Means, time: float, elapsed: float, totals: Floats
+) -> None:
+    """The totals up to `time`.
 
     Those still waiting count too. Otherwise a short run would flatter a design that starves a queue.
     """
     for design in range(len(state.servers)):
+        if state.servers[design].abandoned:
+            totals[design] = np.nan
+            continue
+        changing = _time_changing(state, design, means, elapsed)
         for queue in range(state.queues.shape[1]):
-            if state.servers[design].abandoned:
-                totals[design, queue, :] = np.nan
-                continue
-            line = state.queues[design, queue]
+            line, late = state.queues[design, queue], state.late[design, queue]
+            late_after = state.late_after[queue] if len(state.late_after) else np.inf
             area, waiting, lost, customer = 0.0, 0, line.lost, line.head
             for lane in range(LANES):
                 area += state.waited[design, queue * LANES + lane]
@@ -384,8 +416,10 @@ def read_totals(arrival: Floats, state: State, time: float, totals: Floats) -> N
                     lost += 1
                 else:
                     area += time - arrival[customer]
+                    late += time - arrival[customer] > late_after
                     waiting += 1
                 customer += 1
-            totals[design, queue, AREA] = area
-            totals[design, queue, ADMITTED] = line.served + waiting
-            totals[design, queue, LOST] = lost
+            sums = totals[design, queue]
+            sums[AREA], sums[ADMITTED], sums[LOST], sums[LATE] = area, line.served + waiting, lost, late
+            sums[EMPTIED] = sums[ADMITTED]  # not counted: a formula vouches for these designs
+            sums[CHANGING], sums[ELAPSED] = changing, elapsed

@@ -1,15 +1,20 @@
-"""The keys of a polling scenario's queues."""
+"""The keys of a polling scenario's queues and of its server."""
 
 import math
-from typing import Annotated, Any, Self
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Annotated, Any, Literal, Self, get_args
 
 from pydantic import BeforeValidator, Field, model_validator
 
 from ordinalq.engine.core.stations import StationList
-from ordinalq.engine.sampling.distributions import Time
+from ordinalq.engine.sampling.distributions import Distribution, Time
+from ordinalq.engine.support.errors import InputError, suggest
 from ordinalq.engine.support.schema import Name, NonNegative, Positive, Table, Whole
 
 MAX_QUEUES = 1000
+MAX_RULED_QUEUES = 100  # with a table of changeovers, or a search for wheels or priorities
+MAX_VISITS = 10_000
 MAX_BUFFER = 1_000_000
 MAX_LIMIT = 1_000_000_000
 _TIME_KEYS = ("arrival", "service", "switchover", "time_limit")
@@ -22,6 +27,61 @@ def _absent_if_infinite(value: Any) -> Any:
 Count = Annotated[Whole, Field(ge=1, le=MAX_LIMIT)]
 Limit = Annotated[Count | None, BeforeValidator(_absent_if_infinite)]
 Buffer = Annotated[Annotated[Count, Field(le=MAX_BUFFER)] | None, BeforeValidator(_absent_if_infinite)]
+
+
+Rule = Literal["limits", "wheel", "priority"]
+FAMILIES: tuple[Rule, ...] = get_args(Rule)
+Changeovers = dict[str, dict[str, float | Time]]  # by from and to
+
+
+def _in_usual_order(written: Any) -> Any:
+    if not isinstance(written, str | list | tuple):
+        return written
+    rules = [
+        str(rule).strip().lower() for rule in (written.split(",") if isinstance(written, str) else written)
+    ]
+    for rule in rules:
+        if rule not in FAMILIES:
+            raise ValueError(f"{rule[:40]!r} is not a rule. {suggest(rule, FAMILIES)}")
+    if not rules:
+        raise ValueError(f"the list is empty. Give any of {', '.join(FAMILIES)}.")
+    return tuple(rule for rule in FAMILIES if rule in rules)
+
+
+Rules = Annotated[tuple[Rule, ...], BeforeValidator(_in_usual_order)]
+
+
+class Spread(Table):
+    """A time without its mean."""
+
+    dist: str
+    sd: NonNegative | None = None
+    scv: NonNegative | None = None
+    shape: Positive | None = None
+    values: tuple[NonNegative, ...] | None = None
+
+
+@dataclass(frozen=True)
+class Server:
+    """The keys at the top of a scenario, with their defaults filled in."""
+
+    skips: bool = False
+    changeovers: Sequence[Sequence[Distribution]] | None = None  # by from and to
+    changeover_cost: float = 0
+    rules: tuple[Rule, ...] = ("limits",)
+    limits_only: bool = False
+
+    @property
+    def is_cyclic(self) -> bool:
+        """Whatever is advised, it visits every queue in the scenario's order."""
+        return not self.skips and self.rules == ("limits",)
+
+    def require_cyclic(self, who: str) -> None:
+        if not self.is_cyclic:
+            raise InputError(
+                f"{who} knows only limits for a server that visits every queue in turn. Leave it out, or "
+                "remove skip_empty and rules from the scenario."
+            )
 
 
 class Settings(Table):
@@ -38,6 +98,7 @@ class Settings(Table):
     min_limit: Count = 1
     max_limit: Limit = None
     max_wait: Positive | None = None
+    max_wait_p95: Positive | None = None
     max_loss: Annotated[Positive, Field(le=1)] | None = None
 
 

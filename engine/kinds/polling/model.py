@@ -5,20 +5,25 @@ from functools import cached_property
 
 import numpy as np
 
+from ordinalq.engine.kinds.polling.kernel import BIN_SHIFT, TIME_LIMITED
 from ordinalq.engine.kinds.polling.layout import Layout
+from ordinalq.engine.kinds.polling.moves import Moves, Table
 from ordinalq.engine.sampling.distributions import Distribution
-from ordinalq.engine.support.arrays import Floats
+from ordinalq.engine.support.arrays import Flags, Floats
 
 
 @dataclass(frozen=True, eq=False)
 class Model:
-    """One entry a queue, in the order of the visits."""
+    """One entry a queue, in the scenario's order."""
 
     arrivals: tuple[Distribution, ...]
     services: tuple[Distribution, ...]
-    switchovers: tuple[Distribution, ...]
+    switchovers: tuple[Distribution, ...]  # to the next queue in that order
     dwells: tuple[Distribution, ...]
     buffers: Floats  # inf: unbounded
+    late_after: Floats | None = None  # waits longer than these are counted
+    changeovers: Table | None = None  # by from and to. Without it, every move takes the switchover
+    skips: bool = False
 
     @property
     def queues(self) -> int:
@@ -27,6 +32,21 @@ class Model:
     @cached_property
     def layout(self) -> Layout:
         return Layout(self.queues)
+
+    @cached_property
+    def moves(self) -> Moves:
+        return Moves.of(
+            self.changeovers or [[time] for time in self.switchovers], self.dwells, not self.skips
+        )
+
+    def is_cyclic(self, designs: Floats) -> Flags:
+        """Where the server visits every queue in the scenario's order, whoever waits."""
+        return (self.layout.discipline(designs) <= TIME_LIMITED) & (not self.skips)
+
+    @cached_property
+    def first_bin(self) -> int:
+        """Waits are binned from 2^-36 to 2^28 times the mean gap between arrivals."""
+        return int(np.float64(2.0**-36 / self.total_rate).view(np.int64) >> BIN_SHIFT)
 
     @cached_property
     def rates(self) -> Floats:
@@ -51,6 +71,10 @@ class Model:
     @cached_property
     def total_switchover(self) -> float:
         return sum(switchover.mean for switchover in self.switchovers)
+
+    @cached_property
+    def total_dwell(self) -> float:
+        return sum(dwell.mean for dwell in self.dwells)
 
     @cached_property
     def visits_per_customer(self) -> float:

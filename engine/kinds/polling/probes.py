@@ -19,9 +19,11 @@ _ENOUGH_CUSTOMERS = 2000
 class Probes:
     """A model with probe queues added, for a run of about `customers`."""
 
-    def __init__(self, model: Model, customers: float) -> None:
+    def __init__(self, model: Model, customers: float, cyclic: bool) -> None:
+        """Only `cyclic` designs can be probed: any other server would go out of its way for a probe."""
         share = model.rates / model.total_rate
         rare = (share > 0) & (share * customers < _ENOUGH_CUSTOMERS) & (share * model.queues < 0.05)
+        rare &= cyclic
         overlaps = [_overlap(model, queue) if rare[queue] else 0.0 for queue in range(len(rare))]
         self.overlap = np.array(overlaps)
         # Worth it only where the probes' error is below the noise of the real customers.
@@ -46,7 +48,10 @@ class Probes:
             real = model.arrivals[queue], model.services[queue], model.switchovers[queue]
             rows.append((*real, instant if probed else dwell))
         arrivals, services, switchovers, dwells = zip(*rows, strict=True)
-        return Model(arrivals, services, switchovers, dwells, np.insert(model.buffers, self._before, np.inf))
+        buffers, late_after = np.insert(model.buffers, self._before, np.inf), model.late_after
+        if late_after is not None:
+            late_after = np.insert(late_after, self._before, late_after[self._before])
+        return Model(arrivals, services, switchovers, dwells, buffers, late_after)
 
 
 def _overlap(model: Model, queue: int) -> float:

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ordinalq.engine.kinds.polling.kernel import AREA
+from ordinalq.engine.kinds.polling.kernel import AREA, CHANGING
 from ordinalq.engine.kinds.polling.model import Model
 from ordinalq.engine.kinds.polling.simulator import Replication
 from ordinalq.engine.sampling.distributions import Distribution
@@ -36,7 +36,7 @@ def replicate(
     streams: Streams,
     number: int,
 ) -> tuple[Floats, np.ndarray]:
-    """Totals by design, and the first design's histogram.
+    """Totals by design, and the first design's histogram, or every design's if a percentile has a target.
 
     `stretches` are times, from zero, with the designs that apply from then on.
     """
@@ -49,10 +49,14 @@ def replicate(
     rate = model.total_rate
     logged_lengths = [len(times) * rate / model.rates[queue] for queue, times in logged.items() if len(times)]
     length = max(span * rate, *logged_lengths)
-    run = Replication(recorded, stretches[0][1], streams, number, length, histograms=1)
-    for start, designs in stretches[1:]:
+    (_, first), *later = _for_one_kernel_each(model, stretches)
+    histograms = 1 if model.late_after is None else len(first)
+    run = Replication(recorded, first, streams, number, length, histograms, steady=False)
+    for start, designs in later:
         run.run_to(start * rate)
         run.switch(designs)
+    at_the_end = run.run_to(span * rate)
+    run.release()
     extra = 0.01
     totals = run.run_to(span * rate * (1 + extra))
     while (extra := 2 * extra) < _LONGEST_DRAIN:
@@ -60,8 +64,19 @@ def replicate(
         waiting = totals[..., AREA].sum(axis=1) > before[..., AREA].sum(axis=1) * (1 + 1e-12)
         if not waiting.any():
             break
+    totals[..., CHANGING:] = at_the_end[..., CHANGING:]  # the silence after the log is no part of its time
     totals[waiting] = np.nan
     return totals, run.histogram
+
+
+def _for_one_kernel_each(
+    model: Model, stretches: Sequence[tuple[float, Floats]]
+) -> list[tuple[float, Floats]]:
+    """Limits that give way to a wheel at some time are run as a wheel throughout."""
+    cyclic = np.all([model.is_cyclic(designs) for _, designs in stretches], axis=0)
+    if cyclic.all():
+        return list(stretches)
+    return [(start, model.layout.as_wheels(rows, ~cyclic)) for start, rows in stretches]
 
 
 def _drawn(gap: Distribution, span: float, rng: np.random.Generator) -> Floats:

@@ -1,56 +1,127 @@
 """A polling scenario, and resolving its keys: defaults, logs and samples."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
 from pathlib import Path
-from typing import Any, ClassVar, Literal, Self
+from typing import Annotated, Any, ClassVar, Literal, Self
 
-from pydantic import Field, StrictBool, model_validator
+from pydantic import (
+    Field,
+    PlainSerializer,
+    StrictBool,
+    WrapValidator,
+    model_validator,
+)
 
 from ordinalq.engine.core.options import MethodName
+from ordinalq.engine.core.result_parts import to_json
+from ordinalq.engine.core.results import Result
 from ordinalq.engine.core.scenario import CommonKeys, QueueingScenario
-from ordinalq.engine.core.stations import check_names
+from ordinalq.engine.core.stations import check_names, with_samples
 from ordinalq.engine.core.system import QueueingSystem
-from ordinalq.engine.kinds.polling.keys import QUEUES, Limit, Queue
+from ordinalq.engine.kinds.polling import changeovers
+from ordinalq.engine.kinds.polling.keys import (
+    MAX_RULED_QUEUES,
+    QUEUES,
+    Changeovers,
+    Limit,
+    Queue,
+    Rules,
+    Server,
+    Spread,
+)
+from ordinalq.engine.kinds.polling.result import PollingResult
+from ordinalq.engine.readers.design_file import names_a_file
 from ordinalq.engine.readers.log_keys import Log
 from ordinalq.engine.stages.method import Method
 from ordinalq.engine.support.errors import InputError
 from ordinalq.engine.support.formats import digest_of
-from ordinalq.engine.support.schema import check
+from ordinalq.engine.support.schema import NonNegative, Table, check
 
 
-class PollingScenario(QueueingScenario):
+def _limits_or_design(written: Any, as_limits: Callable[[Any], Any]) -> Any:
+    return written if isinstance(written, Mapping | str) else as_limits(written)
+
+
+_Limits = tuple[Limit, ...] | None
+_Current = Annotated[_Limits, WrapValidator(_limits_or_design), PlainSerializer(to_json)]
+
+
+_OUTLINED = ("skip_empty", "changeovers", "changeover_spread", "changeover_cost", "rules")
+
+
+class _ServerKeys(Table):
+    """None stands for a key's default, so that a scenario without it is stored as it always was."""
+
+    limits_only: StrictBool | None = None
+    skip_empty: StrictBool | None = None
+    changeover_spread: Spread | None = None
+    changeover_cost: NonNegative | None = None
+    rules: Rules | None = None
+
+
+class PollingScenario(_ServerKeys, QueueingScenario):
     kind: Literal["polling"] = "polling"
     queues: tuple[Queue, ...]
-    current: tuple[Limit, ...] | None = None
-    limits_only: StrictBool | None = None
+    current: _Current = None  # a list of limits, or the JSON of any other design
+    changeovers: Changeovers | None = None
     stations_key: ClassVar[str] = "queues"
+    result_type: ClassVar[type[Result]] = PollingResult
 
     @model_validator(mode="after")
     def _possible(self) -> Self:
         check_names(self.station_names, "queues")
         if all(queue.arrival.rate == 0 for queue in self.queues):
             raise ValueError("queues: every arrival rate is zero, so there is nothing to serve.")
-        if self.current is not None and len(self.current) != len(self.queues):
+        if isinstance(self.current, tuple) and len(self.current) != len(self.queues):
             raise ValueError(
                 f"current: {len(self.current)} limits for {len(self.queues)} queues. Give one each."
             )
+        if self.changeover_spread and self.changeovers is None:
+            raise ValueError(
+                "changeover_spread: it applies to the table changeovers, and there is none. Add that, or "
+                "give the spread in each queue's switchover."
+            )
+        if "priority" in self.server.rules and not self.skip_empty:
+            raise ValueError(
+                "rules: under priority the server must see which queues are empty. If yours can, add "
+                "skip_empty = true."
+            )
+        if self.server.rules != ("limits",) and len(self.queues) > MAX_RULED_QUEUES:
+            raise ValueError(
+                f"rules: {len(self.queues):,} queues are past the limit of {MAX_RULED_QUEUES} for a search "
+                "of wheels or priorities."
+            )
         return self
+
+    @cached_property
+    def server(self) -> Server:
+        table = None
+        if self.changeovers is not None:
+            table = changeovers.as_distributions(self.changeovers, self.changeover_spread, self.queues)
+        rules = self.rules or ("limits",)
+        return Server(bool(self.skip_empty), table, self.changeover_cost or 0, rules, bool(self.limits_only))
 
     @cached_property
     def system(self) -> QueueingSystem:
         from ordinalq.engine.kinds.polling.system import PollingSystem  # Numba is slow to import
 
-        return PollingSystem(self.queues, self.current, bool(self.limits_only))
+        return PollingSystem(self.queues, self.current, self.server)
 
     def method_named(self, name: MethodName) -> type[Method]:
+        from ordinalq.engine.kinds.polling.method import LimitsMethod, RulesMethod
         from ordinalq.engine.kinds.polling.published import PublishedMethod
 
-        return PublishedMethod if name == "paper" else Method
+        if name == "paper":
+            self.server.require_cyclic("method: the paper's method")
+            return PublishedMethod
+        return LimitsMethod if self.server.is_cyclic else RulesMethod
 
     @cached_property
     def search_digest(self) -> str:
-        """Without the queues' names and today's limits."""
+        """Without the queues' names and today's limits, where the search has no use for them."""
+        if self.changeovers is not None or not self.server.is_cyclic:
+            return self.digest
         data = self._substance()
         nameless = [{**queue, "name": None} for queue in data["queues"]]
         return digest_of({**data, "queues": nameless, "current": None})
@@ -58,7 +129,12 @@ class PollingScenario(QueueingScenario):
     @property
     def outline(self) -> str:
         lasting = [queue.model_dump(mode="json", exclude={"name", "arrival"}) for queue in self.queues]
-        return digest_of([self.kind, lasting, [queue.arrival.dist for queue in self.queues]])
+        for keys in lasting:
+            if keys["max_wait_p95"] is None:
+                del keys["max_wait_p95"]  # so that registered surrogates and published files still match
+        stored = self.to_dict()
+        server = [{key: stored[key]} for key in _OUTLINED if stored.get(key)]
+        return digest_of([self.kind, lasting, [queue.arrival.dist for queue in self.queues], *server])
 
     def at_rates(self, rates: Sequence[float]) -> Self:
         queues = tuple(
@@ -68,18 +144,19 @@ class PollingScenario(QueueingScenario):
         return self._with(queues=queues)
 
 
-class _Written(CommonKeys):
+class _Written(_ServerKeys, CommonKeys):
     """The file's top level, before the defaults are filled in."""
 
     defaults: dict[str, Any] = Field(default_factory=dict)
     queues: tuple[dict[str, Any], ...] = ()
-    current: tuple[Limit, ...] | None = None
-    limits_only: StrictBool | None = None
+    current: _Current = None
+    changeovers: Any = None
     log: Log | None = None
 
 
 def resolve(data: Mapping[str, Any], folder: Path) -> PollingScenario:
     """A scenario that stands alone: every queue complete, and nothing left to read from a file."""
+    data = with_samples(data, ["changeover_spread"], folder)
     written = check(_Written, QUEUES.from_spreadsheet(data, folder))
     QUEUES.check_count(len(written.queues), may_be_none=written.log is not None)
     own, notes = [dict(queue) for queue in written.queues], list(written.notes)
@@ -95,16 +172,33 @@ def resolve(data: Mapping[str, Any], folder: Path) -> PollingScenario:
     if any("limit" in keys for keys in [written.defaults, *own]):
         if current is None:
             current = tuple(queue.limit for queue in queues)
-        elif written.own_keys and len(current) == len(own):  # a change to a stored scenario
+        elif written.own_keys and isinstance(current, tuple) and len(current) == len(own):
+            # A change to a stored scenario.
             current = tuple(
                 queue.limit if "limit" in keys else old
                 for queue, keys, old in zip(queues, own, current, strict=True)
             )
         else:
             raise InputError("current: give today's limits as this list or as each queue's limit, not both.")
-    common = {key: getattr(written, key) for key in [*CommonKeys.model_fields, "limits_only"]}
+    common = {key: getattr(written, key) for key in [*CommonKeys.model_fields, *_ServerKeys.model_fields]}
     if len(written.own_keys or ()) != len(own):
         common["own_keys"] = [sorted(keys) for keys in own]
     resolved = [queue.model_copy(update={"limit": None}) for queue in queues]
-    filled = {"queues": resolved, "current": current, "notes": notes, "logged": logged}
-    return check(PollingScenario, common | filled)
+    filled = common | {"queues": resolved, "notes": notes, "logged": logged}
+    if written.changeovers is not None:
+        filled["changeovers"] = changeovers.resolved(
+            written.changeovers, [each.name for each in queues], folder
+        )
+    if isinstance(current, Mapping | str):
+        current = _as_stored(current, check(PollingScenario, filled).system, folder)
+    return check(PollingScenario, filled | {"current": current})
+
+
+def _as_stored(current: Any, system: QueueingSystem, folder: Path) -> Any:
+    try:
+        design = to_json(
+            system.describe(system.parse(folder / current if names_a_file(current) else current))
+        )
+    except InputError as error:
+        raise InputError(f"current: {str(error).removeprefix('design: ').removeprefix('design, ')}") from None
+    return design["limits"] if design.get("discipline") == "k-limited" else design

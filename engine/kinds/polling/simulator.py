@@ -8,7 +8,9 @@ import numpy as np
 from ordinalq.engine.core.system import Memo, Runs
 from ordinalq.engine.kinds.polling import kernel
 from ordinalq.engine.kinds.polling.customers import Customers
+from ordinalq.engine.kinds.polling.fleet import CyclicFleet, start_room
 from ordinalq.engine.kinds.polling.model import Model
+from ordinalq.engine.kinds.polling.rule_fleet import RuleFleet
 from ordinalq.engine.sampling.streams import Streams
 from ordinalq.engine.support.arrays import Floats, Integers
 from ordinalq.engine.support.parallel import fan_out, map_in_threads, stop_if_abandoned
@@ -18,12 +20,14 @@ MAX_BACKLOG = 2_000_000
 _EPOCH_CUSTOMERS = 2**17
 _CACHED_CUSTOMERS = 2**13
 _STATE_BYTES = _MEMO_BYTES = 2**27
-_NO_LIMIT = 2**60
 _PARTS_A_WORKER = 8
 
 
 class Replication:
-    """Designs that start empty and meet the same customers. Lengths are in expected arrivals."""
+    """Designs that start empty and meet the same customers. Lengths are in expected arrivals.
+
+    With `steady` arrivals, a design is abandoned as soon as it is clearly unstable.
+    """
 
     def __init__(
         self,
@@ -35,26 +39,36 @@ class Replication:
         histograms: int = 0,
         epoch_customers: int = _EPOCH_CUSTOMERS,
         memo: Memo | None = None,
+        steady: bool = True,
     ) -> None:
-        self._model = model
+        self._model, self._steady = model, steady
         epochs = math.ceil(length / max(epoch_customers, 512 * model.queues))
         self._epoch_customers = math.ceil(length / epochs)
         self._epoch = self._epoch_customers / model.total_rate
-        self._epochs_done, self._time = 0, 0.0
+        self._epochs_done, self._time, self._began = 0, 0.0, 0.0
         timed = bool((model.layout.discipline(designs) == kernel.TIME_LIMITED).any())
         key, memo = (streams, number, length, timed), {} if memo is None else memo
         self._customers = memo.get(key) or Customers(model, streams, number, self._epoch, timed)
         # A run of one epoch leaves its customers unchanged, so they can serve again.
         if length <= self._epoch_customers and len(memo) * self._customers.bytes < _MEMO_BYTES:
             memo[key] = self._customers
-        self._state = _empty_state(model, len(designs), length, histograms)
-        self._take(designs)
-        self._state.queues["head"] = self._customers.offsets[:-1]
+        buffers, cyclic = _buffers_in_reach(model, length), model.is_cyclic(designs)
+        self._fleets: list[tuple[Integers, CyclicFleet | RuleFleet]] = [
+            (rows, fleet(model, self._customers, designs[rows], buffers, int((rows < histograms).sum())))
+            for fleet, own in ((CyclicFleet, cyclic), (RuleFleet, ~cyclic))
+            if len(rows := np.flatnonzero(own))
+        ]
+        self._histograms = histograms
+        # For each abandoned design, the queue that it had fallen furthest behind with.
+        self.neglected = np.full(len(designs), -1)
 
     @property
     def histogram(self) -> np.ndarray:
         """Counts of waits by queue and bin, for the first `histograms` designs."""
-        return self._state.histogram
+        counts = np.zeros((self._histograms, self._model.queues, kernel.BINS), np.uint32)
+        for rows, fleet in self._fleets:
+            counts[rows[rows < self._histograms]] = fleet.state.histogram
+        return counts
 
     def run_to(self, customers: float, workers: int = 1) -> Floats:
         """Totals since the start, by design and queue; NaN for an abandoned design."""
@@ -63,55 +77,62 @@ class Replication:
             self._next_epoch()
         left = customers - self._epochs_done * self._epoch_customers
         self._advance(left / self._model.total_rate, workers)
-        totals = np.empty((*self._state.queues.shape, 3))
-        kernel.read_totals(self._customers.draws.arrival, self._state, self._time, totals)
+        totals = np.empty((len(self.neglected), self._model.queues, kernel.MEASURES))
+        for rows, fleet in self._fleets:
+            totals[rows] = fleet.totals(self._time, self._elapsed)
         return totals
 
     def switch(self, designs: Floats) -> None:
-        """Go on from here with other limits. A visit that is past its new limit ends."""
-        servers, limits = self._state.servers, self._state.queues["limit"]
-        limits[:] = np.minimum(self._model.layout.limits(designs), _NO_LIMIT)
-        servers["served"] = np.minimum(servers["served"], limits[np.arange(len(servers)), servers["queue"]])
+        """Go on from here with other designs, each for the same kernel as the one that it replaces."""
+        for rows, fleet in self._fleets:
+            fleet.switch(designs[rows])
+
+    def release(self) -> None:
+        """From here on, no design waits for a batch to gather."""
+        for _, fleet in self._fleets:
+            if isinstance(fleet, RuleFleet):
+                fleet.release()
 
     def restart(self, designs: Floats) -> None:
-        """Go on from here with other designs, and an empty system."""
-        self._take(designs)
-        kernel.restart(self._customers.draws.arrival, self._state, self._time)
+        """Go on from here with other cyclic designs, and an empty system."""
+        ((_, fleet),) = self._fleets
+        assert isinstance(fleet, CyclicFleet)
+        fleet.restart(designs, self._time)
+        self._began += self._elapsed
 
-    def _take(self, designs: Floats) -> None:
-        self._state.servers["discipline"] = self._model.layout.discipline(designs)
-        self._state.queues["limit"] = np.minimum(self._model.layout.limits(designs), _NO_LIMIT)
+    @property
+    def _elapsed(self) -> float:
+        return self._epochs_done * self._epoch + self._time - self._began
 
     def _advance(self, until: float, workers: int) -> None:
         block = max(_CACHED_CUSTOMERS, 64 * self._model.queues) / self._model.total_rate
         pauses = np.append(np.arange(self._time + block, until, block), until)
-        designs = len(self._state.servers)
-        # Several parts a worker, because some designs take longer than others.
-        parts = 1 if workers == 1 else min(_PARTS_A_WORKER * workers, math.ceil(designs / 8))
-        edges = [designs * part // parts for part in range(parts + 1)]
-        draws, state = self._customers.draws, self._state
-        spans = list(pairwise(edges))
-        map_in_threads(lambda part: kernel.advance(draws, state, *part, pauses), spans, workers)
+        jobs = []
+        for rows, fleet in self._fleets:
+            # Several parts a worker, because some designs take longer than others.
+            parts = 1 if workers == 1 else min(_PARTS_A_WORKER * workers, math.ceil(len(rows) / 8))
+            jobs += [(fleet, span) for span in pairwise(len(rows) * at // parts for at in range(parts + 1))]
+        map_in_threads(lambda job: job[0].advance(*job[1], pauses), jobs, workers)
         self._time = until
 
     def _next_epoch(self) -> None:
         stop_if_abandoned()
-        servers, heads = self._state.servers, self._state.queues["head"]
         ends = self._customers.offsets[1:]
-        servers["abandoned"] |= (ends - heads).sum(axis=1) > MAX_BACKLOG
-        heads[servers["abandoned"] == 1] = ends - 1
-        keep_from = heads.min(axis=0)
-        self._customers.next_epoch(keep_from)
-        heads += self._customers.offsets[:-1] - keep_from
+        keep_from = []
+        for rows, fleet in self._fleets:
+            heads, abandoned = fleet.heads(), fleet.state.servers["abandoned"]
+            behind = (ends - heads).sum(axis=1) > MAX_BACKLOG
+            ending = (behind | (fleet.hopeless(self._elapsed) & self._steady)) & (abandoned == 0)
+            self.neglected[rows[ending]] = self._customers.draws.arrival[heads[ending]].argmin(axis=1)
+            abandoned |= ending
+            heads[abandoned == 1] = self._customers.first_after_epoch()
+            keep_from.append(heads.min(axis=0))
+        kept = np.min(keep_from, axis=0)
+        self._customers.next_epoch(kept)
         # Clocks restart in each epoch, so rounding does not grow with the run.
-        for times in servers["now"], servers["visit_start"], self._state.starts:
-            times -= self._epoch
+        for _, fleet in self._fleets:
+            fleet.next_epoch(self._customers.offsets[:-1] - kept, self._epoch)
         self._epochs_done, self._time = self._epochs_done + 1, 0.0
-
-
-def first_bin(model: Model) -> int:
-    """Waits are binned from 2^-36 to 2^28 times the mean gap between arrivals."""
-    return int(np.float64(2.0**-36 / model.total_rate).view(np.int64) >> kernel.BIN_SHIFT)
 
 
 def _buffers_in_reach(model: Model, length: float) -> Integers:
@@ -121,32 +142,11 @@ def _buffers_in_reach(model: Model, length: float) -> Integers:
     return np.where(model.buffers > 2 * arrivals + 1000 * (1 + scv), 0, model.buffers).astype(np.int64)
 
 
-def _start_room(buffers: Integers) -> Integers:
-    return np.where(buffers > 0, 2 * buffers + 256, 0)
-
-
-def _empty_state(model: Model, count: int, length: float, histograms: int) -> kernel.State:
-    buffers = _buffers_in_reach(model, length)
-    room = _start_room(buffers)
-    queues = np.zeros((count, model.queues), kernel.QUEUE)
-    queues["buffer"] = buffers
-    queues["first"] = queues["oldest"] = room.cumsum() - room
-    queues["last"] = room.cumsum() - buffers - kernel.LANES
-    return kernel.State(
-        np.zeros(count, kernel.SERVER),
-        queues,
-        np.zeros((count, room.sum())),
-        np.zeros((count, model.queues * kernel.LANES)),
-        np.zeros((histograms, model.queues, kernel.BINS), np.uint32),
-        first_bin(model),
-    )
-
-
 def simulate(model: Model, designs: Floats, runs: Runs, stretch: float = 1) -> Floats:
     """Totals by design, replication, queue and measure. The run is `stretch` times as long as `runs` says."""
     warm_up, workers = runs.warm_up * stretch, runs.workers
     length = warm_up + runs.customers * stretch
-    design_bytes = 8 * _start_room(_buffers_in_reach(model, length)).sum() + 128 * model.queues
+    design_bytes = 8 * start_room(_buffers_in_reach(model, length)).sum() + 128 * model.queues
     at_once = max(1, int(_STATE_BYTES // design_bytes))
     groups = [designs[first : first + at_once] for first in range(0, len(designs), at_once)]
     jobs = len(groups) * len(runs.replications)
@@ -166,6 +166,9 @@ def simulate_apart(model: Model, designs: Floats, streams: Streams, customers: f
     """Totals by design and queue. Each design starts empty, on its own stretch of a replication."""
     in_a_row = max(1, int(_EPOCH_CUSTOMERS // customers))
 
+    def alone(row: int) -> Floats:
+        return Replication(model, designs[[row]], streams, row, customers).run_to(customers)
+
     def run(first: int) -> Floats:
         rows = designs[first : first + in_a_row]
         # The last discipline in the kernel's order needs the most draws.
@@ -177,4 +180,6 @@ def simulate_apart(model: Model, designs: Floats, streams: Streams, customers: f
             totals.append(replication.run_to(number * customers))
         return np.concatenate(totals)
 
+    if not model.is_cyclic(designs).all():
+        return np.concatenate(map_in_threads(alone, range(len(designs)), workers))
     return np.concatenate(map_in_threads(run, range(0, len(designs), in_a_row), workers))

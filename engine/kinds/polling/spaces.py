@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ordinalq.engine.core.space import Space, Variation
+from ordinalq.engine.core.space import Space
 from ordinalq.engine.kinds.polling import theory
 from ordinalq.engine.kinds.polling.costs import Costs
 from ordinalq.engine.kinds.polling.model import Model
@@ -21,7 +21,7 @@ class _Bounded:
     def allows(self, designs: Floats) -> Flags:
         limits = self._layout.limits(designs)
         inside = ((limits >= self._least) & (limits <= self._most)).all(axis=1)
-        return inside & self._layout.is_limited(designs) & theory.surely_stable(self._model, designs)
+        return inside & self._layout.is_limited(designs) & theory.worth_trying(self._model, designs)
 
 
 class LimitGrid(_Bounded):
@@ -77,7 +77,7 @@ class LimitSpace(_Bounded, Space):
         at_stake = costs.wait_cost * cycle + np.where(finite, costs.loss_cost, 0) * np.exp(each(-5, 1))
         log_loads = np.log(model.loads + 1e-9 * model.load)
         priority = np.log(at_stake + 1e-6 * at_stake.max(initial=0) + 1e-300) - log_loads
-        priority += 2 * np.isfinite(np.minimum(costs.max_wait, costs.max_loss)) * each(0, 2)
+        priority += 2 * costs.targeted * each(0, 2)
         priority -= (priority * model.loads).sum(axis=1, keepdims=True) / model.load
         noise = each(0, 0.6) * rng.standard_normal(priority.shape)
         slack = np.exp(np.clip(each(-2.5, 1.5) + each(0, 1.2) * priority + noise, -20, 20))
@@ -125,20 +125,6 @@ class LimitSpace(_Bounded, Space):
         liftable = np.flatnonzero(np.isfinite(limits) & np.isinf(self._most))
         order = liftable[np.argsort(-limits[liftable] / self._ceiling[liftable], kind="stable")]
         return self._layout.rows(np.where(np.eye(len(limits), dtype=bool)[order], math.inf, limits))
-
-    def variations(self, design: Floats) -> list[Variation]:
-        """Each limit halved, one down, one up and doubled. No limit becomes one that binds now and then."""
-        found, limits = [], self._layout.limits(design)
-        for queue in np.flatnonzero((self._model.rates > 0) & self._layout.is_limited(design)).tolist():
-            limit, usual = limits[queue], math.ceil(self._per_cycle[queue])
-            if math.isinf(limit):
-                choices = {usual, 2 * usual}
-            else:
-                choices = {limit // 2, limit - 1, limit + 1, 2 * limit} - {0}
-            for choice in sorted(choices):
-                moved = self._layout.rows(np.where(np.arange(len(limits)) == queue, choice, limits))
-                found.append(Variation(queue, f"{choice:.0f}", moved))
-        return found
 
     def complexity(self, designs: Floats) -> Floats:
         """The number of limits to enforce. One limit for all counts once, as does another discipline."""

@@ -12,42 +12,51 @@ from ordinalq.engine.core.abilities import (
     Batched,
     Bounded,
     Detailed,
+    Excluding,
     Gridded,
     LongRun,
+    NamedBaselines,
     Replayable,
     Stability,
     Targeted,
 )
-from ordinalq.engine.core.space import Variation
+from ordinalq.engine.core.space import Space, Variation
 from ordinalq.engine.core.system import QueueingSystem, Runs, RunSizes
-from ordinalq.engine.kinds.polling import designs as notation
 from ordinalq.engine.kinds.polling import simulator, theory
-from ordinalq.engine.kinds.polling.costs import Costs
+from ordinalq.engine.kinds.polling.assumptions import assumptions
+from ordinalq.engine.kinds.polling.baselines import WORDS, plain_rules
+from ordinalq.engine.kinds.polling.costs import Costs, late_after
+from ordinalq.engine.kinds.polling.designs import PollingDesign
 from ordinalq.engine.kinds.polling.judging import Judge, unsettled
-from ordinalq.engine.kinds.polling.keys import Queue
+from ordinalq.engine.kinds.polling.keys import FAMILIES, Queue, Server
 from ordinalq.engine.kinds.polling.layout import Layout
 from ordinalq.engine.kinds.polling.model import Model
+from ordinalq.engine.kinds.polling.notation import Notation
 from ordinalq.engine.kinds.polling.probes import Probes
 from ordinalq.engine.kinds.polling.spaces import LimitGrid, LimitSpace
+from ordinalq.engine.kinds.polling.variations import variations
 from ordinalq.engine.kinds.polling.warm_up import pilot_warm_up, quick_warm_up
 from ordinalq.engine.readers.arrivals import Arrivals
 from ordinalq.engine.sampling.distributions import constant
 from ordinalq.engine.sampling.streams import Streams
 from ordinalq.engine.stages.long_run.judging import Judged
-from ordinalq.engine.support.arrays import Flags, Floats
-from ordinalq.engine.support.documents import Block, Rows
+from ordinalq.engine.support.arrays import Flags, Floats, among
+from ordinalq.engine.support.documents import Block
 from ordinalq.engine.support.errors import UnstableError
 from ordinalq.engine.support.parallel import map_in_threads
 
 _TYPICAL_SEARCH_RUN = 100_000
+_RULE_EFFORT = 1.5
 
 
-def build_model(queues: Sequence[Queue]) -> Model:
+def build_model(queues: Sequence[Queue], server: Server) -> Model:
     arrivals = tuple(queue.arrival.distribution() for queue in queues)
     services = tuple(queue.service.distribution() for queue in queues)
     switchovers = tuple(
         queue.switchover.distribution() if queue.switchover else constant(0) for queue in queues
     )
+    if table := server.changeovers:
+        switchovers = tuple(row[(queue + 1) % len(table)] for queue, row in enumerate(table))
     loads = np.array([service.mean / gap.mean for gap, service in zip(arrivals, services, strict=True)])
     # A cycle loses its switchovers, and at each queue the rest of a service that runs past the dwell.
     overruns = [service.second_moment / service.mean / 2 for service in services]
@@ -58,36 +67,59 @@ def build_model(queues: Sequence[Queue]) -> Model:
         for queue, planned in zip(queues, plan, strict=True)
     )
     buffers = np.array([queue.buffer or np.inf for queue in queues], float)
-    return Model(arrivals, services, switchovers, dwells, buffers)
+    return Model(arrivals, services, switchovers, dwells, buffers, late_after(queues), table, server.skips)
 
 
 class PollingSystem(
-    QueueingSystem, Detailed, Stability, Bounded, Targeted, Batched, Adjustable, Replayable, Gridded
+    QueueingSystem,
+    Detailed,
+    Stability,
+    Bounded,
+    Excluding,
+    Targeted,
+    NamedBaselines,
+    Batched,
+    Adjustable,
+    Replayable,
+    Gridded,
 ):
-    def __init__(
-        self, queues: Sequence[Queue], current: Sequence[int | None] | None, limits_only: bool
-    ) -> None:
-        self._queues, self._current = queues, current
-        self.model, self.size, self._layout = build_model(queues), len(queues), Layout(len(queues))
+    baseline_words = WORDS
+    yardsticks = frozenset[str]()
+
+    def __init__(self, queues: Sequence[Queue], current: Any, server: Server) -> None:
+        self._queues, self._current, self.server = queues, current, server
+        self.model, self.size, self._layout = build_model(queues, server), len(queues), Layout(len(queues))
         self.rates, self.spreads = self.model.rates, np.array([gap.scv for gap in self.model.arrivals])
-        self._names, self._costs = [queue.name for queue in queues], Costs(queues)
+        self._names = [queue.name for queue in queues]
+        self._costs = Costs(queues, self.model, server.changeover_cost, guarded=not server.is_cyclic)
         self._min_limits = np.array([queue.min_limit for queue in queues], float)
         self._max_limits = np.array([queue.max_limit or np.inf for queue in queues], float)
-        self._any_discipline = bool((self._min_limits == 1).all()) and not limits_only
+        self._any_discipline = bool((self._min_limits == 1).all()) and not server.limits_only
 
     @cached_property
     def baselines(self) -> dict[str, Floats]:
-        today = {} if self._current is None else {"current": notation.parse(self._current, self._layout, {})}
-        return notation.plain_disciplines(self._layout) | today
+        plain = plain_rules(self.model, self._costs.wait_cost)
+        if self._current is None:
+            return plain
+        return plain | {"current": Notation(self._names, self.model.skips, plain).parse(self._current)}
 
     @cached_property
-    def _probes(self) -> Probes:
-        return Probes(self.model, _TYPICAL_SEARCH_RUN)
+    def _notation(self) -> Notation:
+        return Notation(self._names, self.model.skips, self.baselines)
+
+    def _can_probe(self, designs: Floats) -> bool:
+        return self.server.is_cyclic and bool(self.model.is_cyclic(designs).all())
+
+    @cached_property
+    def _probes(self) -> dict[bool, Probes]:
+        return {cyclic: Probes(self.model, _TYPICAL_SEARCH_RUN, cyclic) for cyclic in (False, True)}
 
     @cached_property
     def sizes(self) -> RunSizes:
         visits = self.model.visits_per_customer
         effort = 1 + (visits / 2 if visits < 3 else 2 + min(visits, self.size) / 6)
+        if not self.server.is_cyclic:
+            effort = _RULE_EFFORT if self.model.skips else _RULE_EFFORT * (1 + min(visits, 3 * self.size) / 2)
         return RunSizes.for_queues(self.size, quick_warm_up(self.model), effort)
 
     @cached_property
@@ -95,68 +127,72 @@ class PollingSystem(
         return LimitGrid(self.model, self._min_limits, self._max_limits)
 
     @cached_property
-    def space(self) -> LimitSpace:
+    def space(self) -> Space:
         return LimitSpace(self.model, self._min_limits, self._max_limits, self._costs)
 
     def check_stable(self) -> None:
         if reason := theory.why_overloaded(self.model):
             raise UnstableError(reason)
         loosest = self._layout.rows(self._max_limits)
-        if theory.surely_unstable(self.model, loosest[None])[0]:
+        if self.server.is_cyclic and theory.surely_unstable(self.model, loosest[None])[0]:
             raise UnstableError(f"even at max_limit, {theory.why_unstable(self.model, loosest, self._names)}")
 
     def within_bounds(self, designs: Floats) -> Flags:
-        limits = self._layout.limits(designs)
+        """Today's rule may stay, even if `rules` leaves it out."""
+        rules = self._layout.rule(designs)
+        counts_visits = self._layout.is_limited(designs) | (rules == "wheel")
+        # No other rule ends a visit at a limit, or can promise not to end it sooner.
+        limits = np.where(counts_visits[:, None], self._layout.limits(designs), np.inf)
         inside = ((limits >= self._min_limits) & (limits <= self._max_limits)).all(axis=1)
-        return inside & (self._layout.is_limited(designs) | self._any_discipline)
+        allowed = np.isin(rules, self.server.rules)
+        if "current" in self.baselines:
+            allowed |= among(designs, self.baselines["current"][None])
+        others = np.where(rules == "limits", self._any_discipline, (self._min_limits == 1).all())
+        return inside & allowed & (counts_visits | others)
+
+    def why_excluded(self, design: Floats) -> str | None:
+        rule = str(self._layout.rule(design))
+        if rule not in FAMILIES:
+            return "which the search does not advise: prefer it if your server can follow it"
+        return None if rule in self.server.rules else f'which the scenario\'s rules leave out: add "{rule}"'
 
     def stable(self, designs: Floats, workers: int) -> Flags:
         stable = theory.surely_stable(self.model, designs)
         unknown = np.flatnonzero(~stable & ~theory.surely_unstable(self.model, designs))
         pilot = partial(pilot_warm_up, self.model, streams=Streams(0, "stability"))
         pilots = map_in_threads(pilot, list(designs[unknown]), workers)
-        stable[unknown] = [length is not None for length in pilots]
+        stable[unknown] = [isinstance(length, int) for length in pilots]
         return stable
 
     def needed_warm_up(self, design: Floats, streams: Streams) -> int | UnstableError:
         if theory.surely_unstable(self.model, design[None])[0]:
             return UnstableError(theory.why_unstable(self.model, design, self._names))
-        return pilot_warm_up(self.model, design, streams.child("pilot")) or unsettled(self.model)
+        found = pilot_warm_up(self.model, design, streams.child("pilot"))
+        return found if isinstance(found, int) else unsettled(self.model, self._names, found)
 
     def parse(self, design: Any) -> Floats:
-        return notation.parse(design, self._layout, self.baselines)
+        return self._notation.parse(design)
 
     def parse_many(self, designs: Iterable[Any]) -> Floats:
-        return notation.parse_many(designs, self._layout, self.baselines)
+        return self._notation.parse_many(designs)
 
-    def describe(self, design: Floats) -> notation.PollingDesign:
-        return notation.describe(design, self._layout)
+    def describe(self, design: Floats) -> PollingDesign:
+        return self._notation.describe(design)
 
     def variations(self, design: Floats) -> list[Variation]:
-        return self.space.variations(design)
+        return variations(self.model, design)
 
     def assumptions(self) -> list[Block]:
-        model = self.model
-        rows = []
-        for queue, *laws in zip(self._queues, model.arrivals, model.services, model.switchovers, strict=True):
-            costs = [f"{queue.wait_cost:g}", f"{queue.loss_cost:g}"]
-            rows.append([queue.name, *map(str, laws), str(queue.buffer or "unbounded"), *costs])
-        times = ["mean gap between arrivals", "mean service", "mean switchover"]
-        return [
-            "One server visits the queues in this order, and serves first come first served until the limit "
-            "is reached or the queue is empty. Arrivals at a full buffer are lost. Rates are steady, and all "
-            f"times are independent. The load is {self.model.load:.3g}.",
-            "The cost is the mean over queues of wait cost times mean wait, plus loss cost times share lost.",
-            Rows([["", *times, "buffer", "wait cost", "loss cost"], *rows], text_columns=4),
-        ]
+        return assumptions(self._queues, self.model, self.server)
 
     def simulate(self, designs: Floats, runs: Runs) -> Floats:
-        probes = self._probes
+        probes = self._probes[self._can_probe(designs)]
         totals = simulator.simulate(probes.model, probes.widen(designs), runs, probes.stretch)
         return totals[:, :, probes.measured]
 
     def simulate_apart(self, designs: Floats, streams: Streams, customers: int, workers: int) -> Floats:
-        probes, length = self._probes, customers * self._probes.stretch
+        probes = self._probes[self._can_probe(designs)]
+        length = customers * probes.stretch
         totals = simulator.simulate_apart(probes.model, probes.widen(designs), streams, length, workers)
         return totals[:, probes.measured]
 
@@ -170,7 +206,8 @@ class PollingSystem(
         return self._costs.objective_parts(totals)
 
     def judge(self, designs: Floats, run: LongRun) -> list[Judged]:
-        return Judge(self.model, self._costs, self._names, run.customers, run.workers)(designs, run)
+        probed = self._can_probe(designs)
+        return Judge(self.model, self._costs, self._names, run.customers, run.workers, probed)(designs, run)
 
     def replay(
         self, log: Arrivals, stretches: Sequence[tuple[float, Floats]], streams: Streams, workers: int
@@ -178,5 +215,5 @@ class PollingSystem(
         log = log.untied(streams.child("ties").generator())
         logged = {queue: log.times[name] for queue, name in enumerate(self._names) if name in log.times}
         customers = REPLICATIONS * int(log.span * self.model.total_rate)
-        judge = Judge(self.model, self._costs, self._names, customers, workers)
+        judge = Judge(self.model, self._costs, self._names, customers, workers, probed=False)
         return judge.replay(logged, log.span, stretches, streams)

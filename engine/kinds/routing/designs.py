@@ -18,6 +18,7 @@ from ordinalq.engine.kinds.routing.keys import MAX_PERIOD
 from ordinalq.engine.kinds.routing.layout import Layout
 from ordinalq.engine.readers.design_file import names_a_file, read_json
 from ordinalq.engine.support.arrays import Floats
+from ordinalq.engine.support.documents import listed
 from ordinalq.engine.support.errors import InputError, suggest
 
 _RULES = {SEQUENCE: "sequence", BILLIARD: "billiard", RANDOM: "random", SHORTEST_WAIT: "shortest-wait"}
@@ -66,7 +67,7 @@ class RoutingDesign(Design):
         if idle := [name for name in self.names if name not in used]:
             if len(idle) > _SPELLED_SERVERS:
                 idle = [*idle[:5], f"{len(idle) - 5} other servers"]
-            sentences.append(f"Send no jobs to {_listed(idle, 'or')}.")
+            sentences.append(f"Send no jobs to {listed(idle, 'or')}.")
         return sentences
 
     def _order(self, sequence: list[int]) -> str:
@@ -98,16 +99,12 @@ class RoutingDesign(Design):
 def _split(amounts: Mapping[str, float], shown: Callable[[float], str]) -> str:
     """Such as "9 to slow and 85 to fast". Of many servers, only the busiest are named."""
     if len(amounts) <= _SPELLED_SERVERS:
-        return _listed([f"{shown(amount)} to {name}" for name, amount in amounts.items()])
+        return listed([f"{shown(amount)} to {name}" for name, amount in amounts.items()])
     names = sorted(amounts, key=lambda name: -amounts[name])
     parts = [f"{shown(amounts[name])} to {name}" for name in names[:5]]
     most, least = shown(amounts[names[5]]), shown(amounts[names[-1]])
     each = most if most == least else f"between {least} and {most}"
-    return _listed([*parts, f"{each} each to {len(names) - 5} other servers"])
-
-
-def _listed(parts: Sequence[str], last: str = "and") -> str:
-    return f"{', '.join(parts[:-1])} {last} {parts[-1]}" if len(parts) > 1 else parts[0]
+    return listed([*parts, f"{each} each to {len(names) - 5} other servers"])
 
 
 def billiard_row(shares: Floats, width: int) -> Floats:

@@ -1,6 +1,6 @@
 """The advice, in words that claim no more than the intervals allow."""
 
-from ordinalq.engine.core.abilities import baseline_in_words, within_bounds
+from ordinalq.engine.core.abilities import baseline_in_words, why_excluded, within_bounds
 from ordinalq.engine.core.result_parts import Target
 from ordinalq.engine.core.results import Result
 from ordinalq.engine.core.summary import TITLES, bound_of, measured, percent
@@ -50,7 +50,7 @@ def _against(system: System, result: Result, name: str, title: str) -> str:
         return f"Against {title}, the gain is {percent(gain)}: not distinguishable from zero."
     extra = f"That costs {percent(gain.negated())} more than {title}"
     if not within_bounds(system, system.baselines[name][None])[0]:
-        return f"{extra}, which the scenario's bounds rule out."
+        return f"{extra}, {why_excluded(system, system.baselines[name])}."
     if any(target.status != "met" for target in baseline.targets):
         return f"{extra}, where the targets are not all met."
     return f"{extra}: prefer that instead."

@@ -1,0 +1,60 @@
+"""The time that the server takes from each queue to each other."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from ordinalq.engine.sampling.distributions import Distribution, constant
+from ordinalq.engine.support.arrays import Floats, Integers
+
+Table = Sequence[Sequence[Distribution]]
+
+
+@dataclass(frozen=True, eq=False)
+class Moves:
+    """Times that differ only in their means have one shape, and so can share one tape of random numbers."""
+
+    all_means: Floats  # by from and to. A last row has the dwells of time-limited service
+    shapes: Integers  # for each of those, a position in `laws`
+    laws: tuple[Distribution, ...]
+
+    @classmethod
+    def of(cls, table: Table, dwells: Sequence[Distribution], lone_queue_moves: bool) -> Self:
+        """A row of `table` with one entry holds for every move from its queue."""
+        queues = len(dwells)
+        means, shapes = np.zeros((queues + 1, queues)), np.zeros((queues + 1, queues), np.int64)
+        laws = {constant(1).shape: (0, constant(1))}
+        for row, times in enumerate([*table, dwells]):
+            means[row] = [time.mean for time in times]
+            shapes[row] = [laws.setdefault(time.shape, (len(laws), time))[0] for time in times]
+        if not (lone_queue_moves and queues == 1):
+            means[np.diag_indices(queues)] = 0
+        return cls(means, shapes, tuple(law for _, law in laws.values()))
+
+    @property
+    def means(self) -> Floats:
+        return self.all_means[:-1]
+
+    @cached_property
+    def scv(self) -> Floats:
+        return np.array([law.scv for law in self.laws])[self.shapes[:-1]]
+
+    @cached_property
+    def usual_entry(self) -> Floats:
+        """For each queue, half of the way there and back from its nearer neighbours."""
+        round_trips = np.sort((self.means + self.means.T) / 2, axis=1)
+        return (
+            round_trips[:, 1 : 2 + len(self.means) // 2].mean(axis=1)
+            if len(self.means) > 1
+            else self.means[0]
+        )
+
+    def of_a_round(self, orders: Integers) -> tuple[Floats, Floats]:
+        """The mean and the variance of all changeovers in each order, which ends at its first -1."""
+        following = np.roll(orders, -1, axis=1)
+        following = np.where(following < 0, orders[:, :1], following)
+        means = np.where(orders < 0, 0, self.means[orders, following])
+        return means.sum(axis=1), (means**2 * self.scv[orders, following]).sum(axis=1)

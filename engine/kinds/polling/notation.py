@@ -1,0 +1,219 @@
+"""Polling designs: from what users write to the simulator's rows, and back."""
+
+import json
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from numbers import Real
+from pathlib import Path
+from typing import Any
+from urllib.parse import unquote
+
+import numpy as np
+
+from ordinalq.engine.core.result_parts import to_json
+from ordinalq.engine.kinds.polling.designs import Limits, PollingDesign, Priority, Wheel
+from ordinalq.engine.kinds.polling.kernel import GATED, LIMITED, TIME_LIMITED
+from ordinalq.engine.kinds.polling.keys import MAX_LIMIT, MAX_VISITS
+from ordinalq.engine.kinds.polling.layout import RULES, Layout
+from ordinalq.engine.kinds.polling.rule_kernel import FIRST_COME, LONGEST_FIRST, PRIORITY, WHEEL
+from ordinalq.engine.readers.design_file import names_a_file, read_json
+from ordinalq.engine.readers.headers import position_of
+from ordinalq.engine.support.arrays import Floats, Integers, stacked
+from ordinalq.engine.support.errors import InputError, suggest
+
+_DISCIPLINES = {LIMITED: "k-limited", GATED: "gated", TIME_LIMITED: "time-limited"}
+_KEYS = {
+    "limits": ("limits", "discipline"),
+    "wheel": ("order", "limits"),
+    "priority": ("order", "call_at", "start_at", "home"),
+}
+_ANY_RULE = ("rule", "names", "format_version")
+_NEED_SKIPPING = (RULES[PRIORITY], RULES[FIRST_COME], RULES[LONGEST_FIRST])
+_NO_NUMBER = ("none", "null", "never")
+
+
+@dataclass(frozen=True)
+class Notation:
+    names: Sequence[str]
+    skips: bool
+    baselines: Mapping[str, Floats] = field(default_factory=dict)
+
+    @property
+    def _layout(self) -> Layout:
+        return Layout(len(self.names))
+
+    def describe(self, design: Floats) -> PollingDesign:
+        layout, code = self._layout, int(self._layout.discipline(design))
+        limits = [None if math.isinf(limit) else int(limit) for limit in layout.limits(design)]
+        described: PollingDesign
+        if code in (WHEEL, PRIORITY):
+            order, home = [self.names[queue] for queue in layout.order(design)], int(layout.home(design))
+            described = Wheel(order, limits)
+            if code == PRIORITY:
+                starts = layout.start_at(design).astype(int).tolist()
+                described = Priority(order, limits, starts, self.names[home] if home >= 0 else None)
+        else:
+            described = Limits(limits, (_DISCIPLINES | RULES)[code], str(layout.rule(design)))
+        return described.of_a_server(self.names, self.skips)
+
+    def parse(self, design: Any) -> Floats:
+        """From a baseline's name, a list of limits, a design's text, dict or file, or a result's design."""
+        if isinstance(design, PollingDesign):
+            design = to_json(design)
+        elif isinstance(design, str) and (spelled := _spelled_out(design.strip())) is not None:
+            design = spelled
+        elif names_a_file(design):
+            design = self._read(Path(design))
+        if isinstance(design, Mapping):
+            return self._from_keys(design)
+        if isinstance(design, str):
+            name = design.strip().lower().replace("_", "-")
+            if name[:1].isalpha() and "," not in name and name not in ("inf", *_NO_NUMBER):
+                return self._baseline(name, design)
+            design = name.strip("[]()").split(",")
+        if not isinstance(design, Iterable):
+            count = len(self.names)
+            raise InputError(f"design: give a baseline's name, or a list of {count} limits such as 8,4,inf.")
+        return self._layout.rows(self._numbers(design, "limits"))
+
+    def parse_many(self, designs: Iterable[Any]) -> Floats:
+        if isinstance(designs, np.ndarray):
+            is_numeric_table = designs.dtype.kind in "iuf" and designs.shape[1:] == (len(self.names),)
+            if is_numeric_table and (designs >= 1).all() and (designs == np.floor(designs)).all():
+                return self._layout.rows(designs.astype(float))
+        return stacked(map(self.parse, designs))
+
+    def _read(self, path: Path) -> Any:
+        if path.suffix.lower() == ".json":
+            return read_json(path, '{"limits": [8, 4, null]}')
+        from ordinalq.engine.kinds.polling.design_sheet import read_design  # pandas is slow to import
+
+        return read_design(path, self.names)
+
+    def _baseline(self, name: str, written: str) -> Floats:
+        if name in self.baselines:
+            return self.baselines[name]
+        if name == "current":
+            raise InputError("design: the scenario gives no current limits. Add current = [...] at its top.")
+        self._check_skipping(name)
+        if name == "wheel":
+            raise InputError(f"design: give the wheel's order too, such as wheel:{','.join(self.names[:3])}.")
+        raise InputError(
+            f"design: {written[:60]!r} is neither limits nor a baseline. {suggest(name, self.baselines)}"
+        )
+
+    def _check_skipping(self, rule: str) -> None:
+        if rule in _NEED_SKIPPING and not self.skips:
+            raise InputError(
+                f"design: under {rule} the server must see which queues are empty. If yours can, add "
+                "skip_empty = true at the top of the scenario."
+            )
+
+    def _from_keys(self, keys: Mapping[str, Any]) -> Floats:
+        rule = keys.get("rule", "limits" if "order" not in keys else None)
+        if not isinstance(rule, str):
+            raise InputError('design: say which rule it is, with rule = "limits", "wheel" or "priority".')
+        rule = rule.strip().lower().replace("_", "-")
+        if rule not in _KEYS:
+            if rule not in RULES.values():
+                raise InputError(f"design: the rule {rule[:40]!r} is not known. {suggest(rule, _KEYS)}")
+            return self._baseline(rule, rule)
+        # Plain limits have always been taken from among other keys.
+        for key in keys if "rule" in keys or "limits" not in keys else ():
+            if key not in (*_KEYS[rule], *_ANY_RULE):
+                raise InputError(f"design: {rule} has no key {key!r}. {suggest(str(key), _KEYS[rule])}")
+        if keys.get("discipline", "k-limited") != "k-limited":
+            return self.parse(str(keys["discipline"]))
+        if keys.get(_KEYS[rule][0]) is None:
+            raise InputError(f"design: the key {_KEYS[rule][0]!r} is missing. Add it.")
+        self._check_skipping(rule)
+        layout, places = self._layout, self._places(keys.get("names"), strict=rule != "limits")
+
+        def numbers(key: str, otherwise: float) -> Floats:
+            given = keys.get(key)
+            return np.full(layout.queues, otherwise) if given is None else self._numbers(given, key)[places]
+
+        if rule == "limits":
+            return layout.rows(numbers("limits", math.inf))
+        order = self._order(keys["order"])
+        if rule == "wheel":
+            return layout.wheel_rows(order, numbers("limits", math.inf))
+        return self._priority(order, numbers("call_at", math.inf), numbers("start_at", 1), keys.get("home"))
+
+    def _places(self, names: Any, strict: bool) -> Integers:
+        """Where each queue stands in the lists of a file that was written for the queues `names`."""
+        if isinstance(names, list | tuple) and sorted(map(str, names)) == sorted(self.names):
+            return np.array([list(map(str, names)).index(name) for name in self.names])
+        if names is not None and strict:
+            raise InputError(
+                "design: its names are not those of the scenario's queues. Correct or remove them."
+            )
+        return np.arange(len(self.names))
+
+    def _order(self, order: Any) -> Integers:
+        if isinstance(order, str | Mapping) or not isinstance(order, Iterable):
+            raise InputError(f"design: order should be a list of names, such as {list(self.names[:3])}.")
+        if not 0 < len(order := list(order)) <= MAX_VISITS:
+            raise InputError(f"design: order has {len(order):,} names. It can have from 1 to {MAX_VISITS:,}.")
+        return np.array([position_of(str(name), self.names, "design, order") for name in order])
+
+    def _priority(self, order: Integers, call_at: Floats, start_at: Floats, home: Any) -> Floats:
+        names, counts = list(self.names), np.bincount(order, minlength=len(self.names))
+        if (wrong := counts != 1).any():
+            fault = "is missing from" if counts[wrong.argmax()] == 0 else "stands more than once in"
+            raise InputError(f"design: {names[wrong.argmax()]!r} {fault} the order. List each queue once.")
+        if (wrong := start_at > MAX_LIMIT).any():
+            raise InputError(
+                f"design: start_at of {names[wrong.argmax()]!r} must be from 1 to {MAX_LIMIT:,}."
+            )
+        if (wrong := call_at < start_at).any():
+            raise InputError(f"design: call_at of {names[wrong.argmax()]!r} is below its start_at. Raise it.")
+        nowhere = home is None or (home not in names and str(home).lower() in ("", *_NO_NUMBER))
+        place = -1 if nowhere else position_of(str(home), names, "design, home")
+        return self._layout.priority_rows(order, call_at, start_at, np.array(place))
+
+    def _numbers(self, given: Any, key: str) -> Floats:
+        if isinstance(given, str):
+            given = given.strip("[]()").split(",")
+        if isinstance(given, Mapping) or not isinstance(given, Iterable):
+            raise InputError(f"design: {key} should be a list, with an entry for each queue in their order.")
+        numbers = np.array([_whole(each, "a limit" if key == "limits" else f"a {key}") for each in given])
+        if len(numbers) != len(self.names):
+            what = key if key == "limits" else f"entries of {key}"
+            raise InputError(
+                f"design: {len(numbers)} {what} for {len(self.names)} queues. Give one each"
+                + ("." if key == "start_at" else ", or inf for none.")
+            )
+        return numbers
+
+
+def _spelled_out(text: str) -> dict[str, Any] | None:
+    """The keys of JSON, or of text such as `wheel:a,b,a/limits:4,inf`. None for any other text."""
+    if text.startswith("{"):
+        try:
+            return dict(json.loads(text))
+        except (ValueError, RecursionError) as error:
+            raise InputError(f"design: this is not valid JSON: {error}.") from None
+    if not text.lower().startswith(("wheel:", "priority:")):
+        return None
+    (rule, _, order), *others = (part.partition(":") for part in text.split("/"))
+    keys: dict[str, Any] = {"rule": rule, "order": [unquote(name.strip()) for name in order.split(",")]}
+    for key, _, value in others:
+        if (key := key.strip().lower().replace("-", "_")) in keys:
+            raise InputError(f"design: {key} stands twice. Remove one.")
+        keys[key] = unquote(value.strip())
+    return keys
+
+
+def _whole(written: Any, noun: str) -> float:
+    if written is None or (isinstance(written, str) and written.strip().lower() in _NO_NUMBER):
+        return math.inf
+    try:
+        number = float(written) if isinstance(written, str | Real) and not isinstance(written, bool) else 0.0
+    except (ValueError, OverflowError):
+        number = 0.0
+    if not (number >= 1 and (number.is_integer() or math.isinf(number))):
+        none = "" if noun == "a start_at" else ", or inf for none"
+        raise InputError(f"design: {str(written)[:40]!r} is not {noun}. Use a whole number from 1{none}.")
+    return number
