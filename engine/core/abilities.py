@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, Protocol, TypeVar, cast, runtime_checkable
+from typing import Any, NamedTuple, Protocol, TypeVar, cast, runtime_checkable
 
 import numpy as np
 
@@ -12,7 +12,7 @@ from ordinalq.engine.core.system import Runs, System
 from ordinalq.engine.readers.arrivals import Arrivals
 from ordinalq.engine.sampling.estimates import Estimate
 from ordinalq.engine.sampling.streams import Streams
-from ordinalq.engine.support.arrays import Flags, Floats, stacked
+from ordinalq.engine.support.arrays import Flags, Floats, Integers, stacked
 from ordinalq.engine.support.documents import Block
 from ordinalq.engine.support.errors import InputError, UnstableError
 from ordinalq.engine.support.parallel import map_in_threads
@@ -195,6 +195,26 @@ class Adjustable(Protocol):
 
     def variations(self, design: Floats) -> list[Variation]:
         """Stable or not, and within the bounds or not."""
+
+
+class Trace(NamedTuple):
+    """One server at work: a row for each event, with the state that follows it. The last row is the end."""
+
+    time: Floats  # from zero
+    activity: np.ndarray  # "serving", "changing over" or "idle"
+    station: Integers  # where the server is, or is changing over to
+    waiting: Integers  # by event and station, without the customer in service
+    served: Integers  # by event and station: the services begun since the first row
+    lost: Integers  # likewise, the customers turned away
+
+
+@runtime_checkable
+class Traceable(Protocol):
+    """Has one server for `size` stations, and its report shows a stretch of that server's time."""
+
+    size: int
+
+    def trace(self, design: Floats, warm_up: int, streams: Streams) -> Trace: ...
 
 
 @runtime_checkable

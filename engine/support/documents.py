@@ -85,7 +85,39 @@ class Drawing:
     arrows: Sequence[tuple[int, int, str]]
 
 
-Plot = Chart | Contour | Drawing
+@dataclass(frozen=True)
+class WheelCard:
+    """An order of visits that repeats. `order` has positions in `names`, and `limits` an entry a name."""
+
+    title: str
+    names: Sequence[str]
+    order: Sequence[int]
+    limits: Sequence[int | None]
+    unlimited: str  # when a visit with no limit ends
+    notes: Sequence[str]
+
+
+@dataclass(frozen=True)
+class Rung:
+    queue: int  # a position in the card's `names`
+    start_at: int
+    call_at: int | None
+    home: bool
+
+
+@dataclass(frozen=True)
+class LadderCard:
+    """Priorities, from the most urgent down."""
+
+    title: str
+    names: Sequence[str]
+    rungs: Sequence[Rung]
+    notes: Sequence[str]
+
+
+Plot = Chart | Contour | Drawing | WheelCard | LadderCard
+# Past these, a card or a timeline cannot be read, and is left out.
+MOST_DRAWN_QUEUES, MOST_DRAWN_VISITS = 40, 200
 
 
 def listed(parts: Sequence[str], last: str = "and") -> str:

@@ -19,6 +19,8 @@ from ordinalq.engine.core.abilities import (
     Replayable,
     Stability,
     Targeted,
+    Trace,
+    Traceable,
 )
 from ordinalq.engine.core.space import Space, Variation
 from ordinalq.engine.core.system import QueueingSystem, Runs, RunSizes
@@ -34,6 +36,7 @@ from ordinalq.engine.kinds.polling.model import Model
 from ordinalq.engine.kinds.polling.notation import Notation
 from ordinalq.engine.kinds.polling.probes import Probes
 from ordinalq.engine.kinds.polling.spaces import LimitGrid, LimitSpace
+from ordinalq.engine.kinds.polling.timeline import trace
 from ordinalq.engine.kinds.polling.variations import variations
 from ordinalq.engine.kinds.polling.warm_up import pilot_warm_up, quick_warm_up
 from ordinalq.engine.readers.arrivals import Arrivals
@@ -80,6 +83,7 @@ class PollingSystem(
     NamedBaselines,
     Batched,
     Adjustable,
+    Traceable,
     Replayable,
     Gridded,
 ):
@@ -181,6 +185,9 @@ class PollingSystem(
 
     def variations(self, design: Floats) -> list[Variation]:
         return variations(self.model, design)
+
+    def trace(self, design: Floats, warm_up: int, streams: Streams) -> Trace:
+        return trace(self.model, design, warm_up, streams)
 
     def assumptions(self) -> list[Block]:
         return assumptions(self._queues, self.model, self.server)
