@@ -5,6 +5,7 @@ from typing import Any
 from ordinalq.engine.core.results import Result
 from ordinalq.engine.core.stage import Context
 from ordinalq.engine.jobs.simulate import simulate
+from ordinalq.engine.stages.long_run.timeline import record_timeline
 from ordinalq.tasks.tracking.run_writer import RunWriter
 from ordinalq.tasks.tracking.tracked_run import Origin, TrackedRun
 
@@ -12,10 +13,14 @@ from ordinalq.tasks.tracking.tracked_run import Origin, TrackedRun
 def simulate_tracked(
     context: Context, design: Any, customers: int | None, replay: bool, origin: Origin | None = None
 ) -> Result:
-    label = str(context.system.describe(context.system.parse(design)))
+    row = context.system.parse(design)
+    label = str(context.system.describe(row))
     options = {"design": label, "seed": context.seed, "customers": customers, "replay": replay}
     name = f"{'replay' if replay else 'simulate'} {label[:40]}"
     with TrackedRun("simulate", name, context, options, origin or Origin()) as run:
         if replay and context.scenario.logged:
             run.submit(RunWriter.attach_arrivals, context.scenario.logged)
-        return run.store_result(simulate(context, design, customers, replay))
+        result = simulate(context, design, customers, replay)
+        if not replay:  # a timeline has the model's arrivals, not the log's
+            run(record_timeline(context.system, row, result.warm_up))
+        return run.store_result(result)

@@ -4,6 +4,7 @@ from typing import cast
 
 from ordinalq.engine.core.results import Result
 from ordinalq.engine.stages.long_run.robustness import probe_robustness
+from ordinalq.engine.stages.long_run.timeline import record_timeline
 from ordinalq.engine.stages.long_run.verdict import Verdict
 from ordinalq.tasks.steps import Handoff, task
 from ordinalq.tasks.tracking.results import draw_result
@@ -13,7 +14,9 @@ from ordinalq.tasks.tracking.tracked_run import TrackedRun
 
 @task
 def publish_report(run: TrackedRun, result: Handoff[Result]) -> Handoff[Result]:
+    verdict = cast(Verdict, run.done["verdict"])
+    run(record_timeline(run.context.system, verdict.design, verdict.warm_up))
     run.submit(draw_result, result.value)  # while the last steps run
-    run(probe_robustness(run.context.scenario, cast(Verdict, run.done["verdict"])))
+    run(probe_robustness(run.context.scenario, verdict))
     run.submit(RunWriter.log, tags={"reused_stages": ", ".join(run.reused) or None})
     return Handoff(run.store_result(result.value.timed(run.seconds)))

@@ -93,7 +93,7 @@ class WheelCard:
     names: Sequence[str]
     order: Sequence[int]
     limits: Sequence[int | None]
-    unlimited: str  # when a visit with no limit ends
+    unlimited: str  # stands in the place of a limit
     notes: Sequence[str]
 
 

@@ -10,10 +10,14 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter, ScalarFormatter, StrMethodFormatter
 
+from ordinalq.engine.core.abilities import Trace
 from ordinalq.engine.core.results import Result
 from ordinalq.engine.core.stage import Stage
-from ordinalq.engine.support.documents import Chart, Contour, Drawing, Plot
+from ordinalq.engine.support.documents import Chart, Contour, Drawing, LadderCard, Plot, WheelCard
+from ordinalq.tasks.reporting.ladder import draw_ladder
 from ordinalq.tasks.reporting.plots import OURS, THEIRS, WARM, as_text, canvas, costs, funnel, margins, waits
+from ordinalq.tasks.reporting.timeline import draw_timeline
+from ordinalq.tasks.reporting.wheel import draw_wheel
 
 _RED, _GREEN = "#c62828", "#2e7d32"
 _CAPTIONED_NODES = 60
@@ -26,10 +30,17 @@ def figures_of(result: Result, stages: Mapping[str, Stage]) -> dict[str, Figure]
         figures["cost"] = costs(result)
     if result.search:
         figures["funnel"] = funnel(stages)
+    if "timeline" in stages:
+        names = [station.name for station in result.stations]
+        figures["timeline"] = draw_timeline(Trace(**stages["timeline"].table), names, result.time_unit)
     return figures | {name: draw(plot) for name, plot in result.plots().items()}
 
 
 def draw(plot: Plot) -> Figure:
+    if isinstance(plot, WheelCard):
+        return draw_wheel(plot)
+    if isinstance(plot, LadderCard):
+        return draw_ladder(plot)
     if isinstance(plot, Drawing):
         return _drawing(plot)
     if isinstance(plot, Contour):

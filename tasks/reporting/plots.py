@@ -8,25 +8,32 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.text import Text
 from matplotlib.ticker import EngFormatter
 
+from ordinalq.engine.core.result_parts import Station
 from ordinalq.engine.core.results import Result
 from ordinalq.engine.core.stage import Stage
-from ordinalq.engine.core.summary import percent
+from ordinalq.engine.core.summary import TITLES, percent
 from ordinalq.engine.sampling.estimates import Estimate
 from ordinalq.engine.support.documents import shortened
+from ordinalq.tasks.reporting.lettering import families, labels_for, width_of
 
 OURS, THEIRS, WARM = "#1769aa", "#8d99a6", "#d9730d"
 _NAMED_STATIONS = 30
 
 
+def titled(title: str, width: float, height: float) -> Figure:
+    figure, heading = Figure(figsize=(width, height), dpi=110), as_text(title, 100)
+    figure.suptitle(heading, x=0.01, y=1 - 0.12 / height, ha="left", fontweight="bold", fontsize=11)
+    return figure
+
+
 def canvas(
     title: str, height: float = 3.6, columns: int = 1, rows: int = 1, **shared: Any
 ) -> tuple[Figure, Any]:
-    figure = Figure(figsize=(8, height), dpi=110)
+    figure = titled(title, 8, height)
     axes = figure.subplots(rows, columns, **shared)
-    heading = as_text(title, 100)
-    figure.suptitle(heading, x=0.01, y=1 - 0.12 / height, ha="left", fontweight="bold", fontsize=11)
     for each in figure.axes:
         each.spines[["top", "right"]].set_visible(False)
         each.set_axisbelow(True)
@@ -51,6 +58,9 @@ def room_for(labels: Sequence[str]) -> float:
 
 def as_png(figure: Figure) -> bytes:
     image = io.BytesIO()
+    for text in figure.findobj(Text) if len(families()) > 1 else ():
+        if not text.get_text().isascii():
+            text.set_fontfamily(families())
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
         figure.savefig(image, format="png", pil_kwargs={"compress_level": 3})
@@ -72,6 +82,9 @@ def costs(result: Result) -> Figure:
     for row, (name, cost) in enumerate(lines.items()):
         gain = result.baselines[name].gain if row else None
         label = "unstable" if cost is None else f"{cost}" + (f"  (saved: {percent(gain)})" if gain else "")
+        targets = result.baselines[name].targets if row else result.targets
+        if missed := sum(target.status == "missed" for target in targets):
+            label += f"\nmisses {missed} target{'s' * (missed > 1)}"
         if cost is not None:
             cut = cost.high > longest
             style: dict[str, Any] = (
@@ -91,28 +104,51 @@ def costs(result: Result) -> Figure:
 
 
 def waits(result: Result) -> Figure:
+    """A second panel has the 95th percentiles, if a target bounds one."""
     series = {"recommended" if result.advice else "this design": result.stations}
     if result.reference:
         series[result.reference] = result.baselines[result.reference].stations
-    names = [as_text(station.name) for station in result.stations]
+    measures = ["wait", *{target.measure for target in result.targets} & {"wait_p95"}]
+    names = [station.name for station in result.stations]
     few = len(names) <= _NAMED_STATIONS
-    figure, axes = canvas("Mean wait, with 95% intervals", 1.5 + 0.34 * len(names) if few else 4)
-    unit = f"mean wait ({as_text(result.time_unit)})"
+    title = "Mean wait" + " and 95th percentile" * (len(measures) > 1) + ", with 95% intervals"
+    figure, _ = canvas(title, 1.7 + 0.34 * len(names) if few else 4.2, len(measures), sharey=few)
+    for axes, measure in zip(figure.axes, measures, strict=True):
+        _draw_waits(axes, series, measure, few)
+        bounds = {each.station: each.bound for each in result.targets if each.measure == measure}
+        places, marks = np.flatnonzero([name in bounds for name in names]), list(bounds.values())
+        if bounds:
+            points = (marks, places, "|") if few else (places + 1, marks, "_")
+            axes.plot(*points, color=WARM, ms=20 if few else 5, mew=2, label="target")
+        unit = f"{TITLES[measure]} ({as_text(result.time_unit)})"
+        if few:
+            axes.set(ylim=(len(names) - 0.5, -0.5), xlabel=unit)
+        else:
+            axes.set(xlabel="position in the scenario", ylabel=unit, ylim=(0, None))
+    labels = labels_for(names, 2.2, 10) if few else []
+    if few:
+        figure.axes[0].set_yticks(range(len(names)), labels)
+    keys = {
+        label: key
+        for axes in figure.axes
+        for key, label in zip(*axes.get_legend_handles_labels(), strict=True)
+    }
+    corner = 1, 1 - 0.33 / figure.get_figheight()
+    figure.legend(keys.values(), keys, loc="upper right", bbox_to_anchor=corner, ncols=3, frameon=False)
+    figure.subplots_adjust(wspace=0.1 if few else 0.3)
+    return margins(figure, 0.3 + max(width_of(label, 10) for label in labels) if few else 0.9, top=0.7)
+
+
+def _draw_waits(axes: Axes, series: Mapping[str, Sequence[Station]], measure: str, few: bool) -> None:
+    series = {label: stations for label, stations in series.items() if measure in stations[0].estimates}
     for place, ((label, stations), colour) in enumerate(zip(series.items(), (OURS, THEIRS), strict=False)):
-        values = [station.wait for station in stations]
-        means, rows = [value.mean for value in values], np.arange(len(names))
+        values = [station.estimates[measure] for station in stations]
+        means, rows = [value.mean for value in values], np.arange(len(stations))
         if few:
             rows = rows + 0.4 * place - 0.2 * (len(series) - 1)
             axes.barh(rows, means, 0.38, xerr=whiskers(values), color=colour, label=label)
         else:
             axes.errorbar(rows + 1, means, whiskers(values), fmt="o", ms=3, color=colour, label=label)
-    if few:
-        axes.set_yticks(range(len(names)), names)
-        axes.set(ylim=(len(names) - 0.5, -0.5), xlabel=unit)
-    else:
-        axes.set(xlabel="position in the scenario", ylabel=unit, ylim=(0, None))
-    figure.legend(loc="upper right", ncols=2, frameon=False)
-    return margins(figure, room_for(names) if few else 0.9)
 
 
 def funnel(stages: Mapping[str, Stage]) -> Figure:

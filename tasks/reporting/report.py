@@ -12,6 +12,11 @@ from ordinalq.engine.stages.long_run.robustness import Sensitivity, Stress
 from ordinalq.engine.support.documents import Block, Heading, Lead, Picture, Rows
 
 _STATIONS_IN_ORDER = 12
+_LEADING, _LATER = ("wheel", "ladder", "cost"), ("timeline", "waits", "funnel")
+_TIMELINE = (
+    "One simulated stretch after a warm-up: an example, not an average. Each queue's lane shows how many "
+    "wait, on a scale of its own. The bar under it shows when that queue is served."
+)
 
 
 def report(
@@ -22,10 +27,13 @@ def report(
 ) -> list[Block]:
     blocks: list[Block] = [Lead(result.headline)]
     blocks += [f"Note: {note}" for note in result.notes]
-    blocks += [pictures["cost"]] if "cost" in pictures else []
+    blocks += [pictures[name] for name in _LEADING if name in pictures]
     blocks += [Rows(summary.target_rows(result.targets), text_columns=2)] if result.targets else []
     blocks += [result.caption, *result.details()]
-    blocks += [picture for name, picture in pictures.items() if name not in ("cost", "waits", "funnel")]
+    blocks += [picture for name, picture in pictures.items() if name not in (*_LEADING, *_LATER)]
+    blocks += (
+        [Heading("The server at work"), _TIMELINE, pictures["timeline"]] if "timeline" in pictures else []
+    )
     blocks += _before_and_after(result) if result.stations else []
     blocks += [pictures["waits"]] if "waits" in pictures else []
     if "sensitivity" in stages:
@@ -78,7 +86,7 @@ def _sensitivity(result: Result, stage: Sensitivity) -> list[Block]:
     if len(table["station"]) == 0:
         return [title, "This design has no setting that can move."]
     changes = from_columns(table, "change")
-    name, values = next(iter(result.design.by_station().items()))
+    settings = result.design.by_station()
     stations = list(dict.fromkeys(table["station"].tolist()))
     ordering = ""
     if len(stations) > _STATIONS_IN_ORDER:
@@ -89,10 +97,10 @@ def _sensitivity(result: Result, stage: Sensitivity) -> list[Block]:
     for station in stations:
         own = np.flatnonzero(table["station"] == station)
         moves = [f"{table['setting'][row]}: {_signed(changes[row])}" for row in own]
-        rows.append([result.stations[station].name, values[station], *moves])
+        rows.append([result.stations[station].name, *(each[station] for each in settings.values()), *moves])
     width = max(map(len, rows))
     measure = stage.measure
-    header = ["", name, f"moved to: change in {measure}"]
+    header = ["", *settings, f"moved to: change in {measure}"]
     text = (
         f"The change in the whole {measure}, with the other settings as advised; paired, from "
         f"{stage.customers:,} customers. One interval in twenty misses by chance.{ordering}"

@@ -53,7 +53,9 @@ def test_a_change_reuses_only_what_it_does_not_affect(store):
         assert without_clock(result) == without_clock(fresh)
         return set(ordinalq.load_run(result).tags.get("reused_stages", "").split(", "))
 
-    stages, judging = set(ordinalq.load_run(first).stages), {"verdict", "sensitivity", "stress"}
+    # The timeline is reused only if the advised design happens to stay the same.
+    stages = set(ordinalq.load_run(first).stages) - {"timeline"}
+    judging = {"verdict", "sensitivity", "stress"}
     assert stages > {"surrogate", "local search", "finals", *judging}
     longer = ordinalq.optimize(SCENARIO, **QUICK | {"customers": 300_000})
     assert stages - reused({"customers": 300_000}, longer) == judging

@@ -27,7 +27,7 @@ def test_the_report_and_the_compare_view_show_the_runs(store, quick_children):
         page.goto(Path(first.report).as_uri())
         expect(page.locator(".lead")).to_have_text(first.advice)
         expect(page.get_by_role("cell", name=name).first).to_be_visible()
-        assert page.evaluate("[...document.images].map(image => image.naturalWidth > 0)") == [True] * 3
+        assert page.evaluate("[...document.images].map(image => image.naturalWidth > 0)") == [True] * 5
 
         page.goto(links.runs)
         expect(page.get_by_text("line, default, seed 1").first).to_be_visible(timeout=90_000)
