@@ -1,5 +1,7 @@
 """A uniform sample of designs, and the bound on the winner's rank that it gives with no model."""
 
+from typing import Protocol, runtime_checkable
+
 import numpy as np
 from scipy.special import betaincinv
 
@@ -14,6 +16,13 @@ from ordinalq.engine.support.arrays import Flags, Floats, ranked, stacked
 PROBABILITY, MARGIN = 0.99, 0.005
 REPLICATIONS, _SECOND_REPLICATIONS = 8, 64
 _SECOND_LOOK_BUDGET = 300e6
+
+
+@runtime_checkable
+class Unpublished(Protocol):
+    """A grid that no paper describes, so it describes itself."""
+
+    def in_words(self) -> str: ...
 
 
 def uniform_sample(space: Sampled, rng: np.random.Generator, count: int) -> tuple[Floats, float]:
@@ -39,7 +48,8 @@ def rank_bound(better: int, sampled: int) -> float:
 def measure_sample(context: Context, verdict: Stage, count: int) -> Findings:
     """A design counts as better than the winner unless the runs show that it is not."""
     system, streams, ours = context.system, context.streams("analysis/sample"), verdict.table["design"][0]
-    designs, stable_share = uniform_sample(grid_of(system), streams.generator(), count)
+    grid = grid_of(system)
+    designs, stable_share = uniform_sample(grid, streams.generator(), count)
     ledger = Ledger(system, streams, exact_length(system), context.workers)
     objective = ledger.objective(designs, REPLICATIONS)
     lowest_gap = _lowest_gap(system, ledger, ours, designs, REPLICATIONS)
@@ -53,6 +63,7 @@ def measure_sample(context: Context, verdict: Stage, count: int) -> Findings:
     clearly: Flags = lowest_gap < -MARGIN * level
     found = {
         "designs": len(designs),
+        "space": grid.in_words() if isinstance(grid, Unpublished) else None,
         "winner_objective": level,
         "stable_share": stable_share,
         "better": int(better.sum()),

@@ -14,6 +14,7 @@ from ordinalq.engine.core.abilities import (
     Detailed,
     Excluding,
     Gridded,
+    Grouped,
     LongRun,
     NamedBaselines,
     Replayable,
@@ -22,7 +23,7 @@ from ordinalq.engine.core.abilities import (
     Trace,
     Traceable,
 )
-from ordinalq.engine.core.space import Space, Variation
+from ordinalq.engine.core.space import Grid, Space, Variation
 from ordinalq.engine.core.system import QueueingSystem, Runs, RunSizes
 from ordinalq.engine.kinds.polling import simulator, theory
 from ordinalq.engine.kinds.polling.assumptions import assumptions
@@ -35,6 +36,11 @@ from ordinalq.engine.kinds.polling.layout import Layout
 from ordinalq.engine.kinds.polling.model import Model
 from ordinalq.engine.kinds.polling.notation import Notation
 from ordinalq.engine.kinds.polling.probes import Probes
+from ordinalq.engine.kinds.polling.rule_grid import RuleGrid
+from ordinalq.engine.kinds.polling.search.families import AnyFamily
+from ordinalq.engine.kinds.polling.search.numbers import RoundLimitSpace
+from ordinalq.engine.kinds.polling.search.priorities import PrioritySpace
+from ordinalq.engine.kinds.polling.search.wheels import WheelSpace
 from ordinalq.engine.kinds.polling.spaces import LimitGrid, LimitSpace
 from ordinalq.engine.kinds.polling.timeline import trace
 from ordinalq.engine.kinds.polling.variations import variations
@@ -79,6 +85,7 @@ class PollingSystem(
     Stability,
     Bounded,
     Excluding,
+    Grouped,
     Targeted,
     NamedBaselines,
     Batched,
@@ -127,12 +134,25 @@ class PollingSystem(
         return RunSizes.for_queues(self.size, quick_warm_up(self.model), effort)
 
     @cached_property
-    def grid(self) -> LimitGrid:
+    def grid(self) -> Grid:
+        if not self.server.is_cyclic:
+            return RuleGrid(self.model, self.server.rules, self._min_limits, self._max_limits)
         return LimitGrid(self.model, self._min_limits, self._max_limits)
 
     @cached_property
+    def families(self) -> dict[str, Space]:
+        bounded = self.model, self._min_limits, self._max_limits, self._costs
+        if self.server.is_cyclic:
+            return {"limits": LimitSpace(*bounded)}
+        spaces = {"limits": RoundLimitSpace, "wheel": WheelSpace, "priority": PrioritySpace}
+        return {rule: spaces[rule](*bounded) for rule in self.server.rules}
+
+    def family_of(self, designs: Floats) -> np.ndarray:
+        return self._layout.rule(designs)
+
+    @cached_property
     def space(self) -> Space:
-        return LimitSpace(self.model, self._min_limits, self._max_limits, self._costs)
+        return self.families["limits"] if self.server.is_cyclic else AnyFamily(self.families, self._layout)
 
     def check_stable(self) -> None:
         if reason := theory.why_overloaded(self.model):
