@@ -6,6 +6,7 @@ from ordinalq.engine.core.options import checked_options, checked_workers
 from ordinalq.engine.core.results import Result
 from ordinalq.engine.core.stage import Context
 from ordinalq.engine.jobs.loading import load
+from ordinalq.engine.jobs.optimize import check_method
 from ordinalq.engine.stages.method import method_for
 from ordinalq.flows.runtime.flow import flow, tracked_run
 from ordinalq.tasks.publish_report import publish_report
@@ -32,6 +33,7 @@ def optimize(
     It uses a registered surrogate that suits the scenario, unless `retrain` is set.
     """
     scenario, settings = load(scenario), checked_options(**options)
+    check_method(scenario, settings.method)
     context = Context(scenario, settings.seed, checked_workers(workers))
     trained = origin.trained if origin else None
     if not (retrain or origin):

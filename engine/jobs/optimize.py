@@ -2,12 +2,18 @@
 
 import time
 
-from ordinalq.engine.core.options import Options
+from ordinalq.engine.core.options import MethodName, Options
 from ordinalq.engine.core.results import Result
 from ordinalq.engine.core.scenario import Scenario
 from ordinalq.engine.core.stage import Context
 from ordinalq.engine.core.steps import Runner
-from ordinalq.engine.stages.method import method_for
+from ordinalq.engine.stages.method import HasMethods, method_for
+
+
+def check_method(scenario: Scenario, name: MethodName) -> None:
+    """Refuses a method that cannot serve this scenario. It is quick, so it can come before any tracking."""
+    if isinstance(scenario, HasMethods):
+        scenario.method_named(name)
 
 
 def optimize(scenario: Scenario, options: Options, workers: int) -> Result:

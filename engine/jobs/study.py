@@ -69,7 +69,7 @@ def tidy_rows(case: Case, outcomes: Mapping[str, Any]) -> list[Row]:
             "contender": name,
             "role": role,
             **{"cost": ends["mean"], "cost_low": ends["low"], "cost_high": ends["high"]},
-            **dict.fromkeys(["design", "seconds", "reason", "run_id"]),
+            **dict.fromkeys(["design", "rule", "seconds", "reason", "run_id"]),
             **more,
         }
 
@@ -78,7 +78,7 @@ def tidy_rows(case: Case, outcomes: Mapping[str, Any]) -> list[Row]:
     for name, outcome in outcomes.items():
         if result := results.get(name):
             more = {"design": outcome["label"], "seconds": result["seconds"]["compute"], **outcome["figures"]}
-            rows.append(row(name, "method", result["cost"], **more))
+            rows.append(row(name, "method", result["cost"], rule=result["design"].get("rule"), **more))
         else:
             rows.append(row(name, "method", None, reason=outcome["reason"]))
     measure = measure_name_of(case.scenario.system)

@@ -10,8 +10,9 @@ from zlib import crc32
 
 from pydantic import Field
 
-from ordinalq.engine.core.options import Options, checked_options
+from ordinalq.engine.core.options import MethodName, Options, checked_options
 from ordinalq.engine.core.scenario import QueueingScenario, Scenario
+from ordinalq.engine.jobs.optimize import check_method
 from ordinalq.engine.jobs.overrides import RATE_FACTOR, overridden
 from ordinalq.engine.sampling.streams import Streams
 from ordinalq.engine.stages.method import HasMethods
@@ -29,6 +30,7 @@ class Case:
     draw: int
     settings: Mapping[str, Any]  # its point of the grid
     scenario: Scenario
+    methods: frozenset[MethodName]  # those of the study that can serve it
 
 
 class Study(Table):
@@ -57,7 +59,19 @@ class Study(Table):
     def settings(self, case: Case, seed: int) -> dict[str, Any]:
         """The arguments of `run_case`. Each draw has a seed of its own."""
         contenders = self.contenders((seed + case.draw - 1) % 2**63)
-        return {"contenders": {name: options.model_dump() for name, options in contenders.items()}}
+        able = {name: options for name, options in contenders.items() if options.method in case.methods}
+        return {"contenders": {name: options.model_dump() for name, options in able.items()}}
+
+    def _methods_for(self, scenario: Scenario) -> Iterator[MethodName]:
+        """The paper's method sits out where it does not apply, unless the study asks for it."""
+        for method in {options.method for options in self.contenders(0).values()}:
+            try:
+                check_method(scenario, method)
+            except InputError:
+                if method == "default" or {"methods", "factors"} & self.model_fields_set:
+                    raise
+            else:
+                yield method
 
     def spell_out(self, scenario: Scenario, seed: int) -> Iterator[Case]:
         base = overridden(scenario, {"study": None})
@@ -75,9 +89,10 @@ class Study(Table):
             }
             try:
                 case = overridden(overridden(overridden(base, keys), point), drawn)
+                methods = frozenset(self._methods_for(case))
             except InputError as error:
                 raise InputError(f"study, {group or 'case'} #{draw}: {error}") from None
-            yield Case(number, group or "all", draw, point, case)
+            yield Case(number, group or "all", draw, point, case, methods)
 
 
 def checked_study(scenario: Scenario, **overrides: Any) -> Study:

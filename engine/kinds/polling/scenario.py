@@ -48,6 +48,7 @@ _Current = Annotated[_Limits, WrapValidator(_limits_or_design), PlainSerializer(
 
 
 _OUTLINED = ("skip_empty", "changeovers", "changeover_spread", "changeover_cost", "rules")
+_DEFAULTS = {"skip_empty": False, "changeovers": {}, "changeover_cost": 0, "rules": ["limits"]}
 
 
 class _ServerKeys(Table):
@@ -117,6 +118,13 @@ class PollingScenario(_ServerKeys, QueueingScenario):
             return PublishedMethod
         return LimitsMethod if self.server.is_cyclic else RulesMethod
 
+    def check_trainable(self) -> None:
+        self.server.require_cyclic("train: a surrogate that is trained beforehand")
+
+    def _substance(self) -> dict[str, Any]:
+        """Stating a default changes nothing."""
+        return {key: value for key, value in super()._substance().items() if _DEFAULTS.get(key, ...) != value}
+
     @cached_property
     def search_digest(self) -> str:
         """Without the queues' names and today's limits, where the search has no use for them."""
@@ -132,8 +140,10 @@ class PollingScenario(_ServerKeys, QueueingScenario):
         for keys in lasting:
             if keys["max_wait_p95"] is None:
                 del keys["max_wait_p95"]  # so that registered surrogates and published files still match
-        stored = self.to_dict()
+        stored = self._substance()
         server = [{key: stored[key]} for key in _OUTLINED if stored.get(key)]
+        if self.changeovers:  # the table goes by names, so their order decides the round
+            server.append({"names": self.station_names})
         return digest_of([self.kind, lasting, [queue.arrival.dist for queue in self.queues], *server])
 
     def at_rates(self, rates: Sequence[float]) -> Self:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable, Mapping
-from typing import Annotated, Any
+from typing import Annotated, Any, Protocol, runtime_checkable
 
 import numpy as np
 from pydantic import Field
@@ -53,6 +53,13 @@ class Plan(Table):
         return [range(self.rate_vectors)[first : first + size] for first in range(0, self.rate_vectors, size)]
 
 
+@runtime_checkable
+class SometimesTrainable(Protocol):
+    """A scenario whose kind can be trained for under some of its keys only."""
+
+    def check_trainable(self) -> None: ...
+
+
 def _trainable(scenario: Scenario) -> QueueingScenario:
     return with_arrivals(scenario, "a surrogate that is trained beforehand")
 
@@ -63,6 +70,8 @@ def checked_plan(scenario: Scenario, **given: Any) -> Plan:
         raise InputError(
             f"this kind needs no training: its surrogate is {system.formula_name}. Run optimize."
         )
+    if isinstance(scenario, SometimesTrainable):
+        scenario.check_trainable()
     stations = _trainable(scenario).system.sizes.dimension
     sizes = _SIZES["paper" if given.get("method") == "paper" else "default"]
     usual = dict(zip(("designs", "rate_vectors", "customers"), sizes, strict=True))

@@ -42,6 +42,7 @@ def optimize(
     if export:
         check_export(export)
     with naming(scenario):
+        untracked.check_method(loaded, options.method)
         check_stable(loaded.system)
         if no_track:
             show(lambda: untracked.optimize(loaded, options, threads), as_json, export)

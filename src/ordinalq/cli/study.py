@@ -23,7 +23,7 @@ def study(
     as_json: Json = False,
 ) -> None:
     """Compare methods and baselines over the cases of a scenario's [study] table."""
-    from ordinalq.engine.core.options import checked_workers
+    from ordinalq.engine.core.options import checked_options, checked_workers
     from ordinalq.engine.jobs.loading import load
     from ordinalq.engine.jobs.study_plan import checked_study
 
@@ -31,7 +31,7 @@ def study(
     settings: dict[str, Any] = {key: value for key, value in given.items() if value is not None}
     loaded, threads = load(scenario), checked_workers(workers)
     with naming(scenario):
-        checked_study(loaded, **settings)
+        next(checked_study(loaded, **settings).spell_out(loaded, checked_options(seed=seed).seed))
         start_tracking()
         from ordinalq import flows
 

@@ -39,7 +39,8 @@ def train(
     settings: dict[str, Any] = {"method": method, "seed": seed, "spread": spread, "rate_range": rate_range}
     settings |= sizes
     loaded, threads = load(scenario), checked_workers(workers)
-    checked_plan(loaded, **settings)
+    with naming(scenario):
+        checked_plan(loaded, **settings)
     start_tracking()
     from ordinalq import flows
 
