@@ -5,12 +5,19 @@ from typing import Any
 
 from ordinalq.engine.core.abilities import measure_name_of
 from ordinalq.engine.core.options import checked_options, checked_workers
+from ordinalq.engine.core.result_parts import Design, to_json
 from ordinalq.engine.core.results import Result
 from ordinalq.engine.core.stage import Context
 from ordinalq.engine.jobs.compare import compare_designs
 from ordinalq.engine.support.errors import InputError
 from ordinalq.tasks.storage.history import find_run
 from ordinalq.tasks.storage.store import STORE_FORMAT_VERSION, Store
+
+
+def _by_name(design: Design) -> Any:
+    """An order goes by names, so the lists beside it must too: another scenario may list its queues anew."""
+    keys = to_json(design)
+    return keys | {"names": design.names} if "order" in keys else design
 
 
 def compare_runs(wanted: Sequence[Any], customers: Any, seed: int, workers: int | None) -> dict[str, Any]:
@@ -28,7 +35,7 @@ def compare_runs(wanted: Sequence[Any], customers: Any, seed: int, workers: int 
                 f"{first.scenario.kind}. Compare runs of one kind."
             )
         try:
-            designs.append(first.scenario.system.parse(run.result.design))
+            designs.append(first.scenario.system.parse(_by_name(run.result.design)))
         except InputError as error:
             raise InputError(f"run {run.run_id[:8]} does not fit the first run's scenario: {error}") from None
         if run.scenario.digest != first.scenario.digest:

@@ -3,8 +3,9 @@
 from collections.abc import Mapping
 from typing import Any
 
-from ordinalq.engine.core.options import Options
+from ordinalq.engine.core.options import Options, checked_options
 from ordinalq.engine.core.scenario import Scenario
+from ordinalq.engine.jobs.optimize import check_method
 from ordinalq.engine.jobs.overrides import overridden
 from ordinalq.engine.jobs.study_plan import Study
 from ordinalq.engine.stages.surrogate import offline
@@ -36,4 +37,24 @@ def rerun_inputs(past: Run, overrides: Mapping[str, Any]) -> tuple[Scenario, dic
             )
     options = past.options | {key: value for key, value in overrides.items() if key in names}
     of_scenario = {key: value for key, value in overrides.items() if key not in names}
-    return overridden(past.scenario, of_scenario), options
+    scenario = overridden(past.scenario, of_scenario)
+    for key in {"design", "start"} - set(overrides) if of_scenario else ():
+        if options.get(key) is not None:
+            options[key] = _carried_over(options[key], past.scenario, scenario, needed=key == "design")
+    if past.command == "optimize":
+        check_method(scenario, checked_options(method=options["method"]).method)
+    return scenario, options
+
+
+def _carried_over(design: str, old: Scenario, new: Scenario, needed: bool) -> str | None:
+    """A design's text may hold names that have changed. A start that no longer fits was only a hint."""
+    before, after = old.station_names, new.station_names
+    if len(before) == len(after) and set(before) != set(after):
+        design = str(new.system.describe(old.system.parse(design)))
+    try:
+        new.system.parse(design)
+    except InputError:
+        if needed:
+            raise
+        return None
+    return design

@@ -17,7 +17,7 @@ from typing import TYPE_CHECKING, Any
 
 from ordinalq.engine.core.stage import Stage, StoredStage
 from ordinalq.engine.readers.arrivals import Arrivals
-from ordinalq.engine.support.documents import Block, Picture
+from ordinalq.engine.support.documents import Block, Picture, shortened
 from ordinalq.tasks.storage.store import STORE_FORMAT_VERSION, Store
 from ordinalq.tasks.storage.tables import arrivals_to_parquet
 
@@ -102,7 +102,7 @@ class RunWriter:
 
 
 def _as_text(values: Mapping[str, Any]) -> dict[str, str]:
-    return {key: str(value)[:_LONGEST_VALUE] for key, value in values.items() if value is not None}
+    return {key: shortened(str(each), _LONGEST_VALUE) for key, each in values.items() if each is not None}
 
 
 def _curves(stages: Mapping[str, Stage]) -> dict[str, list[float]]:
