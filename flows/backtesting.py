@@ -5,7 +5,7 @@ from typing import Any
 
 from ordinalq.engine.core.options import checked_workers
 from ordinalq.engine.core.stage import Context
-from ordinalq.engine.jobs.backtest import backtest_steps, limits_by_period
+from ordinalq.engine.jobs.backtest import backtest_steps, designs_in_force
 from ordinalq.engine.jobs.loading import load
 from ordinalq.engine.jobs.schedule import Loop, log_of
 from ordinalq.engine.support.formats import Json
@@ -27,5 +27,5 @@ def backtest(
     with tracked_run("backtest", "backtest", context, loop.model_dump(), origin, salt=log.digest) as run:
         run.submit(RunWriter.attach_arrivals, log)
         found = run_as_tasks(run, backtest_steps(scenario, loop))
-        limits = limits_by_period(context, run.done["periods"])
-        return run.store_summary(found, partial(log_backtest, limits=limits, names=scenario.station_names))
+        designs, places = designs_in_force(context, run.done["periods"])
+        return run.store_summary(found, partial(log_backtest, designs=designs, places=places))

@@ -13,6 +13,7 @@ from prefect.exceptions import PrefectException
 from ordinalq.engine.core.options import checked_workers
 from ordinalq.engine.jobs import schedule
 from ordinalq.engine.jobs.loading import load
+from ordinalq.engine.jobs.published_design import in_use
 from ordinalq.engine.support.errors import InputError, StoreError
 from ordinalq.engine.support.schema import check
 from ordinalq.flows.optimizing import optimize
@@ -55,8 +56,8 @@ def _refresh(
         written = load(path)
         publication.check_fresh(written, loop)
         ahead = loop.forecasts(written)
-        today = publication.limits_in_use(written)
-        scenario = schedule.next_period(written, schedule.log_of(written), ahead.rates[-1], today)
+        today = in_use(written, publication.read())
+        scenario = schedule.next_period(written, schedule.log_of(written), ahead.rates[-1], today.design)
     except InputError:
         name = f"{path.stem}, scheduled"
         with RunHandle(store, "schedule", name, tags | flow_run_tags(), loop.model_dump()):
@@ -66,11 +67,11 @@ def _refresh(
     try:
         result = optimize.fn(scenario, workers, origin=origin, **loop.options(scenario).model_dump())
         failure = None
-    except StoreError as error:  # the limits are still good, though their record is not
+    except StoreError as error:  # the design is still good, though its record is not
         if error.result is None:
             raise
         result, failure = error.result, error
-    decision = schedule.outcome(scenario, result, loop.margin)
+    decision = schedule.outcome(scenario, result, loop.margin, today.why_none)
     forecast = ahead.next_period() | {"queues": list(schedule.log_of(written).times)}
     content = publication.publish(scenario, decision | {"forecast": forecast, "run_id": result.run_id})
     if failure:

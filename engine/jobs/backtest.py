@@ -1,15 +1,20 @@
 """A past log, played through the scheduled loop without waiting."""
 
+from collections import Counter
+
 import numpy as np
 
 from ordinalq.engine.core.abilities import Judgement, replayable
-from ordinalq.engine.core.result_parts import to_json
+from ordinalq.engine.core.result_parts import Design, to_json
 from ordinalq.engine.core.scenario import Scenario
 from ordinalq.engine.core.stage import Context, Findings, Stage
 from ordinalq.engine.core.steps import Steps, step
+from ordinalq.engine.core.system import System
 from ordinalq.engine.jobs import schedule
 from ordinalq.engine.jobs.optimize import optimize
+from ordinalq.engine.jobs.published_design import is_plain, rule_of
 from ordinalq.engine.sampling.estimates import paired_gain
+from ordinalq.engine.support.arrays import Floats, row_key, stacked
 from ordinalq.engine.support.errors import InputError, UnstableError
 from ordinalq.engine.support.formats import Json
 from ordinalq.engine.support.progress import announce, muted
@@ -29,7 +34,7 @@ def backtest_steps(scenario: Scenario, loop: schedule.Loop) -> Steps[Json]:
 def decide_each_period(context: Context, loop: Json) -> Findings:
     """Each period's design, from earlier arrivals alone.
 
-    A period takes an earlier one's decision if it has the same limits and nearly the same forecast.
+    A period takes an earlier one's decision if it has the same design and nearly the same forecast.
     """
     scenario, system, log = context.scenario, context.system, schedule.log_of(context.scenario)
     sizes = {
@@ -43,42 +48,49 @@ def decide_each_period(context: Context, loop: Json) -> Findings:
     if ahead.cut or len(ahead.starts) > MAX_PERIODS:
         most = min(MAX_PERIODS, len(ahead.starts))
         raise InputError(f"the log is past a backtest's limit of {most:,} periods. Use a longer period.")
-    first = system.baselines.get("current", system.baselines["exhaustive"])
+    first = _first_design(system)
     design, designs, searches, failures = first, [], 0, 0
     decided: dict[bytes, tuple[np.ndarray, list[np.ndarray]]] = {}
     for number, (start, rates) in enumerate(zip(ahead.starts[:-1], ahead.rates[:-1], strict=True)):
-        known, choices = decided.get(design.tobytes(), (np.empty((0, len(rates))), []))
+        known, choices = decided.get(row_key(design), (np.empty((0, len(rates))), []))
         alike = np.flatnonzero((np.abs(known - rates) <= SAME_RATES * rates).all(axis=1))
         if len(alike):
             design = choices[alike[0]]
         elif rates.any():
             announce("backtest", number / len(ahead.starts))
             chosen, searches = design, searches + 1
-            today = to_json(system.describe(design))["limits"]
+            today = to_json(system.describe(design))
             case = schedule.next_period(scenario, log.until(start), rates, today)
             try:
                 with muted():
                     result = optimize(case, settings.options(case), context.workers)
                 if schedule.decide(case, result, settings.margin)[0]:
                     chosen = system.parse(result.design)
-            except InputError:  # a scheduled run would fail, and leave the limits as they are
+            except InputError:  # a scheduled run would fail, and leave the design as it is
                 failures += 1
-            decided[design.tobytes()] = np.vstack([known, rates]), [*choices, chosen]
+            decided[row_key(design)] = np.vstack([known, rates]), [*choices, chosen]
             design = chosen
         designs.append(design)
     table = {
         "start": np.append(0, ahead.starts[:-1]),
-        "design": np.array([first, *designs]),
+        "design": stacked([first, *designs]),
         "forecast": np.vstack([np.full(len(log.times), np.nan), ahead.rates[:-1]]),
     }
     summary = {"searches": searches, "failed_searches": failures, "forecast": ahead.next_period()}
     return Findings(table, json=summary)
 
 
-def limits_by_period(context: Context, periods: Stage) -> np.ndarray:
+def _first_design(system: System) -> Floats:
+    """Today's, unless that is gated or time-limited service, which a schedule never publishes."""
+    today = system.baselines.get("current", system.baselines["exhaustive"])
+    never_published = to_json(system.describe(today)).get("discipline") in ("gated", "time-limited")
+    return system.baselines["exhaustive"] if never_published else today
+
+
+def designs_in_force(context: Context, periods: Stage) -> tuple[list[Design], np.ndarray]:
+    """The distinct designs, and for each period the place of its own among them."""
     designs, places = np.unique(periods.table["design"], axis=0, return_inverse=True)
-    limits = [to_json(context.system.describe(design))["limits"] for design in designs]
-    return np.array([[limit or np.inf for limit in each] for each in limits])[places]
+    return list(map(context.system.describe, designs)), places
 
 
 def compare_with_fixed(context: Context, periods: Findings, loop: Json) -> Findings:
@@ -92,7 +104,7 @@ def compare_with_fixed(context: Context, periods: Findings, loop: Json) -> Findi
     except UnstableError:  # overloaded on average, though a finite log can still be replayed
         pass
     changes = np.flatnonzero(np.append(True, (table["design"][1:] != table["design"][:-1]).any(axis=1)))
-    stretches = [(table["start"][row], np.vstack([table["design"][row], *fixed.values()])) for row in changes]
+    stretches = [(table["start"][row], stacked([table["design"][row], *fixed.values()])) for row in changes]
     log = schedule.log_of(scenario)
     ours, *others = replayable(system).replay(log, stretches, context.streams("replay"), context.workers)
     if not isinstance(ours, Judgement):
@@ -104,5 +116,9 @@ def compare_with_fixed(context: Context, periods: Findings, loop: Json) -> Findi
             cost, gain = theirs.cost, paired_gain(system.cost, ours.totals, theirs.totals)
         baselines[name] = {"design": described, "label": str(described), "cost": cost, "gain": gain}
     counts = {"periods": len(table["start"]), "changes": len(changes) - 1, **periods.json}
+    if not is_plain(scenario):
+        designs, places = designs_in_force(context, periods)
+        rules = [rule_of(to_json(design)) for design in designs]
+        counts["periods_by_rule"] = dict(Counter(rules[place] for place in places).most_common())
     found = {"cost": ours.cost, "stations": ours.stations, "baselines": baselines}
-    return Findings({"design": np.array(list(fixed.values()))}, json=to_json(counts | found))
+    return Findings({"design": stacked(fixed.values())}, json=to_json(counts | found))

@@ -4,10 +4,13 @@ from collections.abc import Mapping
 from typing import Any
 
 from ordinalq.engine.core.summary import percent
+from ordinalq.engine.jobs.published_design import rule_of
 from ordinalq.engine.sampling.estimates import Estimate
-from ordinalq.engine.support.documents import Block, Lead, Rows, shortened
+from ordinalq.engine.support.documents import Block, Lead, Rows, listed, shortened
 
 Content = Mapping[str, Any]
+_LABEL, _WHOLE_LABEL = 40, 600  # in a table, and on a line of its own
+_RULES = {"wheel": "a wheel", "priority": "a priority rule"}
 
 
 def _share(estimate: Content | None) -> str:
@@ -22,6 +25,15 @@ def _number(value: float | None, digits: int = 4) -> str:
 
 def _small(share: float) -> str:
     return f"{100 * share:.3g}%"
+
+
+def _spelled_out(lines: Mapping[str, Content]) -> list[Block]:
+    """Two wheels or priority rules may differ only in what a table has cut off."""
+    return [
+        f"{title}: {shortened(line['label'], _WHOLE_LABEL)}"
+        for title, line in lines.items()
+        if "order" in line["design"] and len(line["label"]) > _LABEL
+    ]
 
 
 def study_brief(study: Content) -> list[Block]:
@@ -60,15 +72,17 @@ def analysis_brief(analysis: Content) -> list[Block]:
     if rejected:
         steps = f"{len(rejected)} of {len(analysis['errors'])} steps"
         doubt = f"The test rejects normal errors for {steps}, so do not rely on it."
-    own = analysis["curves"][0]
+    own, space = analysis["curves"][0], [free["space"]] if free["space"] else []
+    source = "each rule that the scenario allows" if space else "the published method's space"
     return [
         Lead(
             f"With 99% confidence, at most {_small(free['bound'])} of all designs are better than this "
             f"answer, and at most {_small(free['bound_with_margin'])} are better by more than "
             f"{_small(free['margin'])}."
         ),
-        f"That needs no model: of {free['designs']:,} designs drawn uniformly from the published method's "
-        f"space, {free['better']:,} were better or too close to call.",
+        f"That needs no model: of {free['designs']:,} designs drawn uniformly from {source}, "
+        f"{free['better']:,} were better or too close to call.",
+        *space,
         f"The paper's model puts the winner in the best {_small(model['bound'])} with probability 0.99, from "
         f"{model['realizations']:,} realizations. {doubt}",
         Rows(errors),
@@ -86,7 +100,7 @@ def comparison_brief(comparison: Content) -> list[Block]:
     rows = [["run", "name", "design", measure, "against the first", gain]]
     for line in comparison["runs"]:
         paired = line is not first and line["difference"]
-        label = shortened(line["label"], 40)
+        label = shortened(line["label"], _LABEL)
         value = str(Estimate(**line[measure])) if line[measure] else "unstable"
         against = [str(Estimate(**line["difference"])), _share(line["gain"])] if paired else ["", ""]
         rows.append([line["run_id"][:8], line["name"], label, value, *against])
@@ -100,7 +114,8 @@ def comparison_brief(comparison: Content) -> list[Block]:
     remarked = (note for line in comparison["runs"] for note in [*line["notes"], line["reason"]] if note)
     notes = dict.fromkeys(remarked)
     remarks = [f"Note: {note}" for note in notes]
-    return [Rows(rows, text_columns=3), caption, *remarks, Lead(" ".join(verdicts))]
+    designs = _spelled_out({line["run_id"][:8]: line for line in comparison["runs"]})
+    return [Rows(rows, text_columns=3), *designs, caption, *remarks, Lead(" ".join(verdicts))]
 
 
 def training_brief(training: Content) -> list[Block]:
@@ -145,33 +160,45 @@ def _forecast_line(ahead: Content) -> str:
     )
 
 
+def decision_line(published: Content) -> str:
+    """What is published, and why."""
+    rule = rule_of(published["design"])
+    what = f"limits {published['label']}" if rule == "limits" else _RULES.get(rule, rule)
+    return f"{what}: {published['reason']}"
+
+
 def schedule_brief(published: Content) -> list[Block]:
-    lead = Lead(f"Published limits {published['label']}: {published['reason']}.")
-    return [lead, _forecast_line(published["forecast"])]
+    instructions = [" ".join(sentences)] if (sentences := published.get("instructions")) else []
+    lead = Lead(f"Published {decision_line(published)}.")
+    return [lead, *instructions, _forecast_line(published["forecast"])]
 
 
 def backtest_brief(backtest: Content) -> list[Block]:
     titles = {"fixed": "fixed, chosen for the whole log", "current": "fixed, today's"}
+    by_rule = backtest.get("periods_by_rule")
+    noun = "rule" if by_rule else "limits"
     rows = [
-        ["", "limits", "cost", "saved by the schedule"],
+        ["", noun, "cost", "saved by the schedule"],
         ["scheduled", "", str(Estimate(**backtest["cost"])), ""],
     ]
     for name, line in backtest["baselines"].items():
         cost = str(Estimate(**line["cost"])) if line["cost"] else "unstable"
-        rows.append([titles.get(name, name), line["label"][:40], cost, _share(line["gain"])])
+        rows.append([titles.get(name, name), shortened(line["label"], _LABEL), cost, _share(line["gain"])])
     rivals = backtest["baselines"].items()
     name, rival = min(rivals, key=lambda item: (item[1]["gain"] or {"mean": 1})["mean"])
     clear = rival["gain"] is None or rival["gain"]["low"] > 0
-    verdict = (
-        "beats every fixed rule here" if clear else f"does not beat {name} limits: they are simpler to run"
-    )
+    simpler = f"the {name} rule: that is" if by_rule else f"{name} limits: they are"
+    verdict = "beats every fixed rule here" if clear else f"does not beat {simpler} simpler to run"
+    shares = [f"{count:,} under {_RULES.get(rule, rule)}" for rule, count in (by_rule or {}).items()]
     failures = backtest["failed_searches"]
     failed = f" {failures:,} searches failed, and changed nothing." if failures else ""
     return [
         Lead(f"On this log the schedule {verdict}."),
         Rows(rows, text_columns=2),
-        f"The limits changed {backtest['changes']:,} times in {backtest['periods']:,} periods, from "
+        *_spelled_out({titles.get(name, name).capitalize(): line for name, line in rivals}),
+        f"The {noun} changed {backtest['changes']:,} times in {backtest['periods']:,} periods, from "
         f"{backtest['searches']:,} searches.{failed} The 95% intervals are for these very arrivals.",
+        *([f"Periods: {listed(shares)}."] if shares else []),
         _forecast_line(backtest["forecast"]),
     ]
 

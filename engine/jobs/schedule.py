@@ -1,4 +1,4 @@
-"""One turn of the loop that keeps limits current: forecast, optimize, and change only for a clear gain."""
+"""One turn of the loop that keeps a design current: forecast, optimize, and change only for a clear gain."""
 
 from typing import Annotated, Any
 
@@ -11,6 +11,7 @@ from ordinalq.engine.core.results import Result
 from ordinalq.engine.core.scenario import Scenario
 from ordinalq.engine.core.summary import percent
 from ordinalq.engine.jobs.loading import load
+from ordinalq.engine.jobs.published_design import is_plain, published
 from ordinalq.engine.logs import fitting
 from ordinalq.engine.logs.forecast import Forecasts, forecast
 from ordinalq.engine.readers.arrivals import Arrivals
@@ -57,7 +58,7 @@ def log_of(scenario: Scenario) -> Arrivals:
 
 
 def next_period(scenario: Scenario, log: Arrivals, rates: Floats, current: Any) -> Scenario:
-    """The scenario at the forecast `rates` of the log's queues, with `current` as today's limits."""
+    """The scenario at the forecast `rates` of the log's queues, with `current` as today's design."""
     data, forecast_rates = scenario.to_dict(), dict(zip(log.times, rates.tolist(), strict=True))
     for station in data[scenario.stations_key]:
         if (name := station["name"]) in log.times:
@@ -69,30 +70,33 @@ def next_period(scenario: Scenario, log: Arrivals, rates: Floats, current: Any) 
 
 def decide(scenario: Scenario, result: Result, margin: float) -> tuple[bool, str]:
     """Whether to change to the result's design, and why."""
-    today = result.baselines.get("current")
+    today, plain = result.baselines.get("current"), is_plain(scenario)
+
+    def says(of_limits: str, of_a_rule: str) -> str:
+        return f"limits {of_limits}" if plain else f"rule {of_a_rule}"
+
     if today is None:
-        return True, "these are the first limits"
+        return True, "these are the first limits" if plain else "this is the first rule"
     if not within_bounds(scenario.system, scenario.system.baselines["current"][None])[0]:
-        return True, "the old limits break the scenario's bounds"
+        return True, f"the old {says('break', 'breaks')} the scenario's bounds"
     if today.cost is None:
-        return True, "the old limits are unstable at the forecast rates"
+        return True, f"the old {says('are', 'is')} unstable at the forecast rates"
     missed_today, missed = (sum(each.status == "missed" for each in line.targets) for line in (today, result))
     if missed != missed_today:
         worse = "old" if missed < missed_today else "new"
-        return worse == "old", f"the {worse} limits miss more targets"
+        return worse == "old", f"the {worse} {says('miss', 'misses')} more targets"
     if today.gain is None or today.gain.high == 0:
-        return False, "no better limits were found"
+        return False, f"no better {says('were', 'was')} found"
     if today.gain.low > margin:
-        return True, f"the new limits save {percent(today.gain)}"
+        return True, f"the new {says('save', 'saves')} {percent(today.gain)}"
     saving = percent(today.gain)
     return False, f"a change would save {saving}, not clearly more than the margin of {margin:.1%}"
 
 
-def outcome(scenario: Scenario, result: Result, margin: float) -> dict[str, Any]:
-    """The limits to use from now on, with their cost at the forecast rates."""
-    change, reason = decide(scenario, result, margin)
+def outcome(scenario: Scenario, result: Result, margin: float, cause: str | None = None) -> dict[str, Any]:
+    """The design to use from now on, with its cost at the forecast rates. A `cause` forces a change."""
+    change, reason = (True, cause) if cause else decide(scenario, result, margin)
     system = scenario.system
     design = result.design if change else system.describe(system.baselines["current"])
     cost = result.cost if change else result.baselines["current"].cost
-    advised = {"design": design, "label": str(design), "cost": cost}
-    return to_json(advised | {"changed": change, "reason": reason})
+    return to_json(published(scenario, design) | {"cost": cost, "changed": change, "reason": reason})

@@ -1,4 +1,4 @@
-"""A design as `--export` or `--json` wrote it."""
+"""A design as `--export`, `--json` or `schedule` wrote it."""
 
 import json
 import os
@@ -25,4 +25,7 @@ def read_json(path: Path, example: str) -> Any:
         raise InputError(f"{path}: a bare list could be several things. Write {example}.")
     if isinstance(version := content.get("format_version"), int):
         check_version(str(path), version, RESULT_FORMAT_VERSION)
-    return content.get("design", content)
+    design = content.get("design", content)
+    if content.get("command") == "schedule" and isinstance(design, Mapping):
+        return {**design, "names": content.get("queues")}
+    return design

@@ -12,6 +12,7 @@ from filelock import FileLock, Timeout
 
 from ordinalq.engine.core.scenario import Scenario
 from ordinalq.engine.jobs import schedule
+from ordinalq.engine.jobs.published_design import rule_of
 from ordinalq.engine.support.errors import InputError, StoreError
 from ordinalq.engine.support.files import write_atomically
 from ordinalq.engine.support.formats import check_version, digest_of
@@ -49,19 +50,20 @@ class Publication:
                 return None
             content = json.loads(data)
             version = int(content["format_version"])
-            limits = dict(zip(content["queues"], content["design"]["limits"], strict=True))
-        except (OSError, ValueError, KeyError, TypeError):
+            names, design = content["queues"], content["design"]
+            if rule_of(design) == "limits":
+                is_ours = len(design["limits"]) == len(names)
+            else:
+                is_ours = content["command"] == "schedule"
+            is_ours &= all(isinstance(name, str) for name in names)
+        except (OSError, ValueError, KeyError, TypeError, AttributeError):
+            is_ours = False
+        if not is_ours:
             raise InputError(
                 f"{self.path}: this is not a file that schedule published. Remove it, or name another."
-            ) from None
+            )
         check_version(str(self.path), version, PUBLISHED_FORMAT_VERSION)
-        return dict(content, by_name=limits)
-
-    def limits_in_use(self, scenario: Scenario) -> list[int | None] | None:
-        """Those published, with none for a new queue; or else the scenario's."""
-        if (content := self.read()) is None:
-            return scenario.to_dict().get("current")
-        return [content["by_name"].get(name) for name in scenario.station_names]
+        return dict(content)
 
     def publish(self, scenario: Scenario, decision: Mapping[str, Any]) -> dict[str, Any]:
         now, before = datetime.now(UTC).isoformat(timespec="seconds"), self.read()

@@ -3,9 +3,12 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+import numpy as np
+
+from ordinalq.engine.core.result_parts import Design, to_json
 from ordinalq.engine.core.results import Result
 from ordinalq.engine.jobs import briefs
-from ordinalq.engine.support.documents import Heading, Plot
+from ordinalq.engine.support.documents import Block, Heading, Plot
 from ordinalq.engine.support.formats import Json
 from ordinalq.tasks.storage.tables import to_parquet
 from ordinalq.tasks.tracking.results import log_values
@@ -49,14 +52,23 @@ def log_analysis(writer: RunWriter, analysis: Json) -> str:
     return writer.attach_report(title, [*briefs.analysis_brief(analysis), Heading("Plots"), *pictures])
 
 
-def log_backtest(writer: RunWriter, backtest: Json, limits: Any, names: Sequence[str]) -> str:
+def log_backtest(writer: RunWriter, backtest: Json, designs: Sequence[Design], places: np.ndarray) -> str:
+    """`places` says which of the `designs` each period had."""
     from ordinalq.tasks.reporting.evidence_plots import limits_over_time
+    from ordinalq.tasks.reporting.rules_in_force import rules_in_force
 
     lines = backtest["baselines"].items()
     gains = {f"versus/{name}/gain": line["gain"]["mean"] for name, line in lines if line["gain"]}
     writer.log({"cost": backtest["cost"]["mean"], "changes": backtest["changes"], **gains})
-    figure = limits_over_time(writer.stages["periods"], limits, names, backtest["time_unit"])
-    blocks = [*briefs.backtest_brief(backtest), *writer.attach_pictures({"limits": figure})]
+    periods, unit = writer.stages["periods"], backtest["time_unit"]
+    if set(backtest.get("periods_by_rule", ())) <= {"limits"}:
+        limits = np.array([[limit or np.inf for limit in to_json(each)["limits"]] for each in designs])
+        pictures = {"limits": limits_over_time(periods, limits[places], designs[0].names, unit)}
+        key: list[Block] = []
+    else:
+        figure, legend = rules_in_force(periods, designs, places, unit)
+        pictures, key = {"rules": figure}, [legend]
+    blocks = [*briefs.backtest_brief(backtest), *writer.attach_pictures(pictures), *key]
     return writer.attach_report(f"Backtest: {backtest['scenario']}", blocks)
 
 

@@ -15,7 +15,7 @@ def schedule(
     every: Annotated[str | None, Option(metavar="2m", help="The time between runs.")] = None,
     cron: Annotated[str | None, Option(metavar="EXPR", help="Or a cron expression, in UTC or in TZ.")] = None,
     publish: Annotated[
-        Path | None, Option(metavar="FILE", help="The JSON file that holds the limits.")
+        Path | None, Option(metavar="FILE", help="The JSON file that holds the design.")
     ] = None,
     margin: Annotated[
         float, Option(metavar="SHARE", help="The gain that a change must surely bring.")
@@ -39,9 +39,10 @@ def schedule(
     if (every is None) == (cron is None):
         raise InputError("give either --every, such as --every 2m, or --cron.")
     if publish is None and not backtest:
-        raise InputError("give --publish FILE, the JSON file that is to hold the limits.")
+        raise InputError("give --publish FILE, the JSON file that is to hold the design.")
     from ordinalq.cli import display
     from ordinalq.engine.core.options import checked_options, checked_workers
+    from ordinalq.engine.jobs.briefs import decision_line
     from ordinalq.engine.jobs.loading import load
     from ordinalq.engine.jobs.schedule import Loop
     from ordinalq.engine.support.schema import check
@@ -76,8 +77,8 @@ def schedule(
         return
 
     def report(error: str | None) -> None:
-        content = {} if error else publication.read() or {}
-        line = f"failed: {error}" if error else f"limits {content.get('label')}: {content.get('reason')}"
+        content = None if error else publication.read()
+        line = decision_line(content) if content else f"failed: {error or 'the published file is gone'}"
         display.say(f"{datetime.now():%Y-%m-%d %H:%M:%S}  {line}", aside=as_json, wrap=False)
 
     def tell(link: str) -> None:
