@@ -2,12 +2,13 @@
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any, NamedTuple, Protocol, TypeVar, cast, runtime_checkable
 
 import numpy as np
 
 from ordinalq.engine.core.result_parts import Station, Target
-from ordinalq.engine.core.space import Grid, Sampled, Variation
+from ordinalq.engine.core.space import Grid, Sampled, Space, Variation
 from ordinalq.engine.core.system import Runs, System
 from ordinalq.engine.readers.arrivals import Arrivals
 from ordinalq.engine.sampling.estimates import Estimate
@@ -106,6 +107,26 @@ class Excluding(Protocol):
 def why_excluded(system: System, design: Floats) -> str:
     own = system.why_excluded(design) if isinstance(system, Excluding) else None
     return own or "which the scenario's bounds rule out"
+
+
+@runtime_checkable
+class Grouped(Protocol):
+    """Has families of rule. None drops out of the selection, and the result shows the best of each."""
+
+    @cached_property
+    def families(self) -> Mapping[str, Space]:
+        """Those that may be advised, by name."""
+
+    def family_of(self, designs: Floats) -> np.ndarray: ...
+
+
+def leading_their_family(system: System, designs: Floats, count: int) -> Flags:
+    """Of designs in order from the best, the first `count` of each family. None, if there are no families."""
+    leading = np.zeros(len(designs), bool)
+    if isinstance(system, Grouped):
+        for family in system.families:
+            leading[np.flatnonzero(system.family_of(designs) == family)[:count]] = True
+    return leading
 
 
 @runtime_checkable

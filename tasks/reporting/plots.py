@@ -134,7 +134,9 @@ def waits(result: Result) -> Figure:
         for key, label in zip(*axes.get_legend_handles_labels(), strict=True)
     }
     corner = 1, 1 - 0.33 / figure.get_figheight()
-    figure.legend(keys.values(), keys, loc="upper right", bbox_to_anchor=corner, ncols=3, frameon=False)
+    figure.legend(
+        keys.values(), keys, loc="upper right", bbox_to_anchor=corner, ncols=3, frameon=False, markerscale=0.6
+    )
     figure.subplots_adjust(wspace=0.1 if few else 0.3)
     return margins(figure, 0.3 + max(width_of(label, 10) for label in labels) if few else 0.9, top=0.7)
 
@@ -165,7 +167,7 @@ def funnel(stages: Mapping[str, Stage]) -> Figure:
     counts.set(xlim=(0, 1.5 * max(sizes)), ylim=(len(steps) - 0.5, -0.5))
     counts.set_xlabel("designs, at the most customers each")
     _draw_spread(spread, list(steps.values()))
-    return margins(figure, 1.2)
+    return margins(figure, 0.3 + max((width_of(name, 10) for name in steps), default=0))
 
 
 def _draw_spread(axes: Axes, tables: Sequence[Mapping[str, np.ndarray]]) -> None:
@@ -173,13 +175,14 @@ def _draw_spread(axes: Axes, tables: Sequence[Mapping[str, np.ndarray]]) -> None
     for row, table in enumerate(tables):
         if "objective" not in table or not 0 < table["objective"].min() < np.inf:
             continue
-        excess = 100 * (table["objective"] / table["objective"].min() - 1)
+        # A missed target can raise the objective a thousandfold.
+        excess = np.minimum(100 * (table["objective"] / table["objective"].min() - 1), 1000)
         for kept, colour, label in (False, THEIRS, "dropped"), (True, OURS, "kept"):
             shown = excess[table["kept"] == kept]
             axes.plot(shown, np.full(len(shown), row), "|", color=colour, ms=9, label=label)
     axes.set_xscale("symlog", linthresh=0.1)
-    axes.set_xticks([0, 0.1, 1, 10, 100], ["0", "0.1", "1", "10", "100"])
-    axes.set(xlim=(-0.02, 300), xlabel="% above the step's best")
+    axes.set_xticks([0, 0.1, 1, 10, 100, 1000], ["0", "0.1", "1", "10", "100", "≥1000"])
+    axes.set(xlim=(-0.02, 1300), xlabel="% above the step's best")
     if axes.lines:
         handles = axes.lines[:2]
         axes.legend(handles=handles, loc="upper right", ncols=2, frameon=False, fontsize=8, borderpad=0)

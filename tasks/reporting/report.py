@@ -13,6 +13,8 @@ from ordinalq.engine.support.documents import Block, Heading, Lead, Picture, Row
 
 _STATIONS_IN_ORDER = 12
 _LEADING, _LATER = ("wheel", "ladder", "cost"), ("timeline", "waits", "funnel")
+# A move that is only a number changes the first of these that the design has.
+_UNNAMED_MOVES = ("limit", "turns", "share")
 _TIMELINE = (
     "One simulated stretch after a warm-up: an example, not an average. Each queue's lane shows how many "
     "wait, on a scale of its own. The bar under it shows when that queue is served."
@@ -100,11 +102,14 @@ def _sensitivity(result: Result, stage: Sensitivity) -> list[Block]:
         rows.append([result.stations[station].name, *(each[station] for each in settings.values()), *moves])
     width = max(map(len, rows))
     measure = stage.measure
-    header = ["", *settings, f"moved to: change in {measure}"]
+    moved = next((f"{name} " for name in _UNNAMED_MOVES if name in settings), "")
+    header = ["", *settings, f"{moved}moved to: change in {measure}"]
     text = (
         f"The change in the whole {measure}, with the other settings as advised; paired, from "
         f"{stage.customers:,} customers. One interval in twenty misses by chance.{ordering}"
     )
+    if result.targets:
+        text += " A move that lowers the cost may miss a target."
     if not stage.settled:
         text += " These runs were too short to settle: trust their direction, not their size."
     return [title, text, Rows([row + [""] * (width - len(row)) for row in [header, *rows]])]
@@ -121,11 +126,15 @@ def _stress(stage: Stress) -> list[Block]:
         return [title, text, Rows([["arrival rates", measure], *rows])]
     rows = [["arrival rates", "does the advice hold?", measure, "best rival", "gain"]]
     columns = costs, from_columns(table, "gain"), table["rival"], table["targets_missed"]
-    for change, cost, gain, rival, missed in zip(changes, *columns, strict=True):
+    for change, cost, gain, rival, missed, theirs in zip(
+        changes, *columns, table["rival_missed"], strict=True
+    ):
         if cost is None:
             verdict = "No: it is unstable" + ("" if rival else ", and so are its rivals")
         elif missed:
             verdict = f"No: it misses {missed} of the targets"
+        elif theirs:
+            verdict = "Yes: that rival misses a target"
         elif gain and gain.high < 0:
             verdict = "No: a rival is better"
         else:

@@ -16,7 +16,7 @@ from ordinalq.engine.core.stage import Context
 from ordinalq.engine.core.steps import Runner
 from ordinalq.engine.kinds.polling.cards import cards
 from ordinalq.engine.sampling.estimates import Estimate, as_columns
-from ordinalq.engine.stages.long_run.robustness import Sensitivity
+from ordinalq.engine.stages.long_run.robustness import Sensitivity, Stress
 from ordinalq.engine.stages.long_run.timeline import record_timeline
 from ordinalq.engine.support.documents import Rows, Rung
 from ordinalq.flows.simulating import simulate_tracked
@@ -138,3 +138,12 @@ def test_a_tracked_simulation_draws_both_and_keeps_them_out_of_its_result(store)
     assert 'alt="The wheel: 4 visits' in page
     assert "alt=\"A stretch of the server's time" in page
     assert {"time", "activity", "waiting"} <= set(ordinalq.load_run(result).stages["timeline"])
+
+
+def test_a_cheaper_rival_that_misses_a_target_does_not_overturn_the_advice():
+    table = {"rate_factor": np.array([0.8, 1.2]), "rival": np.array(["gated"] * 2)}
+    table |= {"targets_missed": np.array([0, 0]), "rival_missed": np.array([0, 1])}
+    table |= as_columns("cost", [Estimate(2, 1, 3)] * 2) | as_columns("gain", [Estimate(-2, -3, -1)] * 2)
+    stages = {"stress": Stress(table, measure="cost").stored()}
+    _, *rows = tables(report(simulated(plant("abc"), WHEEL), stages, {}, []))[-1]
+    assert [row[1].partition(":")[0] for row in rows] == ["No", "Yes"]

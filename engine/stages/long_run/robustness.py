@@ -82,12 +82,13 @@ def vary_the_rates(context: Context, verdict: Verdict) -> Stress:
     for factor in RATE_FACTORS:
         stressed = replace(context, scenario=scenario.at_rates(list(scenario.system.rates * factor)))
         rows.append(_against_rivals(stressed, design, names, customers))
-    costs, gains, rival_names, missed = zip(*rows, strict=True)
+    costs, gains, rival_names, missed, rival_missed = zip(*rows, strict=True)
     columns = {
         "design": np.tile(design, (len(rows), 1)),
         "rate_factor": np.array(RATE_FACTORS),
         "rival": np.array(rival_names, str),
         "targets_missed": np.array(missed),
+        "rival_missed": np.array(rival_missed),
     }
     columns |= as_columns("cost", costs) | as_columns("gain", gains)
     return Stress(columns, measure=abilities.measure_name_of(context.system))
@@ -95,18 +96,24 @@ def vary_the_rates(context: Context, verdict: Verdict) -> Stress:
 
 def _against_rivals(
     context: Context, design: Floats, rivals: list[str], customers: int
-) -> tuple[Estimate | None, Estimate | None, str, int]:
-    """The cost, the gain over the cheapest stable rival, that rival, and the number of targets missed."""
+) -> tuple[Estimate | None, Estimate | None, str, int, int]:
+    """The cost, the gain over the best stable rival, that rival, and how many targets each of the two misses.
+
+    The best is the cheapest that misses no target, if there is one.
+    """
     system = context.system
     try:
         designs = [design, *(system.baselines[name] for name in rivals)]
         ours, *theirs = judge_designs(context, "stress", designs, customers)
     except InputError:  # a starved queue admitted nobody
-        return None, None, "", 0
+        return None, None, "", 0, 0
     stable = {name: each for name, each in zip(rivals, theirs, strict=True) if isinstance(each, Judgement)}
-    rival = min(stable, key=lambda name: stable[name].cost.mean, default="")
+    rival = min(stable, key=lambda name: (_missed(stable[name]) > 0, stable[name].cost.mean), default="")
     if not isinstance(ours, Judgement):
-        return None, None, rival, 0
+        return None, None, rival, 0, 0
     gain = measured_gain(system, ours, stable[rival]) if rival else None
-    missed = sum(target.status == "missed" for target in ours.targets)
-    return measured_value(system, ours), gain, rival, missed
+    return measured_value(system, ours), gain, rival, _missed(ours), _missed(stable[rival]) if rival else 0
+
+
+def _missed(judgement: Judgement) -> int:
+    return sum(target.status == "missed" for target in judgement.targets)
