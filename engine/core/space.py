@@ -44,6 +44,16 @@ class Space(Sampled, Protocol):
         """Designs around one. Reaches 0, 1 and 2 lie ever further out."""
         return self.mutate(rng, np.tile(design, (24, 1)), 0.15 * 2**reach)
 
+    def ladder(self, centre: Floats, moves: Floats) -> Floats:
+        """Designs that make ever more of the `moves` from `centre`, passing over any that clashes."""
+        centre, *others = stacked([centre, moves])
+        moved, rungs = centre, []
+        for design in others:
+            if (moved == centre)[design != centre].all():
+                moved = np.where(design != centre, design, moved)
+                rungs.append(moved)
+        return np.array(rungs).reshape(-1, len(centre))
+
     def simplifications(self, design: Floats) -> Floats:
         """Designs one step simpler, which may cost just the same."""
         return np.empty((0, len(design)))

@@ -77,6 +77,7 @@ class Finalists(Stage):
     guarantee: Guarantee | None = None
     customers: int | None = None  # that the long run needs, if not the usual number
     firm: bool = False  # no plain rule may replace the winner
+    champions: list[int] = field(default_factory=list)  # the rows of the other families' best
 
 
 def in_order(order: np.ndarray, keep: int, **columns: np.ndarray) -> dict[str, np.ndarray]:

@@ -23,7 +23,7 @@ from ordinalq.engine.support.arrays import row_key
 
 SCREENED, _CHECKED = 1024, 48
 # Of the budget.
-_SURROGATE, _SUBSTAGES, _LOCAL_SEARCH, _FINALS = 0.15, 0.2, 0.45, 0.2
+SURROGATE, SUBSTAGES, LOCAL_SEARCH, FINALS = 0.15, 0.2, 0.45, 0.2
 
 
 class Method:
@@ -44,21 +44,21 @@ class Method:
         if isinstance(self.context.system, Approximated) and not isinstance(self.context.system, Measured):
             length = max(int(0.1 * self.budget / _CHECKED), self.sizes.shortest)
             return (yield from step("surrogate", check_approximation, designs=_CHECKED, length=length))
-        budget, shortest = _SURROGATE * self.budget, self.sizes.shortest
+        budget, shortest = SURROGATE * self.budget, self.sizes.shortest
         designs = int(np.clip(budget / shortest, 16, min(800 + 80 * self.sizes.dimension, 4000)))
         length = max(int(budget / designs), shortest)
         return (yield from step("surrogate", training.train_near_the_best, designs=designs, length=length))
 
     def screen_with_ga(self, surrogate: Surrogate) -> Steps[Stage]:
-        count = int(np.clip(_SUBSTAGES * self.budget / (4 * self.sizes.shortest), 2 * FINALISTS, SCREENED))
+        count = int(np.clip(SUBSTAGES * self.budget / (4 * self.sizes.shortest), 2 * FINALISTS, SCREENED))
         return (yield from step("screening", screen, surrogate, count=count))
 
     def select_in_stages(self, candidates: Stage, *favourites: Stage) -> Steps[Finalists]:
         """The first design of each of `favourites` is a finalist for sure."""
-        start, budget = self.options.start, int(_LOCAL_SEARCH * self.budget)
+        start, budget = self.options.start, int(LOCAL_SEARCH * self.budget)
         survivors = yield from self._substages(candidates)
         near = yield from step("local search", search_around, survivors, budget=budget, start=start)
-        budget, tolerance = int(_FINALS * self.budget) + max(budget - near.spent, 0), self.options.tolerance
+        budget, tolerance = int(FINALS * self.budget) + max(budget - near.spent, 0), self.options.tolerance
         return (yield from step("finals", choose, near, *favourites, budget=budget, tolerance=tolerance))
 
     def simulate_long(self, finalists: Finalists, earlier: Mapping[str, Stage]) -> Steps[Result]:
@@ -88,7 +88,7 @@ class Method:
         return result
 
     def _substages(self, survivors: Stage) -> Steps[Stage]:
-        budget, factor, count = _SUBSTAGES * self.budget, self.options.factor, len(survivors.kept())
+        budget, factor, count = SUBSTAGES * self.budget, self.options.factor, len(survivors.kept())
         rounds = max(math.ceil(math.log(count / FINALISTS, factor) - 1e-9), 1)
         for number in range(1, rounds + 1):
             name, keep = f"substage {number}", max(math.ceil(count / factor**number), FINALISTS)

@@ -1,6 +1,7 @@
 """Array types, and sets of rows."""
 
 from collections.abc import Iterable
+from typing import TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -8,15 +9,16 @@ from numpy.typing import NDArray
 Floats = NDArray[np.float64]
 Integers = NDArray[np.int64]
 Flags = NDArray[np.bool_]
+Table = TypeVar("Table", Floats, Integers)
 
 
-def first_of_each(rows: Floats) -> Integers:
+def first_of_each(rows: np.ndarray) -> Integers:
     """Where each distinct row first stands, in order."""
     first = {row.tobytes(): index for index, row in reversed(list(enumerate(rows)))}
     return np.sort(np.fromiter(first.values(), np.int64))
 
 
-def distinct(rows: Floats) -> Floats:
+def distinct(rows: Table) -> Table:
     return rows[first_of_each(rows)]
 
 

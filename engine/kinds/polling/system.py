@@ -1,6 +1,7 @@
 """Polling, as the stages see it."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
 from functools import cached_property, partial
 from typing import Any
 
@@ -212,7 +213,19 @@ class PollingSystem(
     def assumptions(self) -> list[Block]:
         return assumptions(self._queues, self.model, self.server)
 
+    def _probed_apart(self, designs: Floats, job: Callable[[Floats], Any]) -> list[Any]:
+        """An answer for each design. A wheel among them must not cost the cyclic ones their probes."""
+        cyclic, answers = self.model.is_cyclic(designs), dict[int, Any]()
+        for rows in np.flatnonzero(cyclic), np.flatnonzero(~cyclic):
+            answers.update(zip(rows.tolist(), job(designs[rows]), strict=True))
+        return [answers[row] for row in range(len(designs))]
+
+    def _is_mixed(self, designs: Floats) -> bool:
+        return self.server.is_cyclic and len(set(self.model.is_cyclic(designs))) > 1
+
     def simulate(self, designs: Floats, runs: Runs) -> Floats:
+        if self._is_mixed(designs):
+            return np.array(self._probed_apart(designs, partial(self.simulate, runs=runs)))
         probes = self._probes[self._can_probe(designs)]
         totals = simulator.simulate(probes.model, probes.widen(designs), runs, probes.stretch)
         return totals[:, :, probes.measured]
@@ -233,6 +246,11 @@ class PollingSystem(
         return self._costs.objective_parts(totals)
 
     def judge(self, designs: Floats, run: LongRun) -> list[Judged]:
+        if self._is_mixed(designs):
+            first, rest = designs[0], replace(run, leading=False)
+            return self._probed_apart(
+                designs, lambda own: self.judge(own, run if (own[0] == first).all() else rest)
+            )
         probed = self._can_probe(designs)
         return Judge(self.model, self._costs, self._names, run.customers, run.workers, probed)(designs, run)
 

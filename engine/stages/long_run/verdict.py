@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ordinalq.engine.core.abilities import Judgement, is_yardstick, objective_of, within_bounds
+from ordinalq.engine.core.abilities import Grouped, Judgement, is_yardstick, objective_of, within_bounds
 from ordinalq.engine.core.result_parts import Baseline
 from ordinalq.engine.core.results import Result
 from ordinalq.engine.core.scenario import Scenario
@@ -13,7 +13,7 @@ from ordinalq.engine.core.system import System
 from ordinalq.engine.sampling.estimates import as_columns, paired_gain
 from ordinalq.engine.stages.long_run.advice import advise
 from ordinalq.engine.stages.long_run.judging import Judged, judge_designs
-from ordinalq.engine.support.arrays import Floats, distinct, stacked
+from ordinalq.engine.support.arrays import Floats, distinct, ranked, stacked
 from ordinalq.engine.support.errors import UnstableError
 from ordinalq.engine.support.formats import Json
 
@@ -32,37 +32,74 @@ class Verdict(Stage):
 
 
 def judge_winner(context: Context, finals: Finalists, customers: int, may_switch: bool) -> Verdict:
-    """With `may_switch`, a plain rule that beats the winner takes its place, and is judged afresh."""
+    """With `may_switch`, a plain rule that beats the winner takes its place, and is judged afresh.
+
+    So does another family's best, if it beats the winner by more than the tolerance.
+    """
     system, candidates = context.system, list(finals.table["design"])
-    plain = stacked(system.baselines.values())
+    champions = finals.table["design"][[0, *finals.champions] if finals.champions else []]
+    rivals, count = stacked([*system.baselines.values(), champions]), len(system.baselines)
+    handicaps = 1 + (np.arange(len(rivals)) >= count) * (
+        finals.guarantee["tolerance"] if finals.guarantee else 0
+    )
     spent, refusals = 0, []
     while candidates:
         design = candidates.pop(0)
         streams = f"verdict/{spent}"
-        ours, *theirs = judge_designs(context, streams, [design, plain], customers)
-        spent += len(distinct(stacked([design, plain]))) * customers
-        rules = zip(plain, theirs, within_bounds(system, plain), strict=True)
-        usable = [
-            (row, verdict) for row, verdict, inside in rules if inside and isinstance(verdict, Judgement)
-        ]
+        ours, *theirs = judge_designs(context, streams, [design, rivals], customers)
+        spent += len(distinct(stacked([design, rivals]))) * customers
+        inside, scores = within_bounds(system, rivals), _objectives(system, theirs)
+        usable = np.flatnonzero(inside & [isinstance(verdict, Judgement) for verdict in theirs])
         if isinstance(ours, UnstableError):
             refusals.append(ours)
             if len(refusals) == 1:  # its neighbours are hardly better, so the plain rules get their turn
-                candidates = candidates[:1] + [row for row, _ in usable]
+                candidates = candidates[:1] + list(rivals[usable])
             continue
         if may_switch:
-            field = [(design, ours), *usable]
-            best = int(np.argmin([objective_of(system, verdict.totals.sum(axis=0)) for _, verdict in field]))
+            best = np.append(_objectives(system, [ours]), (scores * handicaps)[usable]).argmin()
             if best:
-                candidates, may_switch = [field[best][0], design], False
+                candidates, may_switch = [rivals[usable[best - 1]], design], False
                 continue
-        result = with_baselines(context, design, ours, theirs, customers)
+        result = with_baselines(context, design, ours, theirs[:count], customers)
+        if isinstance(system, Grouped):
+            others = [(rivals[row], theirs[row]) for row in ranked(scores) if inside[row]]
+            result = result.with_findings(rules=_best_of_each(system, [(design, ours), *others]))
         result = result.replace(advice=advise(system, design, result))
         table, content = _table(system, design, result), result.to_dict()
         return Verdict(
             table, spent, result=content, streams=streams, customers=customers, warm_up=ours.warm_up
         )
     raise UnstableError(f"no design that was found settles. For the best: {refusals[0]}")
+
+
+def _objectives(system: System, verdicts: Sequence[Judged]) -> Floats:
+    return np.array(
+        [
+            objective_of(system, each.totals.sum(axis=0)) if isinstance(each, Judgement) else np.inf
+            for each in verdicts
+        ]
+    )
+
+
+def _best_of_each(system: System, judged: Sequence[tuple[Floats, Judged]]) -> Json:
+    """By family, the first of its designs in `judged`, which begins with the advice."""
+    assert isinstance(system, Grouped)
+    families, ours, lines = system.family_of(stacked(row for row, _ in judged)).tolist(), judged[0][1], {}
+    assert isinstance(ours, Judgement)
+    for family in system.families:
+        line: Json = dict.fromkeys(["design", "cost", "gain", "reason"]) | {"targets_missed": 0}
+        if family not in families:
+            lines[family] = line | {"reason": "no such design is stable and within the scenario's bounds."}
+            continue
+        design, verdict = judged[families.index(family)]
+        line["design"] = system.describe(design)
+        if isinstance(verdict, UnstableError):
+            line["reason"] = str(verdict)
+        else:
+            line["cost"], line["gain"] = verdict.cost, paired_gain(system.cost, ours.totals, verdict.totals)
+            line["targets_missed"] = sum(target.status == "missed" for target in verdict.targets)
+        lines[family] = line
+    return lines
 
 
 def as_result(context: Context, design: Floats, judgement: Judgement, customers: int) -> Result:

@@ -5,7 +5,7 @@ from typing import Protocol
 
 import numpy as np
 
-from ordinalq.engine.core.space import Sampled, allowed_sample
+from ordinalq.engine.core.space import Sampled, Space, allowed_sample
 from ordinalq.engine.core.stage import Context, Stage, in_order
 from ordinalq.engine.core.system import System
 from ordinalq.engine.stages.screening.genetic import Predict, Screened, evolve
@@ -24,8 +24,12 @@ class Predicting(Protocol):
 
 
 def screen(context: Context, surrogate: Predicting, count: int) -> Stage:
+    return screen_in(context, context.system.space, surrogate, count)
+
+
+def screen_in(context: Context, space: Space, surrogate: Predicting, count: int, *sure: Floats) -> Stage:
     """The GA's best, and in case the surrogate misled it, designs around them and the best yet simulated."""
-    space, rng = context.system.space, context.streams("screening").generator()
+    rng = context.streams("screening").generator()
     predict = surrogate.predictor(context.system, space)
     simulated = surrogate.table["design"][ranked(surrogate.table["objective"])]
     starts = stacked([simulated, allowed_sample(space, rng, count)])
@@ -33,7 +37,9 @@ def screen(context: Context, surrogate: Predicting, count: int) -> Stage:
     around = space.mutate(rng, found.designs[rng.integers(len(found.designs), size=2 * count)], 0.25)
     around = around[space.allows(around)]
     promising = around[ranked(predict(around))][::2]
-    designs = distinct(stacked([found.designs, simulated[: count // 8], promising, around, starts]))[:count]
+    designs = distinct(stacked([*sure, found.designs, simulated[: count // 8], promising, around, starts]))[
+        :count
+    ]
     return as_candidates(found, designs, predict(designs))
 
 

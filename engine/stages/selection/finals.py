@@ -10,7 +10,7 @@ from functools import partial
 
 import numpy as np
 
-from ordinalq.engine.core.abilities import objective_of, within_bounds
+from ordinalq.engine.core.abilities import leading_their_family, objective_of, within_bounds
 from ordinalq.engine.core.result_parts import Guarantee
 from ordinalq.engine.core.stage import Context, Finalists, Stage, in_order
 from ordinalq.engine.sampling.estimates import jackknife_error, leave_one_out, t_quantile
@@ -23,8 +23,13 @@ _FIRST_REPLICATIONS, _LOOKS = 16, 4
 _WORST = 1e100
 
 
-def choose(context: Context, previous: Stage, *favourites: Stage, budget: int, tolerance: float) -> Finalists:
-    """Plain rules within the scenario's bounds are finalists too. Of those that tie, the simplest wins."""
+def choose(
+    context: Context, previous: Stage, *favourites: Stage, budget: int, tolerance: float, frugal: bool = False
+) -> Finalists:
+    """Plain rules within the scenario's bounds are finalists too. Of those that tie, the simplest wins.
+
+    If `frugal`, a design ties when it is surely within the tolerance of the best, or seems within half of it.
+    """
     system = context.system
     plain = stacked(system.baselines.values())
     sure = [each.kept()[0] for each in favourites]
@@ -48,12 +53,14 @@ def choose(context: Context, previous: Stage, *favourites: Stage, budget: int, t
         # How much more than the best finalist each may cost, as a share of the lowest estimate.
         excess = (gaps + margins)[:, contends].max(axis=1) / (means.min() or 1)
         ties = (means <= (1 + TIE) * means.min()) & (excess <= max(tolerance, excess[means.argmin()]))
+        if frugal:
+            ties |= (excess <= tolerance) | (means <= (1 + tolerance / 2) * means.min())
         pick = np.lexsort((means, complexity[alive], ~ties))[0]
         winner, bound = alive[pick], float(max(excess[pick], 0))
-        alive = alive[contends | ties]
+        alive = alive[contends | ties | (frugal & (gaps - margins <= tolerance * means.min()).all(axis=1))]
         # A simpler design that might yet tie is worth another look.
         is_simplest = complexity[alive].min() == complexity[winner]
-        settled = bound <= tolerance and (bound <= tolerance / 2 or is_simplest)
+        settled = bound <= tolerance and (is_simplest or (bound <= tolerance / 2 and not frugal))
         affordable = ledger.spent + ledger.price(designs[alive], 2 * replications) <= budget
         if settled or look == _LOOKS or not affordable:
             break
@@ -69,7 +76,8 @@ def choose(context: Context, previous: Stage, *favourites: Stage, budget: int, t
         "finalists": len(designs),
     }
     table = in_order(order, 1, design=designs, objective=objective, customers=runs * length)
-    return Finalists(table, ledger.spent, guarantee=guarantee)
+    champions = np.flatnonzero(leading_their_family(system, table["design"], 1))[1:].tolist()
+    return Finalists(table, ledger.spent, guarantee=guarantee, champions=champions)
 
 
 def pairwise_margins(

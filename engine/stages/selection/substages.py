@@ -4,13 +4,14 @@ from itertools import pairwise
 
 import numpy as np
 
-from ordinalq.engine.core.abilities import objective_of, simulate_apart
+from ordinalq.engine.core.abilities import leading_their_family, objective_of, simulate_apart
 from ordinalq.engine.core.stage import Context, Finalists, Stage, in_order
-from ordinalq.engine.core.system import Memo, Runs
+from ordinalq.engine.core.system import Memo, Runs, System
 from ordinalq.engine.support.arrays import Flags, Floats, Integers, ranked
 
 _FIRST_REPLICATIONS, _MOST_REPLICATIONS = 4, 256
 _TWIN = 0.005
+_FEWEST_OF_A_FAMILY = 4
 
 
 class Allocation(Stage):
@@ -57,7 +58,7 @@ def halve(context: Context, previous: Stage, number: int, length: int, keep: int
     repeats = twins(objective, system.space.complexity(designs), _TWIN / len(designs))
     order = np.lexsort((objective, repeats))
     table = in_order(order, keep, design=designs, objective=objective, customers=customers, totals=totals)
-    return Stage(table, len(designs) * length)
+    return Stage(_with_every_family(system, table), len(designs) * length)
 
 
 def allocate(context: Context, previous: Stage, length: int, replications: int, keep: int) -> Allocation:
@@ -94,7 +95,15 @@ def allocate(context: Context, previous: Stage, length: int, replications: int, 
     objective = np.exp(np.minimum(np.mean(anchor_runs) + sums[:, 0] / wanted, 700))
     order, customers = ranked(objective), wanted * length
     table = in_order(order, keep, design=designs, objective=objective, customers=customers, sums=sums)
+    table = _with_every_family(system, table)
     return Allocation(table, spent * length, anchor=list(map(str, anchor)), anchor_runs=anchor_runs)
+
+
+def _with_every_family(system: System, table: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
+    """A family that is behind may yet gain most from the local search."""
+    kept = table["kept"]
+    floor = min(max(kept.sum() // 6, _FEWEST_OF_A_FAMILY), kept.sum())
+    return table | {"kept": kept | leading_their_family(system, table["design"], floor)}
 
 
 def ocba_shares(means: Floats, variances: Floats) -> Floats:

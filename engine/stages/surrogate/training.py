@@ -7,7 +7,7 @@ from typing import Any, cast
 import numpy as np
 
 from ordinalq.engine.core.abilities import Approximated, grid_of, measure_of, objective_parts_of
-from ordinalq.engine.core.space import Sampled, allowed_sample
+from ordinalq.engine.core.space import Sampled, Space, allowed_sample
 from ordinalq.engine.core.stage import Context, Stage, StoredStage
 from ordinalq.engine.core.system import System
 from ordinalq.engine.stages.ledger import Ledger
@@ -15,6 +15,7 @@ from ordinalq.engine.stages.screening.genetic import evolve
 from ordinalq.engine.stages.surrogate import learned
 from ordinalq.engine.stages.surrogate.learned import LearnedObjective, accuracy, regret
 from ordinalq.engine.support.arrays import Floats, among, distinct, ranked, stacked
+from ordinalq.engine.support.errors import UnstableError
 from ordinalq.engine.support.formats import Json
 
 _HELD_OUT = 0.1
@@ -48,10 +49,13 @@ def train_as_published(context: Context, designs: int, length: int) -> Surrogate
 
 
 def train_near_the_best(context: Context, designs: int, length: int) -> Surrogate:
+    return train_in(context, context.system.space, designs, length)
+
+
+def train_in(context: Context, space: Space, designs: int, length: int, *starts: Floats) -> Surrogate:
     """On a broad sample first; then again, with more designs where the first fit looks for the best."""
     system, streams = context.system, context.streams("surrogate")
     rng, ledger = streams.generator(), Ledger(system, streams, length, context.workers)
-    space = system.space
 
     def fit(sample: Floats, epochs: int) -> tuple[LearnedObjective, list[float]]:
         parts = objective_parts_of(system, ledger.totals(sample, 1)[:, 0])
@@ -59,13 +63,13 @@ def train_near_the_best(context: Context, designs: int, length: int) -> Surrogat
         regrets = regret(parts.sum(axis=1))
         return learned.fit_to_rank_the_best(space.features(sample), parts, regrets, rng, epochs, units)
 
-    broad = allowed_sample(space, rng, int(_BROAD_SHARE * designs))
+    broad = distinct(stacked([*starts, allowed_sample(space, rng, int(_BROAD_SHARE * designs))]))
     broad, objective, _ = _measured(ledger, broad, rng)
     rough, _ = fit(broad, 80)
     hopes = evolve(space, lambda rows: rough(space.features(rows)), rng, broad, 128, 10).designs
     centres = stacked([hopes, broad[ranked(objective)[:64]]])
     near = space.mutate(rng, centres[rng.integers(len(centres), size=2 * designs)], 0.3)
-    near = distinct(near[space.allows(near) & ~among(near, broad)])[: designs - len(broad)]
+    near = distinct(near[space.allows(near) & ~among(near, broad)])[: max(designs - len(broad), 0)]
 
     sample, objective, held_out = _measured(ledger, stacked([broad, near]), rng)
     surrogate, losses = fit(sample[~held_out], 160)
@@ -97,6 +101,8 @@ def _measured(ledger: Ledger, designs: Floats, rng: np.random.Generator) -> tupl
     """The designs that the simulator finished, their objective, and which to hold out."""
     objective = ledger.objective(designs, 1)
     finished = np.isfinite(objective)
+    if not finished.any():
+        raise UnstableError("every design that was tried is unstable. Lower the load, or widen the bounds.")
     held_out = rng.permutation(finished.sum()) < int(_HELD_OUT * finished.sum())
     return designs[finished], objective[finished], held_out
 

@@ -1,0 +1,1 @@
+"""The search among limits, wheels and priority rules."""
