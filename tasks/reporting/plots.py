@@ -115,7 +115,9 @@ def waits(result: Result) -> Figure:
     figure, _ = canvas(title, 1.7 + 0.34 * len(names) if few else 4.2, len(measures), sharey=few)
     for axes, measure in zip(figure.axes, measures, strict=True):
         _draw_waits(axes, series, measure, few)
-        bounds = {each.station: each.bound for each in result.targets if each.measure == measure}
+        reach = 3 * (axes.get_xlim() if few else axes.get_ylim())[1]  # a far target would flatten the rest
+        own = [each for each in result.targets if each.measure == measure and each.bound < reach]
+        bounds = {each.station: each.bound for each in own}
         places, marks = np.flatnonzero([name in bounds for name in names]), list(bounds.values())
         if bounds:
             points = (marks, places, "|") if few else (places + 1, marks, "_")

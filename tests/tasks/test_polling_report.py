@@ -112,7 +112,7 @@ def test_the_table_of_rules_says_what_the_complexity_buys():
     assert tables(details)[0][1:] == [
         ["limits", "2 limits", "none", "", ""],
         ["wheel", "4 visits, 1 limit", "4.0 ± 1.0", "50 ± 10%", "2 missed"],
-        ["priority", "2 thresholds, home", "2.0 ± 1.0", "(advised)", "none missed"],
+        ["priority", "2 thresholds, home", "2.0 ± 1.0", "(advised)", "0 missed"],
     ]
     assert "No cost for limits: it is unstable." in details
     assert not tables(result.with_findings(rules={"priority": rules["priority"]}).details())

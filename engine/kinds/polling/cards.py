@@ -51,6 +51,7 @@ def _ladder(design: Priority) -> LadderCard:
         "1. Serve a queue until it is empty"
         + (", or until a higher one calls. After a changeover, serve at least one." if calls else "."),
         "2. When it is empty, go to the highest queue where enough wait to start.",
-        f"3. If there is none, {'go home and wait there' if design.home else 'wait where you are'}.",
+        f"3. If there is none, {'go home and wait there' if design.home else 'wait where you are'}. "
+        "Serve at once whoever comes to that queue.",
     ]
     return LadderCard("The ladder of priorities: the most urgent on top", design.names, rungs, notes)

@@ -26,7 +26,7 @@ class PollingResult(Result):
         for rule, best in rules.items():
             cost, gain, missed = best["cost"], best["gain"], best["targets_missed"]
             saved = "(advised)" if best["design"] == to_json(self.design) else percent(gain) if gain else ""
-            targets = f"{missed} missed" if missed else "none missed" if cost else ""
+            targets = f"{missed} missed" if cost else ""
             words = _in_few_words(best["design"], self.design.names) if best["design"] else ""
             rows.append([rule, words, str(cost or "none"), saved, targets])
             reasons += [f"No cost for {rule}: {best['reason']}"] if best["reason"] else []
