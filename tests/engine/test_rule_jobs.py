@@ -194,3 +194,6 @@ def test_that_space_keeps_to_the_bounds_and_serves_every_queue_of_a_large_plant(
     assert system.grid.allows(designs).all()
     assert math.isfinite(system.grid.bits)
     assert "priority" not in system.grid.in_words()
+    # Where every move takes as long, a wheel that skips nothing is stable with high enough limits.
+    busy = ordinalq.load(polling([0.03] * 30, switchover={"mean": 0.5}) | {"rules": ["wheel"]}).system.grid
+    assert busy.allows(busy.sample(np.random.default_rng(0), 200)).all()

@@ -1,13 +1,14 @@
 """The errors of the surrogate and of each substage, and whether they are normal."""
 
-from typing import Any
+from dataclasses import field, replace
+from typing import Any, cast
 
 import numpy as np
 from scipy.special import log_ndtr
 
-from ordinalq.engine.core.abilities import objective_of, simulate_apart, space_of
+from ordinalq.engine.core.abilities import Grouped, objective_of, simulate_apart, space_of
 from ordinalq.engine.core.stage import Context, Stage
-from ordinalq.engine.core.system import Runs
+from ordinalq.engine.core.system import Runs, System
 from ordinalq.engine.stages.surrogate.training import Surrogate
 from ordinalq.engine.support.arrays import Floats, first_of_each
 from ordinalq.engine.support.formats import Json
@@ -19,9 +20,26 @@ class Errors(Stage):
     steps: list[Json]  # the `errors` of the JSON
 
 
+class RunSurrogate(Surrogate):
+    """As a run stored it. A search of several families of designs has one for each."""
+
+    by_family: Json = field(default_factory=dict)
+
+    def predictions(self, system: System, method: str, designs: Floats) -> Floats:
+        """NaN for a design that no family's search could have tried."""
+        if not self.by_family:
+            return self.predictor(system, space_of(system, method))(designs)
+        predicted = np.full(len(designs), np.nan)
+        for family, learned in self.by_family.items():
+            space = cast(Grouped, system).families[family]
+            if (own := space.allows(designs)).any():
+                predicted[own] = replace(self, surrogate=learned).predictor(system, space)(designs[own])
+        return predicted
+
+
 def anderson_darling(errors: Floats) -> dict[str, Any]:
     """The test of normality at 5%, with mean and variance estimated. `normal` is None if it cannot run."""
-    count, mean = len(errors), float(errors.mean())
+    count, mean = len(errors), float(errors.mean()) if len(errors) else 0.0
     sd = float(errors.std(ddof=1)) if count > 1 else 0.0
     test = {"count": count, "mean": mean, "sd": sd, "statistic": None, "critical": None, "normal": None}
     if count < 8 or sd == 0:
@@ -33,7 +51,7 @@ def anderson_darling(errors: Floats) -> dict[str, Any]:
 
 
 def measure_errors(
-    context: Context, sample: Stage, *surrogates: Surrogate, lengths: dict[str, int], method: str
+    context: Context, sample: Stage, *surrogates: RunSurrogate, lengths: dict[str, int], method: str
 ) -> Errors:
     """Each step's estimate less the long run's, for designs of the uniform sample."""
     system, published = context.system, method == "paper"
@@ -42,7 +60,7 @@ def measure_errors(
     designs, exact = sample.table["design"][rows], sample.table["objective"][rows]
     errors = {}
     for surrogate in surrogates:  # a method has one or none
-        errors["surrogate"] = surrogate.predictor(system, space_of(system, method))(designs) - exact
+        errors["surrogate"] = surrogate.predictions(system, method, designs) - exact
     for name, length in lengths.items():
         streams, some = context.streams(f"analysis/{name}"), designs[: max(int(_BUDGET_A_STEP / length), 20)]
         if published:

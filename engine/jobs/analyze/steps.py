@@ -9,7 +9,6 @@ from ordinalq.engine.core.options import Seed
 from ordinalq.engine.core.stage import StoredStage
 from ordinalq.engine.core.steps import Steps, step
 from ordinalq.engine.jobs.analyze import curves, noise, rank_model, sample
-from ordinalq.engine.stages.surrogate.training import Surrogate
 from ordinalq.engine.support.formats import Json
 from ordinalq.engine.support.schema import Table, Whole
 
@@ -28,7 +27,7 @@ def analyze(stages: Mapping[str, StoredStage], method: str, sizes: Sizes) -> Ste
     selections = {name: stages[name].table for name in selecting if "customers" in stages[name].table}
     lengths = {name: int(table["customers"].max()) for name, table in selections.items()}
     kept = {name: int(table["kept"].sum()) for name, table in selections.items()}
-    surrogate = [Surrogate.restored(stages["surrogate"])] if "surrogate" in stages else []
+    surrogate = [noise.RunSurrogate.restored(stages["surrogate"])] if "surrogate" in stages else []
     if surrogate:
         kept["surrogate"] = len(stages["screening"].kept())
 

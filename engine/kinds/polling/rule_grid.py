@@ -56,28 +56,27 @@ class RuleGrid(Grid):
         return theory.worth_trying(self._model, designs)
 
     def in_words(self) -> str:
-        spaces = "; ".join(family.words for family in self._families)
-        return f"{'Drawn equally often' if len(self._families) > 1 else 'Drawn'} were {spaces}."
+        shares = ["Each rule was drawn equally often."] if len(self._families) > 1 else []
+        return " ".join(shares + [family.words for family in self._families])
 
 
 class _Limits:
     def __init__(self, model: Model, least: Floats, most: Floats) -> None:
         self._layout, self._least, self._most = model.layout, least.astype(np.int64), most.astype(np.int64)
         self.bits = float(np.log2(self._most - self._least + 1.0).sum())
-        self.words = f"limits {_up_to(self._most)}"
-
-    def numbers(self, rng: np.random.Generator, count: int) -> Floats:
-        return rng.integers(self._least, self._most + 1, (count, len(self._least))).astype(float)
+        self.words = f"The limits go {_up_to(self._most)}."
 
     def sample(self, rng: np.random.Generator, count: int) -> Floats:
-        return self._layout.rows(self.numbers(rng, count))
+        limits = rng.integers(self._least, self._most + 1, (count, len(self._least)))
+        return self._layout.rows(limits.astype(float))
 
 
 class _Wheels:
     """Every order that leaves out no queue, up to a length. Each of its rotations counts as an order."""
 
     def __init__(self, model: Model, least: Floats, most: Floats) -> None:
-        self._layout, self._limits, queues = model.layout, _Limits(model, least, most), model.queues
+        self._model, self._layout, queues = model, model.layout, model.queues
+        self._least, self._most = least, most
         # At [r, m], the logarithm of the ways to fill r places so that m given queues all appear.
         missing = np.arange(queues + 1.0)
         self._ways = np.full((_VISITS_A_QUEUE * queues + 1, queues + 1), -np.inf)
@@ -88,10 +87,22 @@ class _Wheels:
             self._ways[places] = np.logaddexp(self._new + np.append(-np.inf, fewer[:-1]), again + fewer)
         orders = float(np.logaddexp.reduce(self._ways[:, queues]))
         self._share_of_length = np.exp(self._ways[:, queues] - orders)
-        self.bits = orders / math.log(2) + self._limits.bits
-        self.words = f"wheels of {queues} to {_VISITS_A_QUEUE * queues} visits, with {self._limits.words}"
+        self.bits = orders / math.log(2) + float(np.log2(most - least + 1).sum())
+        self.words = f"A wheel has {queues} to {len(self._ways) - 1} visits, and limits {_up_to(most)}."
 
     def sample(self, rng: np.random.Generator, count: int) -> Floats:
+        """Limits that surely starve an order are passed over, or a large plant would have no stable draw."""
+        model, orders = self._model, self._orders(rng, count)
+        least = np.tile(self._least, (count, 1))
+        if not model.skips and count:
+            cycles = model.moves.of_a_round(orders)[0] / max(1 - theory.unbounded_load(model), 1e-9)
+            visits = self._layout.visits(self._layout.wheel_rows(orders, least))
+            needed = np.floor(cycles[:, None] * model.rates / visits) + 1
+            least = np.clip(np.where(np.isinf(model.buffers), needed, 1), least, self._most)
+        limits = rng.integers(least.astype(np.int64), self._most.astype(np.int64) + 1)
+        return self._layout.wheel_rows(orders, limits.astype(float))
+
+    def _orders(self, rng: np.random.Generator, count: int) -> Integers:
         queues, longest = self._layout.queues, len(self._ways) - 1
         lengths = rng.choice(longest + 1, count, p=self._share_of_length)
         debuts, seen = _shuffled(rng, count, queues), np.zeros(count, np.int64)
@@ -105,7 +116,7 @@ class _Wheels:
             again = rng.integers(np.maximum(seen[rows], 1))
             orders[rows, place] = debuts[rows, np.where(is_new, seen[rows], again)]
             seen[rows] += is_new
-        return self._layout.wheel_rows(orders, self._limits.numbers(rng, count))
+        return orders
 
 
 class _Priorities:
@@ -117,7 +128,7 @@ class _Priorities:
         self._most = np.minimum(ceiling, model.buffers).astype(np.int64)
         pairs = self._most * (self._most + 3.0) / 2
         self.bits = math.lgamma(model.queues + 2) / math.log(2) + float(np.log2(pairs).sum())
-        self.words = f"priority rules of any order and home, with thresholds {_up_to(self._most)}"
+        self.words = f"A priority rule has any order and home, and thresholds {_up_to(self._most)}."
 
     def sample(self, rng: np.random.Generator, count: int) -> Floats:
         queues = self._layout.queues
@@ -134,6 +145,6 @@ def _shuffled(rng: np.random.Generator, count: int, queues: int) -> Integers:
     return rng.random((count, queues)).argsort(axis=1)
 
 
-def _up_to(most: Integers) -> str:
-    low, high = most.min(), most.max()
-    return f"up to {high:,}" if low == high else f"up to between {low:,} and {high:,}, by queue"
+def _up_to(most: Floats | Integers) -> str:
+    low, high = int(most.min()), int(most.max())
+    return f"up to {high:,}" + ("" if low == high else f" (at some queues less, down to {low:,})")
