@@ -32,6 +32,8 @@ def test_a_trained_surrogate_is_stored_whole_and_reused_only_where_it_fits(store
     model = mlflow.pyfunc.load_model(str(folder / "model"))
     predicted = model.predict({"designs": [[4, 1], [2, 2]], "rates": [0.7, 0.25]})
     assert predicted == pytest.approx([exact_cost(drifted, [4, 1]), exact_cost(drifted, [2, 2])], rel=0.08)
+    with pytest.raises(ordinalq.InputError, match="not trained for"):
+        model.predict({"designs": ["wheel:queue 2,queue 1"]})
 
     assert source(drifted, **QUICK) == f"registered model {trained['model']}, version 1"
     assert source(drifted, retrain=True, **QUICK) == "trained in this run"

@@ -190,6 +190,10 @@ def features(system: QueueingSystem, method: str, designs: Floats) -> Floats:
 
 
 def predict(trained: Mapping[str, Any], scenario: QueueingScenario, designs: Floats) -> Floats:
+    space = abilities.space_of(scenario.system, trained["method"])
+    width = space.sample(np.random.default_rng(0), 0).shape[1]
+    if designs[:, width:].any():  # the features would pass over the rest, such as a wheel's order
+        raise InputError("designs: the surrogate was not trained for this kind of rule. Use evaluate.")
     objective = learned.LearnedObjective.from_json(trained["surrogate"])
     return objective(features(scenario.system, trained["method"], designs))
 
