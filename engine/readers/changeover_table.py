@@ -17,7 +17,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from ordinalq.engine.readers.delimited import SEPARATORS
-from ordinalq.engine.readers.headers import HEADER_WITHIN_LINES, fold
+from ordinalq.engine.readers.headers import HEADER_WITHIN_LINES, bare, fold
 from ordinalq.engine.readers.numbers import to_numbers
 from ordinalq.engine.readers.tables import without_grouping_points
 from ordinalq.engine.readers.text import opened, text_blocks
@@ -68,7 +68,7 @@ class _Queues:
     def __init__(self, names: Sequence[str]) -> None:
         self.names = names
         self._spellings: list[tuple[Callable[[str], str], dict[str, list[str]]]] = []
-        for spell in str.strip, fold, _bare:
+        for spell in str.strip, fold, bare:
             known: dict[str, list[str]] = {}
             for name in names:
                 known.setdefault(spell(name), []).append(name)
@@ -439,14 +439,6 @@ def _axes(text: str) -> list[str]:
 
 def _words(cell: str) -> str:
     return " ".join(re.findall(r"[^\W_]+", fold(cell)))
-
-
-def _bare(name: str) -> str:
-    """Without any spacing. A spreadsheet turns the name 007 into 7, and 101 into 101.0."""
-    name = fold(name).replace(" ", "")
-    if number := re.fullmatch(r"(\d+)(?:[.,](\d\d?|\d{4,}))?", name):
-        return f"{number[1].lstrip('0')}.{(number[2] or '').rstrip('0')}"
-    return name
 
 
 def _is_banner(cell: str) -> bool:

@@ -1,5 +1,6 @@
 """Finding the header of a table, and its columns."""
 
+import re
 import unicodedata
 from collections.abc import Sequence
 from pathlib import Path
@@ -7,6 +8,7 @@ from pathlib import Path
 from ordinalq.engine.support.errors import InputError, suggest
 
 HEADER_WITHIN_LINES = 50
+REMARKS = ("note", "notes", "comment", "comments", "remark", "remarks", "description")
 
 
 def fold(name: str) -> str:
@@ -14,11 +16,20 @@ def fold(name: str) -> str:
     return " ".join(unicodedata.normalize("NFKC", name).casefold().split())
 
 
+def bare(name: str) -> str:
+    """Without any spacing. A spreadsheet turns the name 007 into 7, and 101 into 101.0."""
+    name = fold(name).replace(" ", "")
+    if number := re.fullmatch(r"(\d+)(?:[.,](\d\d?|\d{4,}))?", name):
+        return f"{number[1].lstrip('0')}.{(number[2] or '').rstrip('0')}"
+    return name
+
+
 def position_of(name: str, names: Sequence[str], place: str) -> int:
     """Where a queue's name stands, however it is cased or spaced."""
     if name in names:
         return names.index(name)
     matches = [at for at, known in enumerate(names) if fold(known) == fold(name)]
+    matches = matches or [at for at, known in enumerate(names) if bare(known) == bare(name)]
     if len(matches) > 1:
         first, second = (names[at] for at in matches[:2])
         raise InputError(f"{place}: {name!r} could be {first!r} or {second!r}. Spell it as one of them.")

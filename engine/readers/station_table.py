@@ -6,14 +6,13 @@ from collections.abc import Collection
 from pathlib import Path
 from typing import Any
 
-from ordinalq.engine.readers.headers import fold
+from ordinalq.engine.readers.headers import REMARKS, fold
 from ordinalq.engine.readers.numbers import to_numbers
 from ordinalq.engine.readers.tables import read_columns, without_grouping_points
 from ordinalq.engine.sampling.distributions import Time
 from ordinalq.engine.support.errors import InputError, suggest
 
 _TEXT_KEYS = {"name", "dist", "file", "column", "next", "fixed", "from", "to"}
-_REMARKS = {"note", "notes", "comment", "comments", "remark", "remarks", "description"}
 _UNLIMITED = {"inf", "none", "unlimited", "unbounded", "∞"}
 
 
@@ -36,7 +35,7 @@ def read_stations(
     seen: dict[str, str] = {}
     for title in cells.columns:
         spelling = re.sub(r"[ .-]+", "_", fold(title))
-        if spelling in _REMARKS:
+        if spelling in REMARKS:
             continue
         if spelling not in known:
             raise InputError(f"{path}: unknown column {title!r}. {suggest(spelling, known)}")

@@ -35,8 +35,10 @@ def read_columns(
     encoding: str | None = None,
     sheet: str | None = None,
     most_rows: int = MAX_ROWS,
+    labels: Sequence[str] = (),
 ) -> Columns:
-    """The named columns; with `others`, all."""
+    """The named columns; with `others`, all. A last row of totals is dropped, unless it is among `labels`."""
+    totals = _TOTALS - {fold(label).rstrip(":") for label in labels}
     with opened(path, MAX_TABLE_BYTES) as file:
         mark = file.read(4)
         if mark.startswith((b"\x1f\x8b", b"\xd0\xcf\x11\xe0")):
@@ -50,7 +52,7 @@ def read_columns(
             source = (
                 Sheet(file, path, names, sheet) if is_workbook else Delimited(file, path, names, encoding)
             )
-            found = Columns(_read_text(source, path, names, others, most_rows), source.open_end)
+            found = Columns(_read_text(source, path, names, others, most_rows, totals), source.open_end)
     if found.cells.empty:
         raise InputError(f"{path}: the table has no rows.")
     return found
@@ -103,7 +105,12 @@ def _read_parquet(
 
 
 def _read_text(
-    source: Delimited | Sheet, path: Path, names: Sequence[str], others: bool, most_rows: int
+    source: Delimited | Sheet,
+    path: Path,
+    names: Sequence[str],
+    others: bool,
+    most_rows: int,
+    totals: set[str],
 ) -> pd.DataFrame:
     places = positions(source.header, names, path, others)
     if not places:
@@ -129,7 +136,7 @@ def _read_text(
     if not blocks:
         return pd.DataFrame()
     table = pa.concat_tables(blocks).to_pandas().set_axis(np.concatenate(numbers))
-    return table.iloc[:-1] if count > 1 and fold(last_label).rstrip(":") in _TOTALS else table
+    return table.iloc[:-1] if count > 1 and fold(last_label).rstrip(":") in totals else table
 
 
 def to_durations(cells: pd.Series, path: Path) -> pd.Series:

@@ -1,7 +1,8 @@
 """A scenario's table of changeovers: from what users write to a time for every pair of queues."""
 
-from collections.abc import Mapping, Sequence
-from functools import cache
+from collections.abc import Callable, Mapping, Sequence
+from copy import copy
+from functools import cache, cached_property
 from pathlib import Path
 from typing import Any
 
@@ -12,9 +13,26 @@ from ordinalq.engine.sampling.distributions import Distribution, Time, constant
 from ordinalq.engine.support.errors import InputError
 from ordinalq.engine.support.schema import NonNegative, Table, check
 
+_TOP_KEYS = ("skip_empty", "changeover_spread", "changeover_cost", "rules", "current", "time_unit", "queues")
+_NO_MOVE = ("", "-", "x", None)  # as a matrix has on its diagonal
+
 
 class _Plain(Table):
     mean: NonNegative
+
+
+class _Sample(Distribution):
+    """An empirical time whose values, which may be a million, serve every mean in the table."""
+
+    def at(self, mean: float) -> "_Sample":
+        assert self.shape  # so that the copies share it
+        scaled = copy(self)
+        scaled.mean = scaled._scale = mean
+        return scaled
+
+    @cached_property
+    def shape(self) -> tuple[Any, ...]:
+        return super().shape
 
 
 def resolved(written: Any, names: Sequence[str], folder: Path) -> Changeovers:
@@ -35,6 +53,7 @@ def resolved(written: Any, names: Sequence[str], folder: Path) -> Changeovers:
         times = {
             end: _time(time, folder, f"changeovers, {start} to {end}")
             for end, time in _by_name(row, names, f"changeovers, from {start}").items()
+            if end != start or time not in _NO_MOVE
         }
         stay = times.pop(start, 0)
         if stay.distribution().mean if isinstance(stay, Time) else stay:
@@ -51,6 +70,8 @@ def _by_name(written: Any, names: Sequence[str], place: str) -> dict[str, Any]:
         )
     found: dict[int, Any] = {}
     for name, value in written.items():
+        if name in _TOP_KEYS and name not in names:
+            raise InputError(f"{place}: {name} belongs at the top of the file. Move it above [changeovers].")
         if (queue := position_of(str(name), names, place)) in found:
             raise InputError(f"{place}: {names[queue]!r} stands twice. Remove one.")
         found[queue] = value
@@ -59,24 +80,41 @@ def _by_name(written: Any, names: Sequence[str], place: str) -> dict[str, Any]:
 
 def _time(written: Any, folder: Path, place: str) -> float | Time:
     if not isinstance(written, Mapping | Time):
-        return check(_Plain, {"mean": written}, place).mean
+        try:
+            return check(_Plain, {"mean": written}).mean
+        except InputError as error:
+            raise InputError(f"{place}{str(error).removeprefix('mean')}") from None
     time = check(Time, with_samples({place: written}, [place], folder)[place], place)
     if time.rate == 0:
         raise InputError(f"{place}: a rate of zero never ends. For no time at all, write 0.")
     return time
 
 
+def _spread_around(spread: Spread | None) -> Callable[[float], Distribution]:
+    if spread is None:
+        return constant
+    keys = spread.model_dump(exclude_none=True)
+
+    @cache
+    def around(mean: float) -> Distribution:
+        # Only an sd can suit one mean and not another.
+        place = "changeover_spread" + (f", around the mean {mean:g}" if spread.sd else "")
+        return check(Time, keys | {"mean": mean}, place).distribution() if mean else constant(0)
+
+    # Checked even if the table has no plain mean. A mean of 0 leaves open whether an sd is too wide.
+    trial = {"mean": 0, "sd": 0} if spread.sd else {"mean": 1}
+    unit = check(Time, keys | trial, "changeover_spread").distribution()
+    if unit.family != "empirical":
+        return around
+    sample = _Sample(unit.family, 1, unit.scv, spread.values)
+    return lambda mean: sample.at(mean) if mean else constant(0)
+
+
 def as_distributions(
     table: Changeovers, spread: Spread | None, queues: Sequence[Queue]
 ) -> list[list[Distribution]]:
     """By from and to. The diagonal has the switchover, which only a lone queue makes."""
-    keys = spread.model_dump(exclude_none=True) if spread else {"dist": "deterministic"}
-
-    @cache
-    def around(mean: float) -> Distribution:
-        return check(Time, keys | {"mean": mean}, "changeover_spread").distribution() if mean else constant(0)
-
-    rows, missing = [], []
+    around, rows, missing = _spread_around(spread), [], []
     for queue in queues:
         stated, usual = table.get(queue.name, {}), queue.switchover and queue.switchover.distribution()
         times = [stated.get(other.name) for other in queues]

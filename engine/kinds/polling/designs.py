@@ -11,6 +11,14 @@ _WORDS = {
     "first-come": "first come first served over all queues",
     "longest-first": "emptying each queue and then going to the longest",
 }
+_STAYING = {
+    "gated": "At each, serve only those who were there when you came.",
+    "time-limited": "Stay at each for its time limit, even if it empties, and finish the service in hand.",
+}
+_CHOOSING = {
+    "first-come": "Always serve whoever has waited longest, at whichever queue.",
+    "longest-first": "Stay at a queue until it is empty, and then go to the one where most wait.",
+}
 # Past these, the sentences point to the table.
 _SPELLED_QUEUES, _SPELLED_VISITS = 12, 40
 
@@ -23,19 +31,8 @@ class PollingDesign(Design):
         object.__setattr__(self, "skips", skips)
         return self.named(names)
 
-    def _visit_instructions(self, order: str, limits: Sequence[int | None]) -> list[str]:
-        sentences = [order + (", and pass over any that is empty." if self.skips else ".")]
-        limited = {name: limit for name, limit in zip(self.names, limits, strict=True) if limit}
-        if not limited:
-            return [*sentences, "Stay at each until it is empty."]
-        if len(limited) == len(limits) and len(set(limits)) == 1:
-            return [*sentences, f"Leave each after {limits[0]}, or when it is empty."]
-        if len(limited) > _SPELLED_QUEUES:
-            return [*sentences, "Leave each at its limit in the table, or when it is empty."]
-        leaving = [f"{listed(names)} after {limit}" for limit, names in _grouped(limited).items()]
-        free = [name for name in self.names if name not in limited]
-        rest = f"Stay at {free[0] if len(free) == 1 else 'every other queue'} until it is empty."
-        return [*sentences, f"Leave {_clauses(leaving)}.", *([rest] if free else [])]
+    def _going_round(self, order: str) -> str:
+        return f"{order}, and pass over any that is empty." if self.skips else f"{order}, empty or not."
 
 
 @dataclass(frozen=True)
@@ -62,13 +59,12 @@ class Limits(PollingDesign):
         return f"{'a limit' if len(limited) == 1 else 'limits'} on {which}"
 
     def instructions(self) -> list[str]:
-        if self.discipline == "gated":
-            return [
-                "Visit the queues in the listed order, and serve only those who were there when you came."
-            ]
-        if self.discipline != "k-limited":
-            return []
-        return self._visit_instructions("Visit the queues in the listed order", self.limits)
+        if self.discipline in _CHOOSING:
+            return [_CHOOSING[self.discipline]]
+        order = self._going_round("Visit the queues in the listed order")
+        if self.discipline in _STAYING:
+            return [order, _STAYING[self.discipline]]
+        return [order, *_leaving(dict(zip(self.names, self.limits, strict=True)))]
 
     def by_station(self) -> dict[str, list[str]]:
         otherwise = "none" if self.discipline == "k-limited" else self.discipline
@@ -85,7 +81,7 @@ class Wheel(PollingDesign):
 
     def __str__(self) -> str:
         limits = f"/limits:{_numbers(self.limits)}" if any(self.limits) else ""
-        return f"wheel:{_names(self.order)}{limits}"
+        return f"wheel:{names_as_text(self.order)}{limits}"
 
     def in_words(self) -> str:
         return f"a wheel of {len(self.order)} visit{'s' * (len(self.order) > 1)}"
@@ -93,8 +89,11 @@ class Wheel(PollingDesign):
     def instructions(self) -> list[str]:
         order = "Visit the queues again and again in the order that --export writes"
         if len(self.order) <= _SPELLED_VISITS:
-            order = f"Visit {', '.join(self.order)}, again and again"
-        return self._visit_instructions(order, self.limits)
+            order = f"Visit {_in_turn(self.order)}, again and again"
+        limits = {
+            name: limit for name, limit in zip(self.names, self.limits, strict=True) if name in self.order
+        }
+        return [self._going_round(order), *_leaving(limits)]
 
     def by_station(self) -> dict[str, list[str]]:
         visits = [str(self.order.count(name)) for name in self.names]
@@ -117,10 +116,10 @@ class Priority(PollingDesign):
     home: str | None
 
     def __str__(self) -> str:
-        parts = [f"priority:{_names(self.order)}"]
+        parts = [f"priority:{names_as_text(self.order)}"]
         parts += [f"call_at:{_numbers(self.call_at)}"] if any(self.call_at) else []
         parts += [f"start_at:{_numbers(self.start_at)}"] if max(self.start_at) > 1 else []
-        return "/".join(parts + ([f"home:{_names([self.home])}"] if self.home else []))
+        return "/".join(parts + ([f"home:{names_as_text([self.home])}"] if self.home else []))
 
     def in_words(self) -> str:
         return "a priority rule"
@@ -131,16 +130,25 @@ class Priority(PollingDesign):
         # The least urgent queue has nobody to call the server from.
         calling = {name: at for name in self.order[:-1] if (at := calls[name])}
         batched = {name: starts[name] for name in self.order if starts[name] > 1}
-        ladder = ", ".join(self.order) if len(self.order) <= _SPELLED_VISITS else "as ranked in the table"
-        sentences = [
+        ladder = _in_turn(self.order) if len(self.order) <= _SPELLED_VISITS else "as ranked in the table"
+        breaking = ["Never leave a queue before it is empty."]
+        if calling:
+            callers = _thresholds(calling, "for", "", "call_at")
+            if len(calling) > 2 and set(calling.values()) == {1} and len(calling) == len(self.order) - 1:
+                callers = "whenever one waits at a more urgent queue"
+            breaking = [
+                f"Break off less urgent work {callers}.",
+                "First finish the service in hand, and after a changeover serve at least one.",
+            ]
+        resting = f"go to {self.home} and wait there" if self.home else "wait where you are"
+        return [
             f"From the most urgent down, the queues are {ladder}.",
-            "When a queue is empty, go to the most urgent one where someone waits"
-            + ("." if not batched else f", but start {_thresholds(batched, 'on', 'only ', 'start_at')}."),
-            f"Break off less urgent work {_thresholds(calling, 'for', '', 'call_at')}."
-            if calling
-            else "Never leave a queue before it is empty.",
+            "When your queue is empty, go to the most urgent one where someone waits"
+            + ("." if not batched else f", but go {_thresholds(batched, 'to', 'only ', 'start_at')}."),
+            *breaking,
+            f"With nothing to start, {resting}"
+            + (", and serve whoever comes to that queue." if batched else "."),
         ]
-        return [*sentences, f"With nothing to start, wait {f'at {self.home}' if self.home else 'in place'}."]
 
     def by_station(self) -> dict[str, list[str]]:
         return {
@@ -162,12 +170,33 @@ def _numbers(numbers: Iterable[int | None]) -> str:
     return ",".join("inf" if number is None else str(number) for number in numbers)
 
 
-def _names(names: Iterable[str]) -> str:
+def names_as_text(names: Iterable[str]) -> str:
     """The signs that part a design's text are escaped as in a URL."""
     signs = str.maketrans({"%": "%25", ",": "%2C", "/": "%2F"})
     return ",".join(
         name.translate(signs).replace(" ", "%20" if name != name.strip() else " ") for name in names
     )
+
+
+def _in_turn(names: Sequence[str]) -> str:
+    return ("; " if any("," in name for name in names) else ", ").join(names)
+
+
+def _leaving(limits: Mapping[str, int | None]) -> list[str]:
+    limited = {name: limit for name, limit in limits.items() if limit}
+    if not limited:
+        return ["Stay at each until it is empty."]
+    if len(set(limits.values())) == 1:
+        return [f"Leave each after serving {max(limited.values())}, or sooner if it is empty."]
+    if len(limited) > _SPELLED_QUEUES:
+        return ["Leave each at its limit in the table, or sooner if it is empty."]
+    parts = [
+        f"{listed(names)} after {'' if at else 'serving '}{limit}"
+        for at, (limit, names) in enumerate(_grouped(limited).items())
+    ]
+    free = [name for name in limits if name not in limited]
+    rest = f"Stay at {free[0] if len(free) == 1 else 'every other queue'} until it is empty."
+    return [f"Leave {_clauses(parts)}, or sooner if empty.", *([rest] if free else [])]
 
 
 def _grouped(numbers: Mapping[str, int]) -> dict[int, list[str]]:
@@ -183,12 +212,12 @@ def _clauses(parts: Sequence[str]) -> str:
 
 def _thresholds(numbers: Mapping[str, int], preposition: str, only: str, key: str) -> str:
     """Such as "for express whenever one waits, and for chilled when 2 wait"."""
-    if len(numbers) > _SPELLED_QUEUES and len(set(numbers.values())) > 2:
+    if len(numbers) > _SPELLED_QUEUES:
         return f"{preposition} a queue {only}when as many wait as its {key} in the table"
     return _clauses(
         [
             f"{preposition} {listed(names, 'or')} "
-            + ("whenever one waits" if number == 1 else f"{only}when {number} wait")
+            + ("whenever one waits" if number == 1 else f"{only}when {number} or more wait")
             for number, names in _grouped(numbers).items()
         ]
     )

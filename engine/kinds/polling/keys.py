@@ -1,7 +1,7 @@
 """The keys of a polling scenario's queues and of its server."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Annotated, Any, Literal, Self, get_args
 
@@ -17,6 +17,8 @@ MAX_RULED_QUEUES = 100  # with a table of changeovers, or a search for wheels or
 MAX_VISITS = 10_000
 MAX_BUFFER = 1_000_000
 MAX_LIMIT = 1_000_000_000
+# What people write in a design for no limit, or for a queue that never calls.
+NO_NUMBER = ("inf", "none", "null", "never", "unlimited", "no limit", "∞", "-", "\u2013", "\u2014")
 _TIME_KEYS = ("arrival", "service", "switchover", "time_limit")
 
 
@@ -59,6 +61,17 @@ class Spread(Table):
     scv: NonNegative | None = None
     shape: Positive | None = None
     values: tuple[NonNegative, ...] | None = None
+    file: str | None = None  # with `column`, it becomes `values` when the scenario is loaded
+    column: str | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _has_no_mean(cls, data: Any) -> Any:
+        if isinstance(data, Mapping) and ("mean" in data or "rate" in data):
+            raise ValueError("the means come from changeovers. Give only dist and its spread here.")
+        if not isinstance(data, Mapping | Spread) or (isinstance(data, Mapping) and "dist" not in data):
+            raise ValueError('write a family and its spread, such as { dist = "gamma", scv = 0.1 }.')
+        return data
 
 
 @dataclass(frozen=True)

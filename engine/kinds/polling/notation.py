@@ -2,7 +2,8 @@
 
 import json
 import math
-from collections.abc import Iterable, Mapping, Sequence
+import re
+from collections.abc import Iterable, Mapping, Sequence, Set
 from dataclasses import dataclass, field
 from numbers import Real
 from pathlib import Path
@@ -12,13 +13,13 @@ from urllib.parse import unquote
 import numpy as np
 
 from ordinalq.engine.core.result_parts import to_json
-from ordinalq.engine.kinds.polling.designs import Limits, PollingDesign, Priority, Wheel
+from ordinalq.engine.kinds.polling.designs import Limits, PollingDesign, Priority, Wheel, names_as_text
 from ordinalq.engine.kinds.polling.kernel import GATED, LIMITED, TIME_LIMITED
-from ordinalq.engine.kinds.polling.keys import MAX_LIMIT, MAX_VISITS
+from ordinalq.engine.kinds.polling.keys import MAX_LIMIT, MAX_VISITS, NO_NUMBER
 from ordinalq.engine.kinds.polling.layout import RULES, Layout
 from ordinalq.engine.kinds.polling.rule_kernel import FIRST_COME, LONGEST_FIRST, PRIORITY, WHEEL
 from ordinalq.engine.readers.design_file import names_a_file, read_json
-from ordinalq.engine.readers.headers import position_of
+from ordinalq.engine.readers.headers import REMARKS, position_of
 from ordinalq.engine.support.arrays import Floats, Integers, stacked
 from ordinalq.engine.support.errors import InputError, suggest
 
@@ -28,9 +29,9 @@ _KEYS = {
     "wheel": ("order", "limits"),
     "priority": ("order", "call_at", "start_at", "home"),
 }
-_ANY_RULE = ("rule", "names", "format_version")
+_ANY_RULE = ("rule", "names", "format_version", *REMARKS)
 _NEED_SKIPPING = (RULES[PRIORITY], RULES[FIRST_COME], RULES[LONGEST_FIRST])
-_NO_NUMBER = ("none", "null", "never")
+_SPELLED_OUT = re.compile(r"\s*(\{|(limits|wheel|priority)\s*:)", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -59,22 +60,31 @@ class Notation:
 
     def parse(self, design: Any) -> Floats:
         """From a baseline's name, a list of limits, a design's text, dict or file, or a result's design."""
+        if not is_a_file(design):
+            return self._from_written(design)
+        written = self._read(Path(design))
+        try:
+            return self._from_written(written)
+        except InputError as error:
+            raise InputError(f"{design}{str(error).removeprefix('design')}") from None
+
+    def _from_written(self, design: Any) -> Floats:
         if isinstance(design, PollingDesign):
             design = to_json(design)
-        elif isinstance(design, str) and (spelled := _spelled_out(design.strip())) is not None:
-            design = spelled
-        elif names_a_file(design):
-            design = self._read(Path(design))
+        elif isinstance(design, str) and _SPELLED_OUT.match(design):
+            design = _spelled_out(design.strip())
         if isinstance(design, Mapping):
             return self._from_keys(design)
         if isinstance(design, str):
             name = design.strip().lower().replace("_", "-")
-            if name[:1].isalpha() and "," not in name and name not in ("inf", *_NO_NUMBER):
+            if name[:1].isalpha() and "," not in name and name not in NO_NUMBER:
                 return self._baseline(name, design)
             design = name.strip("[]()").split(",")
         if not isinstance(design, Iterable):
-            count = len(self.names)
-            raise InputError(f"design: give a baseline's name, or a list of {count} limits such as 8,4,inf.")
+            raise InputError(
+                f"design: give a baseline's name, a list of {len(self.names)} limits such as 8,4,inf, or a "
+                f"rule such as wheel:{names_as_text(self.names[:3])}."
+            )
         return self._layout.rows(self._numbers(design, "limits"))
 
     def parse_many(self, designs: Iterable[Any]) -> Floats:
@@ -98,7 +108,8 @@ class Notation:
             raise InputError("design: the scenario gives no current limits. Add current = [...] at its top.")
         self._check_skipping(name)
         if name == "wheel":
-            raise InputError(f"design: give the wheel's order too, such as wheel:{','.join(self.names[:3])}.")
+            order = names_as_text(self.names[:3])
+            raise InputError(f"design: give the wheel's order too, such as wheel:{order}.")
         raise InputError(
             f"design: {written[:60]!r} is neither limits nor a baseline. {suggest(name, self.baselines)}"
         )
@@ -111,22 +122,23 @@ class Notation:
             )
 
     def _from_keys(self, keys: Mapping[str, Any]) -> Floats:
-        rule = keys.get("rule", "limits" if "order" not in keys else None)
+        rule = keys.get("rule", None if any(key in keys for key in _KEYS["priority"]) else "limits")
         if not isinstance(rule, str):
             raise InputError('design: say which rule it is, with rule = "limits", "wheel" or "priority".')
         rule = rule.strip().lower().replace("_", "-")
         if rule == "wheel" and "limits" not in keys:  # a published file's name for them
             keys = {"limits" if key == "visit_limits" else key: value for key, value in keys.items()}
         if rule not in _KEYS:
-            if rule not in RULES.values():
+            if rule not in (*RULES.values(), *self.baselines):
                 raise InputError(f"design: the rule {rule[:40]!r} is not known. {suggest(rule, _KEYS)}")
             return self._baseline(rule, rule)
         # Plain limits have always been taken from among other keys.
         for key in keys if "rule" in keys or "limits" not in keys else ():
             if key not in (*_KEYS[rule], *_ANY_RULE):
                 raise InputError(f"design: {rule} has no key {key!r}. {suggest(str(key), _KEYS[rule])}")
-        if keys.get("discipline", "k-limited") != "k-limited":
-            return self.parse(str(keys["discipline"]))
+        discipline = str(keys.get("discipline") or "k-limited").strip().lower().replace("_", "-")
+        if discipline != "k-limited":
+            return self._baseline(discipline, discipline)
         if keys.get(_KEYS[rule][0]) is None:
             raise InputError(f"design: the key {_KEYS[rule][0]!r} is missing. Add it.")
         self._check_skipping(rule)
@@ -134,7 +146,7 @@ class Notation:
 
         def numbers(key: str, otherwise: float) -> Floats:
             given = keys.get(key)
-            return np.full(layout.queues, otherwise) if given is None else self._numbers(given, key)[places]
+            return np.full(layout.queues, otherwise) if given is None else self._numbers(given, key, places)
 
         if rule == "limits":
             return layout.rows(numbers("limits", math.inf))
@@ -154,7 +166,7 @@ class Notation:
         return np.arange(len(self.names))
 
     def _order(self, order: Any) -> Integers:
-        if isinstance(order, str | Mapping) or not isinstance(order, Iterable):
+        if isinstance(order, str | Mapping | Set) or not isinstance(order, Iterable):
             raise InputError(f"design: order should be a list of names, such as {list(self.names[:3])}.")
         if not 0 < len(order := list(order)) <= MAX_VISITS:
             raise InputError(f"design: order has {len(order):,} names. It can have from 1 to {MAX_VISITS:,}.")
@@ -171,51 +183,70 @@ class Notation:
             )
         if (wrong := call_at < start_at).any():
             raise InputError(f"design: call_at of {names[wrong.argmax()]!r} is below its start_at. Raise it.")
-        nowhere = home is None or (home not in names and str(home).lower() in ("", *_NO_NUMBER))
+        nowhere = home is None or (home not in names and str(home).lower() in ("", *NO_NUMBER))
         place = -1 if nowhere else position_of(str(home), names, "design, home")
         return self._layout.priority_rows(order, call_at, start_at, np.array(place))
 
-    def _numbers(self, given: Any, key: str) -> Floats:
+    def _numbers(self, given: Any, key: str, places: Integers | None = None) -> Floats:
         if isinstance(given, str):
             given = given.strip("[]()").split(",")
-        if isinstance(given, Mapping) or not isinstance(given, Iterable):
+        if isinstance(given, Mapping | Set | bytes) or not isinstance(given, Iterable):
             raise InputError(f"design: {key} should be a list, with an entry for each queue in their order.")
-        numbers = np.array([_whole(each, "a limit" if key == "limits" else f"a {key}") for each in given])
-        if len(numbers) != len(self.names):
+        given = list(given)
+        if places is None and given and all(isinstance(each, str) for each in given):
+            known = {name.lower() for name in self.names if name[0].isalpha()} - set(NO_NUMBER)
+            if given[0].strip().lower() in known:
+                raise InputError("design: these are names, not limits. Put wheel: or priority: before them.")
+        if len(given) != len(self.names):
             what = key if key == "limits" else f"entries of {key}"
             raise InputError(
-                f"design: {len(numbers)} {what} for {len(self.names)} queues. Give one each"
+                f"design: {len(given)} {what} for {len(self.names)} queues. Give one each"
                 + ("." if key == "start_at" else ", or inf for none.")
             )
-        return numbers
+        given = given if places is None else [given[place] for place in places]
+        return np.array([_whole(each, key, name) for each, name in zip(given, self.names, strict=True)])
 
 
-def _spelled_out(text: str) -> dict[str, Any] | None:
-    """The keys of JSON, or of text such as `wheel:a,b,a/limits:4,inf`. None for any other text."""
+def is_a_file(design: Any) -> bool:
+    """A design's text may end in the name of a queue, and that in .csv."""
+    return names_a_file(design) and not (isinstance(design, str) and _SPELLED_OUT.match(design))
+
+
+def _spelled_out(text: str) -> dict[str, Any]:
+    """The keys of JSON, or of text such as `wheel:a,b,a/limits:4,inf`."""
     if text.startswith("{"):
         try:
             return dict(json.loads(text))
         except (ValueError, RecursionError) as error:
             raise InputError(f"design: this is not valid JSON: {error}.") from None
-    if not text.lower().startswith(("wheel:", "priority:")):
-        return None
-    (rule, _, order), *others = (part.partition(":") for part in text.split("/"))
-    keys: dict[str, Any] = {"rule": rule, "order": [unquote(name.strip()) for name in order.split(",")]}
-    for key, _, value in others:
+    (rule, _, first), *others = (part.partition(":") for part in text.rstrip("/").split("/"))
+    keys: dict[str, Any] = {"rule": rule, "order": [unquote(name.strip()) for name in first.split(",")]}
+    if rule.strip().lower() == "limits":
+        keys = {"rule": rule, "limits": first}
+    for key, colon, value in others:
+        if not colon:
+            raise InputError(
+                f"design: after a slash, write a key, a colon and its value, not {key[:40]!r}. In a queue's "
+                "name, write a slash as %2F and a comma as %2C."
+            )
         if (key := key.strip().lower().replace("-", "_")) in keys:
             raise InputError(f"design: {key} stands twice. Remove one.")
         keys[key] = unquote(value.strip())
     return keys
 
 
-def _whole(written: Any, noun: str) -> float:
-    if written is None or (isinstance(written, str) and written.strip().lower() in _NO_NUMBER):
+def _whole(written: Any, key: str, name: str) -> float:
+    if written is None and key == "start_at":
+        return 1
+    if written is None or (isinstance(written, str) and written.strip().lower() in NO_NUMBER):
         return math.inf
     try:
         number = float(written) if isinstance(written, str | Real) and not isinstance(written, bool) else 0.0
     except (ValueError, OverflowError):
         number = 0.0
     if not (number >= 1 and (number.is_integer() or math.isinf(number))):
-        none = "" if noun == "a start_at" else ", or inf for none"
-        raise InputError(f"design: {str(written)[:40]!r} is not {noun}. Use a whole number from 1{none}.")
+        noun, none = key.removesuffix("s"), "" if key == "start_at" else ", or inf for none"
+        raise InputError(
+            f"design: {str(written)[:40]!r} is not a {noun}. For {name!r}, use a whole number from 1{none}."
+        )
     return number

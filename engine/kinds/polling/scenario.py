@@ -14,7 +14,7 @@ from pydantic import (
 )
 
 from ordinalq.engine.core.options import MethodName
-from ordinalq.engine.core.result_parts import to_json
+from ordinalq.engine.core.result_parts import Design, to_json
 from ordinalq.engine.core.results import Result
 from ordinalq.engine.core.scenario import CommonKeys, QueueingScenario
 from ordinalq.engine.core.stations import check_names, with_samples
@@ -31,16 +31,17 @@ from ordinalq.engine.kinds.polling.keys import (
     Spread,
 )
 from ordinalq.engine.kinds.polling.result import PollingResult
-from ordinalq.engine.readers.design_file import names_a_file
 from ordinalq.engine.readers.log_keys import Log
 from ordinalq.engine.stages.method import Method
 from ordinalq.engine.support.errors import InputError
 from ordinalq.engine.support.formats import digest_of
 from ordinalq.engine.support.schema import NonNegative, Table, check
 
+_Design = Mapping | str | Path | Design  # any but a list of limits
+
 
 def _limits_or_design(written: Any, as_limits: Callable[[Any], Any]) -> Any:
-    return written if isinstance(written, Mapping | str) else as_limits(written)
+    return written if isinstance(written, _Design) else as_limits(written)
 
 
 _Limits = tuple[Limit, ...] | None
@@ -199,16 +200,18 @@ def resolve(data: Mapping[str, Any], folder: Path) -> PollingScenario:
         filled["changeovers"] = changeovers.resolved(
             written.changeovers, [each.name for each in queues], folder
         )
-    if isinstance(current, Mapping | str):
+    if isinstance(current, _Design):
         current = _as_stored(current, check(PollingScenario, filled).system, folder)
     return check(PollingScenario, filled | {"current": current})
 
 
 def _as_stored(current: Any, system: QueueingSystem, folder: Path) -> Any:
+    from ordinalq.engine.kinds.polling.notation import is_a_file  # Numba is slow to import
+
+    if isinstance(current, str) and current.strip().lower() == "current":
+        raise InputError("current: give today's design, such as a list of limits or a baseline's name.")
     try:
-        design = to_json(
-            system.describe(system.parse(folder / current if names_a_file(current) else current))
-        )
+        design = to_json(system.describe(system.parse(folder / current if is_a_file(current) else current)))
     except InputError as error:
         raise InputError(f"current: {str(error).removeprefix('design: ').removeprefix('design, ')}") from None
     return design["limits"] if design.get("discipline") == "k-limited" else design

@@ -11,7 +11,11 @@ def simulate(
     design: Annotated[
         str | None,
         Option(
-            metavar="D", help="A baseline's name, limits such as 8,4,inf, or shares. A network has its own."
+            metavar="D",
+            help="A baseline's name, or a file that --export or --json wrote. Or, for polling, limits such "
+            "as 8,4,inf, a wheel such as wheel:a,b,a,c/limits:8,4,inf, or priorities such as "
+            "priority:b,a,c/call_at:3,1,never/start_at:2,1,1/home:b, with numbers in the order of the "
+            "scenario's queues. For routing, shares. A network has its own.",
         ),
     ] = None,
     replay: Annotated[bool, Option("--replay", help="On the arrivals of the scenario's log.")] = False,
