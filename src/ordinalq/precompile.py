@@ -15,6 +15,7 @@ _CASES: list[dict[str, Any]] = [
     {"kind": "routing", "arrival": {"rate": 1}, "servers": _UNEQUAL},
     {"kind": "polling", "queues": [{**_STATION, "switchover": {"mean": 1}, "buffer": 9}] * 2},
     {"kind": "polling", "queues": [_STATION] * 2},  # with no switchover, two kernels get other types
+    {"kind": "polling", "skip_empty": True, "queues": [{**_STATION, "switchover": _LOGNORMAL}] * 2},
     {"kind": "network", "stations": [{**_STATION, "capacity": 2}]},
     {"kind": "tour", "edges": _EDGES, "deadline": 4, "trials": 2},
     {"kind": "service-rate", "arrival": {"rate": 0.3}, "servers": [_SERVER], "customers": 2},
@@ -25,6 +26,8 @@ _CASES: list[dict[str, Any]] = [
 def _solve(case: dict[str, Any]) -> None:
     if "trials" in case or "customers" in case:
         ordinalq.learn(case, method="paper")  # it needs all that the default does, and more
+    elif "skip_empty" in case:
+        ordinalq.simulate(case, "priority", customers=10_000)  # all rules share one signature
     else:
         ordinalq.optimize(case, budget=100_000, customers=10_000)
 

@@ -17,7 +17,8 @@ from ordinalq.engine.support.arrays import Floats, Integers
 ARRIVALS, SERVICES, SWITCHOVERS, DWELLS, MOVES = range(5)
 MAX_TAPE_SLOTS = 2**18
 _SPARSE_VISITS_PER_CUSTOMER = 3
-_LEAST_MOVE_SLOTS, _MOST_MOVE_SLOTS = 2**8, 2**16
+_LEAST_MOVE_SLOTS, _MOST_MOVE_SLOTS, _ALL_MOVE_SLOTS = 2**8, 2**16, 2**22
+_CLOCK_STEP = 2.0**-48  # of an epoch: a few times the clock's rounding
 
 
 class Customers:
@@ -67,13 +68,17 @@ class Customers:
         queues = np.repeat(np.arange(model.queues + 1, dtype=np.uint16), [*(stops - firsts), 1])
         order = np.argsort(times, kind="stable")  # which merges the sorted runs
         rng = self._streams.generator(self._replication, MOVES, self._epochs)
-        wanted = len(times) / max(len(moves.laws) - 1, 1)
+        # A short tape of a time with a long tail may hold next to nothing.
+        for_tails = min(_LEAST_MOVE_SLOTS * moves.scv.max(), _ALL_MOVE_SLOTS / len(moves.laws))
+        wanted = max(len(times) / max(len(moves.laws) - 1, 1), for_tails)
         slots = int(np.clip(2 ** math.ceil(math.log2(wanted)), _LEAST_MOVE_SLOTS, _MOST_MOVE_SLOTS))
         tapes = np.array([law.draw(rng, slots) / law.mean for law in moves.laws])
         normals = np.empty(0) if model.skips else rng.standard_normal(slots)
         # Enough for a long changeover to be under way as often as it should be.
         last_rounds = float(math.ceil(2 + 4 * moves.scv.max()) if moves.scv.any() else 0)
-        shared = arrival, self.draws.work, moves.all_means, moves.shapes, tapes, normals
+        # A server that never rests would circle for ever on moves too short to advance the clock.
+        means = np.where(moves.all_means > 0, np.maximum(moves.all_means, _CLOCK_STEP * self._epoch), 0)
+        shared = arrival, self.draws.work, means, moves.shapes, tapes, normals
         return rule_kernel.Draws(times[order], queues[order], *shared, model.skips, last_rounds)
 
     def next_epoch(self, keep_from: Integers) -> None:

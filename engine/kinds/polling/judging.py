@@ -7,6 +7,7 @@ from functools import partial
 from itertools import zip_longest
 
 import numpy as np
+from scipy.special import gammaincinv
 
 from ordinalq.engine.core.abilities import REPLICATIONS, Judgement, LongRun
 from ordinalq.engine.core.result_parts import Station, Target
@@ -22,21 +23,24 @@ from ordinalq.engine.sampling import cautions
 from ordinalq.engine.sampling.estimates import Estimate, pooled_intervals
 from ordinalq.engine.sampling.streams import Streams
 from ordinalq.engine.stages.long_run.judging import Judged
-from ordinalq.engine.support.arrays import Floats
+from ordinalq.engine.support.arrays import Flags, Floats, Integers
 from ordinalq.engine.support.errors import InputError, UnstableError
 from ordinalq.engine.support.parallel import map_in_threads
 
 _HISTOGRAMS = 1000  # of queues in one run, to bound the memory
+_FEW_WAITS = 59  # of fewer, all fall below their 95th percentile more than once in twenty
 
 
-def unsettled(model: Model, names: Sequence[str], neglected: Neglected | None = None) -> UnstableError:
-    fault = "a queue was still growing or starved of service"
-    if neglected:
-        fault = (
-            f"{names[neglected.queue]!r} was {'starved of service' if neglected.starved else 'still growing'}"
+def unsettled(model: Model, names: Sequence[str], neglected: Neglected) -> UnstableError:
+    name = names[neglected.queue]
+    if neglected.fault == "gathering":
+        return UnstableError(
+            f"the design cannot be measured: {name!r} is starved of service while its batch fills, which "
+            "takes millions of arrivals at the other queues. Lower its start_at."
         )
+    fault = "starved of service" if neglected.fault == "starved" else "still growing"
     return UnstableError(
-        f"the design is unstable, or too nearly so to measure: at a load of {model.load:.4g}, "
+        f"the design is unstable, or too nearly so to measure: at a load of {model.load:.4g}, {name!r} was "
         f"{fault} in a pilot run of up to {MAX_PILOT:,} customers. Serve it more often or for longer, change "
         "over less, lower the load or use smaller buffers."
     )
@@ -50,7 +54,7 @@ class Judge:
     ) -> None:
         self._model, self._costs, self._names = model, costs, names
         self._customers, self._workers = customers, workers
-        self._probes = Probes(model, customers, probed)
+        self._probes, self._may_probe = Probes(model, customers, probed), probed
 
     def __call__(self, designs: Floats, run: LongRun) -> list[Judged]:
         # A target for a percentile needs every design's histogram.
@@ -58,10 +62,13 @@ class Judge:
         at_once = max(_HISTOGRAMS // self._model.queues, 1) if targeted else len(designs)
         for first in range(0, len(designs), at_once):
             group = designs[first : first + at_once]
-            runs, histograms = self._run(group, run, len(group) if targeted else int(run.leading))
-            for totals, histogram in zip_longest(runs, histograms):
+            runs = self._run(group, run, len(group) if targeted else int(run.leading))
+            for totals, histogram, neglected in zip_longest(*runs):
                 if np.isnan(totals).any():
-                    judged.append(unsettled(self._model, self._names))
+                    # A probe stands just ahead of its queue.
+                    queue = np.searchsorted(self._probes.measured + self._probes.probed, neglected.max())
+                    fault = Neglected.left_behind(self._model, int(queue))
+                    judged.append(unsettled(self._model, self._names, fault))
                     continue
                 if run.leading and not judged:
                     self._refuse_unseen_queues(totals)
@@ -78,28 +85,37 @@ class Judge:
         """Only services and switchovers differ between the replications."""
         replicate = partial(replay.replicate, self._model, logged, span, stretches, streams)
         runs = map_in_threads(replicate, range(REPLICATIONS), self._workers)
-        by_design, histograms = (np.stack(each, axis=1) for each in zip(*runs, strict=True))
+        by_design, histograms, left_behind = (np.stack(each, axis=1) for each in zip(*runs, strict=True))
         self._refuse_unseen_queues(by_design[0])
         return [
-            UnstableError("a queue grows too long to replay. Raise the limits, or use finite buffers.")
+            UnstableError(
+                f"{self._names[queues.max()]!r} is never served, or grows too long to replay. Serve it more "
+                "often or for longer, or give it a finite buffer."
+            )
             if np.isnan(totals).any()
             else self._estimate(totals, histogram, 0)
-            for totals, histogram in zip_longest(by_design, histograms)
+            for totals, histogram, queues in zip_longest(by_design, histograms, left_behind)
         ]
 
-    def _run(self, designs: Floats, run: LongRun, detailed: int) -> tuple[Floats, np.ndarray]:
-        """By design and replication: totals, and the histograms of the first `detailed` designs."""
+    def _run(self, designs: Floats, run: LongRun, detailed: int) -> list[np.ndarray]:
+        """By design and replication: totals, the first `detailed` histograms, and the neglected queue."""
         probes, streams, warm_up = self._probes, run.streams, run.warm_up
-        start, end = warm_up * probes.stretch, (warm_up + self._customers / REPLICATIONS) * probes.stretch
+        # From an empty start, large batches fill in step: every replication would see the same phase.
+        is_cyclic = self._model.is_cyclic(designs).all()
+        delays = (
+            np.zeros(REPLICATIONS) if is_cyclic else streams.child("phase").generator().random(REPLICATIONS)
+        )
 
-        def replicate(number: int) -> tuple[Floats, np.ndarray]:
+        def replicate(number: int) -> tuple[Floats, np.ndarray, Integers]:
+            begin = warm_up * (1 + float(delays[number]))
+            start, end = begin * probes.stretch, (begin + self._customers / REPLICATIONS) * probes.stretch
             one = Replication(probes.model, probes.widen(designs), streams, number, end, detailed)
             before, counted = one.run_to(start), one.histogram
             totals = one.run_to(end) - before
-            return totals[:, probes.measured], (one.histogram - counted)[:, probes.measured]
+            return totals[:, probes.measured], (one.histogram - counted)[:, probes.measured], one.neglected
 
-        totals, histograms = zip(*map_in_threads(replicate, range(REPLICATIONS), self._workers), strict=True)
-        return np.stack(totals, axis=1), np.stack(histograms, axis=1)
+        runs = map_in_threads(replicate, range(REPLICATIONS), self._workers)
+        return [np.stack(each, axis=1) for each in zip(*runs, strict=True)]
 
     def _estimate(self, totals: Floats, histograms: np.ndarray | None, warm_up: int) -> Judgement:
         model, overlap, sums = self._model, self._probes.overlap, totals.sum(axis=0)
@@ -111,12 +127,20 @@ class Judge:
         unseen_loss = np.where(self._probes.probed, overlap, by_three)
         unseen_loss *= may_lose & (sums[:, LOST] == 0)
 
+        # A replay has no warm-up, and its customers are all there are.
+        seen = sums[:, ADMITTED]
+        few = (seen > 0) & (seen < _FEW_WAITS) & (warm_up > 0)
+        if not self._may_probe:
+            missed_wait += _beyond_few_waits(wait, seen, few)
         costs, stations, targets = self._costs, [], []
         all_bounds = {"wait": costs.max_wait, "wait_p95": costs.max_wait_p95, "loss": costs.max_loss}
         for queue, name in enumerate(self._names):
             estimates = {"wait": _raised(wait[queue], missed_wait[queue])}
             if histograms is not None:
-                estimates["wait_p95"] = wait_percentile(histograms[:, queue], self._probes.model.first_bin)
+                p95 = wait_percentile(histograms[:, queue], self._probes.model.first_bin)
+                if few[queue] and (not self._may_probe or math.isfinite(costs.max_wait_p95[queue])):
+                    p95 = replace(p95, high=max(p95.high, 20 * estimates["wait"].high))  # Markov's inequality
+                estimates["wait_p95"] = p95
             estimates["loss"] = _raised(loss[queue], unseen_loss[queue])
             stations.append(Station(name, estimates))
             for measure, bounds in all_bounds.items():
@@ -152,6 +176,13 @@ class Judge:
             *cautions.if_short(self._customers, warm_up),
             *cautions.if_long_services_are_few(counts, model.services, dilution),
         )
+
+
+def _beyond_few_waits(wait: Sequence[Estimate], seen: Floats, few: Flags) -> Floats:
+    """What each upper end lacks if waits are exponential. A small sample tends to miss the long ones."""
+    means, highs = np.array([(each.mean, each.high) for each in wait]).T
+    counts = np.maximum(seen, 1)
+    return np.where(few, np.maximum(means * counts / gammaincinv(counts, 0.025) - highs, 0), 0)
 
 
 def _raised(estimate: Estimate, amount: float) -> Estimate:

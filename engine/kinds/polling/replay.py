@@ -10,7 +10,7 @@ from ordinalq.engine.kinds.polling.model import Model
 from ordinalq.engine.kinds.polling.simulator import Replication
 from ordinalq.engine.sampling.distributions import Distribution
 from ordinalq.engine.sampling.streams import Streams
-from ordinalq.engine.support.arrays import Floats
+from ordinalq.engine.support.arrays import Floats, Integers
 
 _LONGEST_DRAIN = 1000  # times the log's span
 
@@ -35,8 +35,9 @@ def replicate(
     stretches: Sequence[tuple[float, Floats]],
     streams: Streams,
     number: int,
-) -> tuple[Floats, np.ndarray]:
-    """Totals by design, and the first design's histogram, or every design's if a percentile has a target.
+) -> tuple[Floats, np.ndarray, Integers]:
+    """Totals by design; the first design's histogram, or every design's if a percentile has a target; and by
+    design, the queue that it did not clear, or -1.
 
     `stretches` are times, from zero, with the designs that apply from then on.
     """
@@ -49,34 +50,30 @@ def replicate(
     rate = model.total_rate
     logged_lengths = [len(times) * rate / model.rates[queue] for queue, times in logged.items() if len(times)]
     length = max(span * rate, *logged_lengths)
-    (_, first), *later = _for_one_kernel_each(model, stretches)
+    (_, first), *later = stretches
+    # The cyclic kernel can switch only the limits.
+    codes = np.array([model.layout.discipline(designs) for _, designs in stretches])
+    by_rules = (codes != codes[0]).any(axis=0)
     histograms = 1 if model.late_after is None else len(first)
-    run = Replication(recorded, first, streams, number, length, histograms, steady=False)
+    run = Replication(recorded, first, streams, number, length, histograms, steady=False, by_rules=by_rules)
     for start, designs in later:
         run.run_to(start * rate)
         run.switch(designs)
     at_the_end = run.run_to(span * rate)
     run.release()
-    extra = 0.01
+    extra, omitted = 0.01, model.layout.visits(stretches[-1][1]) == 0
     totals = run.run_to(span * rate * (1 + extra))
     while (extra := 2 * extra) < _LONGEST_DRAIN:
         before, totals = totals, run.run_to(span * rate * (1 + extra))
         waiting = totals[..., AREA].sum(axis=1) > before[..., AREA].sum(axis=1) * (1 + 1e-12)
-        if not waiting.any():
+        stranded = omitted & (totals[..., AREA] > before[..., AREA])
+        if not (waiting & ~stranded.any(axis=1)).any():
             break
     totals[..., CHANGING:] = at_the_end[..., CHANGING:]  # the silence after the log is no part of its time
+    growth = np.where(stranded, np.inf, (totals - before)[..., AREA])
+    left_behind = np.where(waiting, growth.argmax(axis=1), run.neglected)
     totals[waiting] = np.nan
-    return totals, run.histogram
-
-
-def _for_one_kernel_each(
-    model: Model, stretches: Sequence[tuple[float, Floats]]
-) -> list[tuple[float, Floats]]:
-    """Limits that give way to a wheel at some time are run as a wheel throughout."""
-    cyclic = np.all([model.is_cyclic(designs) for _, designs in stretches], axis=0)
-    if cyclic.all():
-        return list(stretches)
-    return [(start, model.layout.as_wheels(rows, ~cyclic)) for start, rows in stretches]
+    return totals, run.histogram, left_behind
 
 
 def _drawn(gap: Distribution, span: float, rng: np.random.Generator) -> Floats:

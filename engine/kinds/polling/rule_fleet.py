@@ -5,7 +5,7 @@ import numpy as np
 from ordinalq.engine.kinds.polling import rule_kernel as kernel
 from ordinalq.engine.kinds.polling import theory
 from ordinalq.engine.kinds.polling.customers import Customers
-from ordinalq.engine.kinds.polling.kernel import BINS, MEASURES
+from ordinalq.engine.kinds.polling.kernel import BINS, MEASURES, TIME_LIMITED
 from ordinalq.engine.kinds.polling.model import Model
 from ordinalq.engine.kinds.polling.rule_kernel import NEVER
 from ordinalq.engine.support.arrays import Flags, Floats, Integers
@@ -42,6 +42,8 @@ class RuleFleet:
         orders, ranked = layout.orders(designs), layout.discipline(designs) == kernel.PRIORITY
         servers["rule"], servers["entries"] = layout.discipline(designs), (orders >= 0).sum(axis=1)
         servers["home"] = np.where(ranked, layout.home(designs), kernel.NOWHERE)
+        queues["listed"] = layout.visits(designs) > 0
+        servers["waiting"] = (queues["waiting"] * queues["listed"]).sum(axis=1)
         thresholds = np.minimum(layout.limits(designs), NEVER)
         queues["limit"] = np.where(ranked[:, None], NEVER, thresholds)
         queues["call_at"] = np.where(ranked[:, None], thresholds, NEVER)
@@ -52,6 +54,7 @@ class RuleFleet:
         if not self._model.skips:
             servers["round"], variance = self._model.moves.of_a_round(orders)
             servers["round_sd"] = np.sqrt(variance)
+        self._too_slow = theory.gathering(self._model, designs).max(axis=1) > theory.LONGEST_ABSENCE
         self.state = self.state._replace(orders=np.maximum(orders, 0))
 
     def switch(self, designs: Floats) -> None:
@@ -92,13 +95,18 @@ class RuleFleet:
         return heads
 
     def hopeless(self, elapsed: float) -> Flags:
-        """Where more work waits than chance and the longest cycle could pile up, were the design stable."""
-        model, queues = self._model, self.state.queues
+        """Where more work waits than chance and the longest cycle could pile up, were the design stable.
+
+        Also where a batch takes too long to fill.
+        """
+        model, servers, queues = self._model, self.state.servers, self.state.queues
         unbounded = np.isinf(model.buffers)
         work = queues["waiting"][:, unbounded] @ model.service_means[unbounded]
         batches = np.where(unbounded, queues["start_at"], model.buffers) @ model.service_means
-        cycle = (self.state.servers["entries"] * model.moves.means.max() + batches) / theory.spare_time(model)
-        return work > 4 * cycle + _DEVIATIONS * theory.wander(model) * np.sqrt(elapsed)
+        cycle = (servers["entries"] * model.moves.means.max() + batches) / theory.spare_time(model)
+        longest_dwells = sum(dwell.mean * (1 + 4 * dwell.scv) for dwell in model.dwells)
+        cycle += np.where(servers["rule"] == TIME_LIMITED, longest_dwells, 0)
+        return self._too_slow | (work > 4 * cycle + _DEVIATIONS * theory.wander(model) * np.sqrt(elapsed))
 
     def next_epoch(self, shifts: Integers, epoch: float) -> None:
         """Each queue's customers have moved by `shifts` in the shared arrays, and the clock starts again."""

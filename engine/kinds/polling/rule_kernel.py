@@ -47,7 +47,7 @@ SERVER = np.dtype(
         ("home", "i8"),
         ("served", "i8"),  # in this visit; NEVER once the visit has ended
         ("caller", "i8"),  # the rank of the most urgent queue that has called in this visit
-        ("waiting", "i8"),
+        ("waiting", "i8"),  # at the queues in its order. It would look for any others for ever
         ("cursor", "i8"),  # the next arrival
         ("slot", "i8"),  # its place on the tapes
         ("abandoned", "i8"),
@@ -61,6 +61,7 @@ QUEUE = np.dtype(
         ("ring", "i8"),  # where its ring begins
         ("mask", "i8"),  # the ring's length, a power of two, less one
         ("served", "i8"),
+        ("listed", "i8"),  # 1 if it stands in the order
         ("limit", "i8"),
         ("rank", "i8"),
         ("call_at", "i8"),
@@ -162,19 +163,27 @@ def _advance(draws: Draws, state: State, design: int, until: float) -> None:
     now, here, entry, served, caller = server.now, server.queue, server.entry, server.served, server.caller
     waiting, cursor, slot, activity = server.waiting, server.cursor, server.slot, server.activity
     awaited = 0  # an idle server decides at each arrival, even if the next comes at the same time
+    last_moment = np.nextafter(until, -np.inf)
     while True:
-        horizon = min(now, until)
-        while (times[np.uint64(cursor)] < horizon) | (cursor < awaited):
-            line = lines[np.uint64(queues[np.uint64(cursor)])]
+        # Ties go as in the cyclic kernel: a decision sees those who arrive at that very time, but a service
+        # that starts then makes room for them first.
+        horizon = -np.inf if cursor < awaited else min(now, last_moment)
+        while (times[np.uint64(cursor)] <= horizon) | (cursor < awaited):
+            queue = queues[np.uint64(cursor)]
+            line = lines[np.uint64(queue)]
+            if line.buffer and line.waiting == line.buffer:
+                if times[np.uint64(cursor)] == now and queue == here and cursor >= awaited:
+                    break
+                cursor += 1
+                line.tail += 1
+                line.lost += 1
+                continue
             cursor += 1
             line.tail += 1
             if line.buffer:
-                if line.waiting == line.buffer:
-                    line.lost += 1
-                    continue
                 ring[np.uint64(line.ring + ((line.served + line.waiting) & line.mask))] = line.tail - 1
             line.waiting += 1
-            waiting += 1
+            waiting += line.listed
             caller = min(caller, line.rank if line.waiting >= line.call_at else NEVER)
         if now >= until:
             break
@@ -197,7 +206,7 @@ def _advance(draws: Draws, state: State, design: int, until: float) -> None:
             line.served += 1
             line.waiting -= 1
             line.emptied += line.waiting == 0
-            served, waiting, activity = served + 1, waiting - 1, SERVING
+            served, waiting, activity = served + 1, waiting - line.listed, SERVING
             if detailed:
                 wait_bin = int(np.float64(wait).view(np.int64) >> BIN_SHIFT) - state.first_bin
                 histogram[design, here, min(max(wait_bin, 0), BINS - 1)] += 1

@@ -12,7 +12,7 @@ from ordinalq.engine.kinds.polling.fleet import CyclicFleet, start_room
 from ordinalq.engine.kinds.polling.model import Model
 from ordinalq.engine.kinds.polling.rule_fleet import RuleFleet
 from ordinalq.engine.sampling.streams import Streams
-from ordinalq.engine.support.arrays import Floats, Integers
+from ordinalq.engine.support.arrays import Flags, Floats, Integers
 from ordinalq.engine.support.parallel import fan_out, map_in_threads, stop_if_abandoned
 
 # Bounds the memory. A design is abandoned once its waiting customers have seen this many later arrivals.
@@ -26,7 +26,8 @@ _PARTS_A_WORKER = 8
 class Replication:
     """Designs that start empty and meet the same customers. Lengths are in expected arrivals.
 
-    With `steady` arrivals, a design is abandoned as soon as it is clearly unstable.
+    With `steady` arrivals, a design is abandoned as soon as it is clearly unstable. The rule kernel runs the
+    designs `by_rules` even if they are cyclic: it alone can switch to any other design.
     """
 
     def __init__(
@@ -40,6 +41,7 @@ class Replication:
         epoch_customers: int = _EPOCH_CUSTOMERS,
         memo: Memo | None = None,
         steady: bool = True,
+        by_rules: Flags | np.bool_ = np.False_,
     ) -> None:
         self._model, self._steady = model, steady
         epochs = math.ceil(length / max(epoch_customers, 512 * model.queues))
@@ -52,7 +54,7 @@ class Replication:
         # A run of one epoch leaves its customers unchanged, so they can serve again.
         if length <= self._epoch_customers and len(memo) * self._customers.bytes < _MEMO_BYTES:
             memo[key] = self._customers
-        buffers, cyclic = _buffers_in_reach(model, length), model.is_cyclic(designs)
+        buffers, cyclic = _buffers_in_reach(model, length), model.is_cyclic(designs) & ~by_rules
         self._fleets: list[tuple[Integers, CyclicFleet | RuleFleet]] = [
             (rows, fleet(model, self._customers, designs[rows], buffers, int((rows < histograms).sum())))
             for fleet, own in ((CyclicFleet, cyclic), (RuleFleet, ~cyclic))
@@ -123,7 +125,9 @@ class Replication:
             heads, abandoned = fleet.heads(), fleet.state.servers["abandoned"]
             behind = (ends - heads).sum(axis=1) > MAX_BACKLOG
             ending = (behind | (fleet.hopeless(self._elapsed) & self._steady)) & (abandoned == 0)
-            self.neglected[rows[ending]] = self._customers.draws.arrival[heads[ending]].argmin(axis=1)
+            # Not the queue with the oldest customer, who may only be waiting for a batch to fill.
+            passed = self._customers.first_after_epoch() - heads[ending]
+            self.neglected[rows[ending]] = (passed * self._model.service_means).argmax(axis=1)
             abandoned |= ending
             heads[abandoned == 1] = self._customers.first_after_epoch()
             keep_from.append(heads.min(axis=0))

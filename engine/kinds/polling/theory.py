@@ -12,6 +12,7 @@ from ordinalq.engine.support.arrays import Flags, Floats
 
 # A load that is 1 but for rounding counts as 1.
 _FULL = 1 - 1e-9
+LONGEST_ABSENCE = 2**21  # of the server from a queue, in arrivals at all. No run could measure a longer one
 
 
 def unbounded_load(model: Model) -> float:
@@ -41,6 +42,17 @@ def _never_served(model: Model, designs: Floats) -> Flags:
     away = layout.home(designs)[:, None] != np.arange(model.queues)
     unreachable = (codes == PRIORITY) & (layout.start_at(designs) > model.buffers) & away & (model.queues > 1)
     return ((layout.visits(designs) == 0) | unreachable) & (model.rates > 0)
+
+
+def gathering(model: Model, designs: Floats) -> Floats:
+    """By design and queue, the arrivals at all queues while its first customer waits for a batch to fill."""
+    layout, busy = model.layout, model.rates > 0
+    away = layout.home(designs)[:, None] != np.arange(model.queues)
+    # With one busy queue, the server stays there.
+    batched = (layout.discipline(designs) == PRIORITY)[:, None] & away & busy & (busy.sum() > 1)
+    return (
+        np.where(batched, layout.start_at(designs) - 1, 0) * model.total_rate / np.where(busy, model.rates, 1)
+    )
 
 
 def surely_unstable(model: Model, designs: Floats) -> Flags:

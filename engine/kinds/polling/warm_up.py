@@ -1,14 +1,14 @@
 """Choosing the warm-up from a pilot run, and finding designs that never settle."""
 
 import math
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 
-from ordinalq.engine.kinds.polling.kernel import ADMITTED, AREA, LOST, MEASURES
+from ordinalq.engine.kinds.polling.kernel import ADMITTED, AREA, EMPTIED, LOST, MEASURES
 from ordinalq.engine.kinds.polling.model import Model
 from ordinalq.engine.kinds.polling.simulator import Replication
-from ordinalq.engine.kinds.polling.theory import relaxation_customers
+from ordinalq.engine.kinds.polling.theory import LONGEST_ABSENCE, gathering, relaxation_customers
 from ordinalq.engine.sampling.streams import Streams
 from ordinalq.engine.support.arrays import Floats
 
@@ -16,13 +16,18 @@ _BATCHES = 128
 _LONGEST_BATCH = 2**17
 MAX_PILOT = _BATCHES * _LONGEST_BATCH
 _SETTLED, _BARELY_SETTLED = 0.6, 0.85
+_RARE, _TELLING = 20, 3  # arrivals at a queue
 
 
 class Neglected(NamedTuple):
     """The queue that kept a design from settling."""
 
     queue: int
-    starved: bool  # else it grows
+    fault: Literal["growing", "starved", "gathering"]
+
+    @classmethod
+    def left_behind(cls, model: Model, queue: int) -> "Neglected":
+        return cls(int(queue), "starved" if np.isfinite(model.buffers[queue]) else "growing")
 
 
 def quick_warm_up(model: Model) -> int:
@@ -36,6 +41,11 @@ def pilot_warm_up(model: Model, design: Floats, streams: Streams) -> int | Negle
     The pilot doubles in length until the queue lengths of neighbouring batches are only loosely correlated.
     That correlation gives the time over which the system forgets its state; five such times are discarded.
     """
+    # A pilot that is shorter than one batch's gathering would look settled.
+    (absences,) = gathering(model, design[None])
+    if absences.max() > LONGEST_ABSENCE:
+        return Neglected(int(absences.argmax()), "gathering")
+    is_cyclic = bool(model.is_cyclic(design))
     shortest = np.clip(quick_warm_up(model) / 2, 256, _LONGEST_BATCH)
     batch = 2 ** math.ceil(math.log2(shortest))
     pilot = Replication(model, design[None], streams, 0, MAX_PILOT, epoch_customers=2**15)
@@ -43,20 +53,42 @@ def pilot_warm_up(model: Model, design: Floats, streams: Streams) -> int | Negle
     while True:
         readings += [pilot.run_to(batch * number)[0] for number in range(len(readings), _BATCHES + 1)]
         if np.isnan(readings[-1]).any():
-            queue = int(pilot.neglected[0])
-            return Neglected(queue, starved=bool(np.isfinite(model.buffers[queue])))
+            return Neglected.left_behind(model, pilot.neglected[0])
         batches, duration = np.diff(readings, axis=0), batch / model.total_rate
         late = batches[len(batches) // 2 :].sum(axis=0)
         # A full queue that is hardly served looks steady, but has not been seen yet.
         starved = (late[:, AREA] > 4 * duration * np.maximum(late[:, ADMITTED], 1)) & (late[:, LOST] > 0)
         memory = 1.0 if starved.any() else _memory(batches, duration)
         if memory < (_SETTLED if batch < _LONGEST_BATCH else _BARELY_SETTLED):
-            return int(batch * max(3, -5 / math.log(max(memory, 0.01))))
-        if batch == _LONGEST_BATCH:
-            return Neglected(
-                int(starved.argmax() if starved.any() else late[:, AREA].argmax()), starved.any()
+            needed = int(max(batch * max(3, -5 / math.log(max(memory, 0.01))), 2 * absences.max()))
+            # A cyclic server comes by however few wait.
+            return (
+                needed if is_cyclic else _rare_and_starved(model, design, pilot, batch * _BATCHES) or needed
             )
+        unserved = starved & (late[:, ADMITTED] == 0)
+        if unserved.any() and not is_cyclic and batch * _BATCHES >= 2 * LONGEST_ABSENCE:
+            return Neglected(int(unserved.argmax()), "starved")
+        if batch == _LONGEST_BATCH:
+            if starved.any():
+                return Neglected(int(starved.argmax()), "starved")
+            return Neglected(int(late[:, AREA].argmax()), "growing")
         batch, readings = 2 * batch, readings[::2]
+
+
+def _rare_and_starved(model: Model, design: Floats, pilot: Replication, length: int) -> Neglected | None:
+    """The pilot goes on until each queue that it has hardly seen has been emptied once."""
+    shares, (before,) = model.rates / model.total_rate, pilot.run_to(length)
+    unproven = (shares * length < _RARE) & (shares * MAX_PILOT > _TELLING)
+    since = np.zeros_like(before)
+    while unproven.any() and length < MAX_PILOT:
+        length *= 2
+        since = pilot.run_to(length)[0] - before
+        if np.isnan(since).any():
+            return Neglected.left_behind(model, pilot.neglected[0])
+        unproven &= since[:, EMPTIED] == 0
+    enough = _TELLING + gathering(model, design[None])[0] * shares
+    starved = unproven & (since[:, ADMITTED] + since[:, LOST] >= enough)
+    return Neglected(int(starved.argmax()), "starved") if starved.any() else None
 
 
 def _memory(batches: Floats, duration: float) -> float:
