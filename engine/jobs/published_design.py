@@ -1,8 +1,4 @@
-"""A design in a schedule's published file, and taking it back as the one in use.
-
-Programs read `design.limits` as the limits of a server that visits the queues in their order. So no other
-rule has that key: such a program then fails, where it would otherwise follow half of a wheel.
-"""
+"""A design in a schedule's published file, and taking it back as the one in use."""
 
 from collections.abc import Mapping
 from typing import Any, NamedTuple
@@ -35,9 +31,7 @@ def published(scenario: Scenario, design: Design) -> Json:
     if is_plain(scenario):
         del keys["rule"]
         return {"design": keys, "label": str(design)}
-    if rule_of(keys) == "wheel":
-        keys["visit_limits"] = keys.pop("limits")
-    elif rule_of(keys) != "limits" and "limits" in keys:  # a plain rule, which has no settings
+    if rule_of(keys) != "limits" and "discipline" in keys:  # a plain rule, which has no settings
         keys = {"rule": keys["rule"]}
     return {"design": keys, "label": str(design), "instructions": design.instructions()}
 

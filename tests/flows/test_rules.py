@@ -44,7 +44,7 @@ def test_a_schedule_takes_back_what_it_published_whatever_the_rule(store, tmp_pa
     # No change can clear a margin of 99%.
     kept = run(0.99)
     assert (kept["changed"], kept["design"]["order"]) == (False, WHEEL["order"])
-    assert kept["design"]["visit_limits"] == WHEEL["limits"]
+    assert kept["design"]["limits"] == WHEEL["limits"]
     ranked = run(0.99, rules=["priority"], current=None)
     assert (ranked["changed"], ranked["design"]["rule"]) == (True, "priority")
     assert "limits" not in f"{ranked['design']} {briefs.schedule_brief(ranked)}"

@@ -126,8 +126,6 @@ class Notation:
         if not isinstance(rule, str):
             raise InputError('design: say which rule it is, with rule = "limits", "wheel" or "priority".')
         rule = rule.strip().lower().replace("_", "-")
-        if rule == "wheel" and "limits" not in keys:  # a published file's name for them
-            keys = {"limits" if key == "visit_limits" else key: value for key, value in keys.items()}
         if rule not in _KEYS:
             if rule not in (*RULES.values(), *self.baselines):
                 raise InputError(f"design: the rule {rule[:40]!r} is not known. {suggest(rule, _KEYS)}")

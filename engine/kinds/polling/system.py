@@ -57,6 +57,11 @@ from ordinalq.engine.support.parallel import map_in_threads
 
 _TYPICAL_SEARCH_RUN = 100_000
 _RULE_EFFORT = 1.5
+_SPACES: dict[str, Callable[..., Space]] = {
+    "limits": RoundLimitSpace,
+    "wheel": WheelSpace,
+    "priority": PrioritySpace,
+}
 
 
 def build_model(queues: Sequence[Queue], server: Server) -> Model:
@@ -145,8 +150,7 @@ class PollingSystem(
         bounded = self.model, self._min_limits, self._max_limits, self._costs
         if self.server.is_cyclic:
             return {"limits": LimitSpace(*bounded)}
-        spaces = {"limits": RoundLimitSpace, "wheel": WheelSpace, "priority": PrioritySpace}
-        return {rule: spaces[rule](*bounded) for rule in self.server.rules}
+        return {rule: _SPACES[rule](*bounded) for rule in self.server.rules}
 
     def family_of(self, designs: Floats) -> np.ndarray:
         return self._layout.rule(designs)

@@ -7,8 +7,8 @@ import numpy as np
 from ordinalq.engine.kinds.polling import theory
 from ordinalq.engine.kinds.polling.costs import Costs
 from ordinalq.engine.kinds.polling.model import Model
-from ordinalq.engine.kinds.polling.search import wheel_moves
-from ordinalq.engine.kinds.polling.search.wheel_formula import Appraisal, Plant, appraise_all
+from ordinalq.engine.kinds.polling.search import wheel_kernel
+from ordinalq.engine.kinds.polling.search.wheel_kernel import Appraisal, Plant, appraise_all
 from ordinalq.engine.sampling.streams import Streams
 from ordinalq.engine.support.arrays import Floats, Integers, distinct, ranked
 from ordinalq.engine.support.parallel import map_in_threads, stop_if_abandoned
@@ -30,6 +30,7 @@ def plant_of(model: Model, costs: Costs) -> Plant:
         rates=admitted * model.rates,
         loads=admitted * model.loads,
         changeovers=np.ascontiguousarray(model.moves.means),
+        changeover_scv=float(model.moves.scv.max()),
         residual=residual,
         crowding=min(residual * load**2 / (1 - load), held / 4),
         skipping=float(model.skips),
@@ -96,7 +97,7 @@ def constructed(plant: Plant, model: Model, tour: Integers) -> Integers:
     padded = np.array(
         [np.pad(order, (0, room(queues) - len(order)), constant_values=-1) for order in fitting]
     )
-    return distinct(wheel_moves.standardized(padded, queues))
+    return distinct(wheel_kernel.standardized(padded, queues))
 
 
 def doubted(plant: Plant, rng: np.random.Generator, doubt: float) -> Plant:
@@ -130,7 +131,7 @@ def annealed(plant: Plant, starts: Integers, streams: Streams, steps: int, worke
         temperatures = np.geomspace(hot / queues, _COLD / queues, pieces + 1)
         for piece in range(pieces):
             stop_if_abandoned()
-            order = wheel_moves.anneal(
+            order = wheel_kernel.anneal(
                 rng, own, found, order, length // pieces, *temperatures[piece : piece + 2]
             )
         return order
@@ -140,8 +141,8 @@ def annealed(plant: Plant, starts: Integers, streams: Streams, steps: int, worke
         length = max(int(share * steps / chains), 1)
         run = partial(chain, phase=phase, length=length, hot=hot, doubt=doubt)
         jobs = [(number, leaders[number % len(leaders)]) for number in range(chains)]
-        found = wheel_moves.standardized(np.array(map_in_threads(run, jobs, workers)), queues)
-        orders = distinct(np.vstack([orders, found]))
+        found: Integers = wheel_kernel.standardized(np.array(map_in_threads(run, jobs, workers)), queues)
+        orders = distinct(np.concatenate([orders, found], dtype=np.int64))
         leaders = orders[ranked(appraised(plant, orders)[0])[:kept]]
     return orders
 

@@ -11,9 +11,9 @@ from ordinalq.engine.core.space import Space
 from ordinalq.engine.kinds.polling import theory
 from ordinalq.engine.kinds.polling.costs import Costs
 from ordinalq.engine.kinds.polling.model import Model
-from ordinalq.engine.kinds.polling.search import stretches, wheel_moves, wheel_starts
-from ordinalq.engine.kinds.polling.search import wheel_formula as formula
+from ordinalq.engine.kinds.polling.search import stretches, wheel_kernel, wheel_starts
 from ordinalq.engine.kinds.polling.search.numbers import RoundLimitSpace
+from ordinalq.engine.kinds.polling.search.wheel_kernel import CHANGING, CYCLE, VISITS, WAIT, WIDEST
 from ordinalq.engine.kinds.polling.search.wheel_starts import appraised, doubted
 from ordinalq.engine.sampling.distributions import constant
 from ordinalq.engine.sampling.streams import Streams
@@ -87,12 +87,12 @@ class WheelSpace(Space):
         self, rng: np.random.Generator, orders: Integers, moving: Flags, strength: float
     ) -> Integers:
         """After a few random changes, most of which the formula does not think much worse."""
-        orders, found = orders.copy(), formula.Appraisal.blank(self._room, self._queues)
+        orders, found = orders.copy(), wheel_kernel.Appraisal.blank(self._room, self._queues)
         for row in np.flatnonzero(moving):
             heat = strength * 10 ** rng.uniform(-1.3, 0.3) / self._queues
             steps = int(rng.uniform(4, 8 + 60 * strength))
-            orders[row] = wheel_moves.anneal(rng, self._plant, found, orders[row], steps, heat, heat)
-        return wheel_moves.standardized(orders, self._queues)
+            orders[row] = wheel_kernel.anneal(rng, self._plant, found, orders[row], steps, heat, heat)
+        return wheel_kernel.standardized(orders, self._queues)
 
     def features(self, designs: Floats) -> Floats:
         """By queue: the formula's wait, the visits, the widest gap between them, and how tight the limit is.
@@ -100,12 +100,10 @@ class WheelSpace(Space):
         Then the formula's cost, and the changeovers in a cycle.
         """
         costs, by_queue, whole = appraised(self._plant, self._orders(designs))
-        coming = self._model.rates * by_queue[:, formula.WIDEST] * whole[:, [formula.CYCLE]] + 0.5
+        coming = self._model.rates * by_queue[:, WIDEST] * whole[:, [CYCLE]] + 0.5
         tightness = coming / (coming + self._layout.limits(designs))
-        spaced = by_queue[:, [formula.WAIT, formula.VISITS, formula.WIDEST]].reshape(
-            len(designs), 3 * self._queues
-        )
-        changing = whole[:, formula.CHANGING] + 1 / self._model.total_rate
+        spaced = by_queue[:, [WAIT, VISITS, WIDEST]].reshape(len(designs), 3 * self._queues)
+        changing = whole[:, CHANGING] + 1 / self._model.total_rate
         return np.column_stack([np.log(spaced + 1e-300), tightness, np.log(costs), np.log(changing)])
 
     def cross(self, rng: np.random.Generator, mothers: Floats, fathers: Floats) -> Floats:
@@ -129,7 +127,10 @@ class WheelSpace(Space):
         The further the reach, the less the formula is trusted.
         """
         (order,) = self._orders(design[None])
-        orders = distinct(wheel_moves.edited(rng, np.tile(order, (60 * self._queues + 200, 1)), self._queues))
+        orders = distinct(
+            wheel_kernel.edited(rng, self._plant.changeovers, np.tile(order, (60 * self._queues + 200, 1)))
+        )
+        orders = orders[(orders != order).any(axis=1)]
         guesses = [doubted(self._plant, rng, (0.3, 1, 2)[reach]) for _ in range(3)]
         liked = np.array([ranked(appraised(plant, orders)[0]) for plant in guesses]).T.ravel()
         orders = distinct(orders[liked[: 6 * _ORDERS_A_RACE]])[:_ORDERS_A_RACE]
