@@ -19,7 +19,7 @@ install: .venv/installed
 	@touch $@
 
 run: install
-	$(BIN)/ordinalq optimize examples/packing-line.toml
+	$(BIN)/ordinalq optimize examples/packing-line-skipping.toml
 
 lint: style types
 

@@ -11,6 +11,7 @@ NAMES = (
     "logs",
     "quality",
     "optimum",
+    "plants",
     "intervals",
     "routing",
     "network",

@@ -1,8 +1,12 @@
 """Seeded plants with tables of changeovers, and how far the default search ends from a far larger one."""
 
+import sys
+import time
+
 import numpy as np
 
 import ordinalq
+from benchmarks.tables import print_table
 
 PRODUCTS = (5, 6, 8, 10, 12, 15, 20, 24, 30, 30)
 LOADS = (0.75, 0.6, 0.85, 0.5, 0.7)
@@ -13,7 +17,7 @@ JUDGED_CUSTOMERS = 48_000_000
 def plant(number, seed=0):
     """Products in families, with short changeovers within one and a longer wash on the way to a lighter one.
 
-    Another `seed` gives plants of the same sizes that no tuning has seen.
+    The search was tuned on seeds 1 to 3. Keep seed 0 for reporting.
     """
     rng = np.random.default_rng([seed, number, 13])
     count, load = PRODUCTS[number], LOADS[(number + seed) % len(LOADS)]
@@ -52,3 +56,36 @@ def plant(number, seed=0):
             "queues": queues,
         }
     )
+
+
+def on_one_plant(number):
+    """Its row of the table, and the excess of the default search."""
+    scenario = plant(number)
+    began = time.perf_counter()
+    usual = ordinalq.optimize(scenario)
+    seconds = time.perf_counter() - began
+    larger = ordinalq.optimize(scenario, budget=TIMES_THE_BUDGET * scenario.system.sizes.budget, seed=1)
+    ours, best = ordinalq.evaluate(
+        scenario, [usual.design, larger.design], customers=JUDGED_CUSTOMERS, seed=2
+    )
+    row = [scenario.name, usual.design.in_words(), f"{usual.gain.mean:.0%}", f"{seconds:.0f}"]
+    row += [f"{ours:.4g}", f"{best:.4g}", f"{ours / best - 1:.1%}"]
+    print(*row, sep=" | ", file=sys.stderr, flush=True)
+    return row, ours / best - 1
+
+
+def main():
+    rows, excess = zip(*map(on_one_plant, range(len(PRODUCTS))), strict=True)
+    summary = [
+        [title, *[""] * 5, f"{pick(excess):.1%}"] for title, pick in (("Mean", np.mean), ("Worst", max))
+    ]
+    header = [
+        "Plant",
+        "Advice",
+        "Gain",
+        "Seconds",
+        "Cost",
+        f"With {TIMES_THE_BUDGET} times the budget",
+        "Excess",
+    ]
+    print_table("Plants with changeover tables", header, [*rows, *summary])

@@ -40,6 +40,7 @@ class Judgement:
     warm_up: int
     notes: tuple[str, ...]
     findings: Mapping[str, Any] = field(default_factory=dict)
+    objective: float | None = None  # where it is not that of the search, which must guess at stability
 
 
 @dataclass(frozen=True)

@@ -11,11 +11,12 @@ _STATION = {"arrival": {"rate": 0.3}, "service": _LOGNORMAL}
 _SERVER = {"min_rate": 1, "max_rate": 2, "cost": {"coefficients": [0, 1]}}
 _UNEQUAL = [{"service": _LOGNORMAL}, {"service": {"rate": 2}}]
 _EDGES = [{"from": start, "to": end, "time": _LOGNORMAL} for start, end in ("ab", "bc", "ca")]
+_ALL_RULES = {"skip_empty": True, "rules": ["limits", "wheel", "priority"]}
 _CASES: list[dict[str, Any]] = [
+    {"kind": "polling", **_ALL_RULES, "queues": [{**_STATION, "switchover": _LOGNORMAL}] * 2},
     {"kind": "routing", "arrival": {"rate": 1}, "servers": _UNEQUAL},
     {"kind": "polling", "queues": [{**_STATION, "switchover": {"mean": 1}, "buffer": 9}] * 2},
     {"kind": "polling", "queues": [_STATION] * 2},  # with no switchover, two kernels get other types
-    {"kind": "polling", "skip_empty": True, "queues": [{**_STATION, "switchover": _LOGNORMAL}] * 2},
     {"kind": "network", "stations": [{**_STATION, "capacity": 2}]},
     {"kind": "tour", "edges": _EDGES, "deadline": 4, "trials": 2},
     {"kind": "service-rate", "arrival": {"rate": 0.3}, "servers": [_SERVER], "customers": 2},
@@ -26,8 +27,6 @@ _CASES: list[dict[str, Any]] = [
 def _solve(case: dict[str, Any]) -> None:
     if "trials" in case or "customers" in case:
         ordinalq.learn(case, method="paper")  # it needs all that the default does, and more
-    elif "skip_empty" in case:
-        ordinalq.simulate(case, "priority", customers=10_000)  # all rules share one signature
     else:
         ordinalq.optimize(case, budget=100_000, customers=10_000)
 

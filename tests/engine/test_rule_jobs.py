@@ -61,7 +61,8 @@ def test_a_published_design_comes_back_whole_and_only_limits_pass_for_limits(tex
     for form in content["design"], content["label"], tmp_path / "live.json", in_use(scenario, content).design:
         assert text_of(scenario, form) == text
     are_limits = text[0].isdigit()
-    assert ("limits" in content["design"]) == are_limits
+    assert ("limits" in content["design"]) == (are_limits or text == WHEEL)
+    assert (content["design"].get("rule", "limits") == "limits") == are_limits
     assert ("limits" in briefs.decision_line(content | {"reason": ""})) == are_limits
 
 

@@ -27,8 +27,11 @@ class _Sample(Distribution):
     def at(self, mean: float) -> "_Sample":
         assert self.shape  # so that the copies share it
         scaled = copy(self)
-        scaled.mean = scaled._scale = mean
+        scaled._rescale(mean)
         return scaled
+
+    def _rescale(self, mean: float) -> None:
+        self.mean = self._scale = mean
 
     @cached_property
     def shape(self) -> tuple[Any, ...]:

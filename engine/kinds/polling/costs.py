@@ -15,6 +15,7 @@ from ordinalq.engine.support.arrays import Floats
 _WAIT_AIM, _LOSS_AIM = 0.98, 0.92
 _PENALTY = 50
 _LATE_SHARE = 0.05
+_LEAST_WEIGHT = 0.01  # of the cost, for a wait of one cycle
 
 
 def late_after(queues: Sequence[Queue]) -> Floats | None:
@@ -62,7 +63,8 @@ class Costs:
         cost = self._parts(totals).sum(axis=-1)
         return np.where(np.isnan(cost), np.inf, cost)
 
-    def objective(self, totals: Floats) -> Floats:
+    def objective(self, totals: Floats, settled: bool = False) -> Floats:
+        """For a design that a pilot run has `settled`, no sign of a growing queue counts."""
         cost = self.cost(totals)
         if not self._steered:
             return cost
@@ -73,26 +75,38 @@ class Costs:
             late = totals[..., LATE] / np.maximum(totals[..., ADMITTED], 1)
             ratios += [np.cbrt(late / _LATE_SHARE), waits(totals) / self._model.late_after]
         if self._guarded:
-            ratios.append(self._neglect(totals))
+            ratios.append(self._neglect(totals, settled))
+            cost = cost if settled else cost + self._margin(totals, cost)
         excess = sum(np.log(np.fmax(ratio, 1)).sum(axis=-1) for ratio in ratios)
         # The tiny term lets targets steer the search when every cost is zero.
         return (cost + 1e-100) * (1 + _PENALTY * excess) ** 2
 
-    def _neglect(self, totals: Floats) -> Floats:
+    def _margin(self, totals: Floats, cost: Floats) -> Floats:
+        """What makes each unbounded queue count for a little, and for more as its wait grows.
+
+        One that costs next to nothing would draw the search to the edge of stability, and past it.
+        """
+        wait = np.nan_to_num(waits(totals)) * np.isinf(self._model.buffers)
+        cycles = wait / self._cycle
+        least = _LEAST_WEIGHT * np.where(np.isinf(cost), 0, cost)[..., None] * cycles * (1 + cycles / 3)
+        return np.maximum(least - self.wait_cost * wait, 0).mean(axis=-1)
+
+    def _neglect(self, totals: Floats, settled: bool) -> Floats:
         """Above 1 for an unbounded queue that is hardly ever empty, or a finite one that is hardly served."""
         model, admitted = self._model, totals[..., ADMITTED]
-        between_emptyings = admitted / (totals[..., EMPTIED] + 1) / self._longest_busy_period
+        # In customers: several times the busy period of a queue of low rank.
+        longest = 8 * (1 + model.rates * self._cycle) / theory.spare_time(model)
+        between_emptyings = 0 if settled else admitted / (totals[..., EMPTIED] + 1) / longest
         turned_away = totals[..., LOST] / (admitted + 1) / (20 * max(model.load, 1))
         return np.where(np.isinf(model.buffers), between_emptyings, turned_away)
 
     @cached_property
-    def _longest_busy_period(self) -> Floats:
-        """In customers: several times what a queue of low rank sees, or what batching could be worth."""
+    def _cycle(self) -> float:
+        """The usual one, or the longer one that the cost of changing over makes worth while."""
         model = self._model
         holding = float(self.wait_cost.mean()) / 2 or np.inf
         economic = np.sqrt(self.changeover_cost * model.total_switchover / holding)
-        cycle = max(theory.usual_cycle(model), economic)
-        return 8 * (1 + model.rates * cycle) / theory.spare_time(model)
+        return max(theory.usual_cycle(model), float(economic))
 
     def objective_parts(self, totals: Floats) -> Floats:
         """Each queue's cost and that of changing over; with targets, also what missing them adds."""

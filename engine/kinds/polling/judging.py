@@ -150,8 +150,8 @@ class Judge:
         missed_cost = self._costs.wait_cost * missed_wait + self._costs.loss_cost * unseen_loss
         cost = _raised(pooled_intervals(self._costs.cost, totals)[0], missed_cost.mean())
         findings = {"changeover_share": pooled_intervals(changeover_share, totals, high=1)[0]}
-        notes = self._notes(sums, warm_up)
-        return Judgement(totals, cost, tuple(stations), tuple(targets), warm_up, notes, findings)
+        notes, objective = self._notes(sums, warm_up), float(costs.objective(sums, settled=True))
+        return Judgement(totals, cost, tuple(stations), tuple(targets), warm_up, notes, findings, objective)
 
     def _refuse_unseen_queues(self, totals: Floats) -> None:
         unseen = np.flatnonzero((totals[..., ADMITTED].sum(axis=0) == 0) & (self._model.rates > 0))

@@ -18,8 +18,9 @@ from ordinalq.engine.stages.method import FINALS, LOCAL_SEARCH, SCREENED, SUBSTA
 from ordinalq.engine.stages.selection.finals import choose
 from ordinalq.engine.stages.selection.local_search import FINALISTS
 from ordinalq.engine.stages.surrogate.training import Surrogate
+from ordinalq.engine.support.errors import InputError
 
-_ANNEALING_A_QUEUE = 15_000  # steps, at the default budget
+_ANNEALING_A_QUEUE = 30_000  # steps, at the default budget
 
 
 class LimitsMethod(Method):
@@ -45,6 +46,11 @@ class RulesMethod(LimitsMethod):
     """Each family has its own surrogate, GA and local search. In the substages and the finals they meet."""
 
     def train_surrogate(self) -> Steps[Surrogate]:
+        if self._system.server.rules == ("priority",) and self._system.has_bounds:
+            raise InputError(
+                "rules: a priority rule has no limits, so it cannot keep to min_limit or max_limit. Remove "
+                'those, or add "wheel" to the rules.'
+            )
         budget, sizes = SURROGATE * self.budget, self.sizes
         designs = int(np.clip(budget / self._useful_run, 16, min(1600 + 160 * sizes.dimension, 4000)))
         length = max(int(budget / designs), sizes.shortest)

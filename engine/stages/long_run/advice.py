@@ -8,7 +8,8 @@ from ordinalq.engine.core.system import System
 from ordinalq.engine.support.arrays import Floats, row_key
 
 
-def advise(system: System, design: Floats, result: Result) -> str:
+def advise(system: System, design: Floats, result: Result, fell_back: bool = False) -> str:
+    """With `fell_back`, the design that won the search had no long-run cost."""
     same = [name for name, row in system.baselines.items() if row_key(row) == row_key(design)]
     plain = [name for name in same if name != "current"]
     words = baseline_in_words(system, plain[0]) if plain else result.design.in_words()
@@ -17,6 +18,8 @@ def advise(system: System, design: Floats, result: Result) -> str:
         sentences = [
             f"No design that was found meets every target. The closest is {words}, where {_listed(missed)}."
         ]
+    elif fell_back:
+        sentences = [f"Keep {words}, as today." if "current" in same else f"Use {words}."]
     elif "current" in same:
         sentences = [f"Keep {words}, as today: the gain from any change is not distinguishable from zero."]
     elif same:
@@ -34,6 +37,8 @@ def advise(system: System, design: Floats, result: Result) -> str:
         sentences.append(f"Too close to call: {_listed(unclear)}.")
     elif result.targets and not missed:
         sentences.append("Every target is met.")
+    if fell_back:
+        sentences.append("A better design may exist: the winner of the short runs failed in a long one.")
     return " ".join(sentences)
 
 

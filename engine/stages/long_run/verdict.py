@@ -49,11 +49,11 @@ def judge_winner(context: Context, finals: Finalists, customers: int, may_switch
         ours, *theirs = judge_designs(context, streams, [design, rivals], customers)
         spent += len(distinct(stacked([design, rivals]))) * customers
         inside, scores = within_bounds(system, rivals), _objectives(system, theirs)
-        usable = np.flatnonzero(inside & [isinstance(verdict, Judgement) for verdict in theirs])
+        usable = np.flatnonzero(inside & np.array([isinstance(each, Judgement) for each in theirs], bool))
         if isinstance(ours, UnstableError):
             refusals.append(ours)
             if len(refusals) == 1:  # its neighbours are hardly better, so the plain rules get their turn
-                candidates = candidates[:1] + list(rivals[usable])
+                candidates = candidates[:1] + list(rivals[usable[ranked(scores[usable])]])
             continue
         if may_switch:
             best = np.append(_objectives(system, [ours]), (scores * handicaps)[usable]).argmin()
@@ -64,7 +64,8 @@ def judge_winner(context: Context, finals: Finalists, customers: int, may_switch
         if isinstance(system, Grouped):
             others = [(rivals[row], theirs[row]) for row in ranked(scores) if inside[row]]
             result = result.with_findings(rules=_best_of_each(system, [(design, ours), *others]))
-        result = result.replace(advice=advise(system, design, result))
+        notes = (*result.notes, *(f"The search's own winner was set aside: {why}" for why in refusals[:1]))
+        result = result.replace(advice=advise(system, design, result, fell_back=bool(refusals)), notes=notes)
         table, content = _table(system, design, result), result.to_dict()
         return Verdict(
             table, spent, result=content, streams=streams, customers=customers, warm_up=ours.warm_up
@@ -73,12 +74,14 @@ def judge_winner(context: Context, finals: Finalists, customers: int, may_switch
 
 
 def _objectives(system: System, verdicts: Sequence[Judged]) -> Floats:
-    return np.array(
-        [
-            objective_of(system, each.totals.sum(axis=0)) if isinstance(each, Judgement) else np.inf
-            for each in verdicts
-        ]
-    )
+    def objective(verdict: Judged) -> float:
+        if isinstance(verdict, UnstableError):
+            return np.inf
+        if verdict.objective is None:
+            return float(objective_of(system, verdict.totals.sum(axis=0)))
+        return verdict.objective
+
+    return np.array(list(map(objective, verdicts)))
 
 
 def _best_of_each(system: System, judged: Sequence[tuple[Floats, Judged]]) -> Json:

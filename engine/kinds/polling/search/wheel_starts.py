@@ -15,6 +15,9 @@ from ordinalq.engine.support.parallel import map_in_threads, stop_if_abandoned
 
 _FULLEST = 0.96  # where buffers overflow, the formula takes this load
 _STEPS_A_PIECE = 20_000  # between chances to stop
+_COLD = 0.002  # the last temperature
+# The share of the steps, the chains, their first temperature, their doubt, and the leaders that they leave.
+_PHASES = ((0.5, 8, 0.1, 0, 3), (0.25, 6, 0.04, 0, 4), (0.25, 32, 0.02, 1, 1))
 
 
 def room(queues: int) -> int:
@@ -145,8 +148,3 @@ def annealed(plant: Plant, starts: Integers, streams: Streams, steps: int, worke
         orders = distinct(np.concatenate([orders, found], dtype=np.int64))
         leaders = orders[ranked(appraised(plant, orders)[0])[:kept]]
     return orders
-
-
-_COLD = 0.002
-# The share of the steps, the chains, their first temperature, their doubt, and the leaders that they leave.
-_PHASES = ((0.5, 8, 0.1, 0, 3), (0.25, 6, 0.04, 0, 4), (0.25, 32, 0.02, 1, 1))
