@@ -9,9 +9,7 @@ import numpy as np
 
 import ordinalq
 from benchmarks.tables import print_table
-from benchmarks.value_iteration import least_cost, solve
-
-__all__ = ["SYSTEMS", "least_cost", "main"]
+from benchmarks.value_iteration import solve
 
 JUDGED_CUSTOMERS = 32_000_000
 EXAMPLES = Path(__file__).parents[1] / "examples"
@@ -61,11 +59,35 @@ SYSTEMS = {
 }
 
 
+def with_short_cuts(scenario):
+    """As the result's note asks: where two exponential changeovers are quicker than one, their sum."""
+    table = scenario["changeovers"]
+
+    def quickest(start, end):
+        ways = [[table[start][way], table[way][end]] for way in table if way not in (start, end)]
+        legs = min([[table[start][end]], *ways], key=sum)
+        scv = sum(leg**2 for leg in legs) / sum(legs) ** 2
+        return legs[0] if len(legs) == 1 else {"dist": "gamma", "mean": sum(legs), "scv": scv}
+
+    return scenario | {
+        "changeovers": {start: {end: quickest(start, end) for end in table[start]} for start in table}
+    }
+
+
 def on_one_system(name, scenario):
-    """Its row of the table, and the excess of the advice and of the best baseline."""
+    """Its rows of the table, each with the excess of the advice and of the best baseline. The last counts."""
     began = time.perf_counter()
     optimum = solve(scenario)
     print(f"{name}: {optimum} in {time.perf_counter() - began:.0f} s", file=sys.stderr, flush=True)
+    if ordinalq.load(scenario).system.model.moves.short_cut() is None:
+        return [judged(name, scenario, optimum)]
+    return [
+        judged(f"{name}, as written", scenario, optimum),
+        judged(f"{name}, with its short cuts", with_short_cuts(scenario), optimum),
+    ]
+
+
+def judged(name, scenario, optimum):
     advice = ordinalq.optimize(scenario)
     stable = {key: each.cost.mean for key, each in advice.baselines.items() if each.cost is not None}
     baseline = min(stable, key=stable.get)
@@ -82,7 +104,8 @@ def on_one_system(name, scenario):
 
 
 def main():
-    rows, excess = zip(*(on_one_system(*each) for each in SYSTEMS.items()), strict=True)
+    systems = [on_one_system(*each) for each in SYSTEMS.items()]
+    rows, excess = [row for runs in systems for row, _ in runs], [runs[-1][1] for runs in systems]
     summary = [
         [title, "", "", "", "", f"{advice:.1%}", "", f"{baseline:.1%}"]
         for title, (advice, baseline) in (("Mean", np.mean(excess, 0)), ("Worst", np.max(excess, 0)))

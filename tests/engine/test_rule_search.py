@@ -214,3 +214,21 @@ def test_a_search_of_limits_alone_says_what_else_may_save_more():
     skipping = ordinalq.optimize(scenario | {"skip_empty": True}, **TINY).advice
     assert "rules = " in skipping
     assert "skip_empty" not in skipping
+
+
+def test_a_plain_rule_that_beats_the_advice_is_named():
+    """Of equal queues with long changeovers, the longest is the one to go to."""
+    result = ordinalq.optimize(polling([0.15] * 3, switchover={"mean": 4}) | {"skip_empty": True}, **SMALL)
+    assert result.baselines["longest-first"].gain.high < 0
+    assert "more than emptying each queue and then going to the longest" in result.advice
+    assert "anything finer" not in result.advice
+
+
+@pytest.mark.parametrize(
+    ("direct", "skip", "noted"), [(3, True, True), (1.1, True, False), (3, False, False)]
+)
+def test_a_short_cut_that_skipping_forgoes_is_pointed_out(direct, skip, noted):
+    table = {"a": {"b": direct, "c": 0.5}, "b": {"a": 1, "c": 1}, "c": {"a": 1, "b": 0.5}}
+    scenario = polling([0.1] * 3, {"name": "abc"}) | {"changeovers": table, "skip_empty": skip}
+    notes = " ".join(ordinalq.optimize(scenario, **TINY).notes)
+    assert ("From 'a' to 'b' takes 3, but only 1 by way of 'c'" in notes) == ("by way of" in notes) == noted

@@ -10,6 +10,8 @@ from systems import ROOT
 from ordinalq.tasks.storage import internals
 from ordinalq.tasks.storage.store import EXPERIMENT
 
+DOCUMENTED = {"_exit", "_replace", "_asdict"}  # of os, and of named tuples
+
 
 def rows_that_hold(text, store):
     with closing(sqlite3.connect(store.database)) as database:
@@ -69,5 +71,5 @@ def test_no_other_file_uses_a_private_name_of_a_library(folder):
         own = {node.attr for node in attributes if getattr(node.value, "id", "") in ("self", "cls")}
         own |= {node.name for node in nodes if isinstance(node, ast.FunctionDef)}
         names += [node.attr for node in attributes if node.attr not in own]
-        parts = {part for name in names for part in name.split(".")} - {"_exit"}  # os._exit is documented
+        parts = {part for name in names for part in name.split(".")} - DOCUMENTED
         assert not [part for part in parts if part.startswith("_") and not part.endswith("__")], path

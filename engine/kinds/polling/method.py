@@ -32,6 +32,8 @@ class LimitsMethod(Method):
     def conclude(self, verdict: Verdict, result: Result) -> Steps[Result]:
         yield from ()
         server = self._system.server
+        if server.skips and server.changeovers:
+            result = self._with_short_cut(result)
         if server.rules != ("limits",) or self._system.size == 1:
             return result
         hint = 'Only limits were tried: rules = ["limits", "wheel", "priority"] may save more.'
@@ -40,6 +42,21 @@ class LimitsMethod(Method):
                 "Only limits were tried: the keys rules and skip_empty allow other orders, and may save more."
             )
         return result.replace(advice=f"{result.advice} {hint}")
+
+    def _with_short_cut(self, result: Result) -> Result:
+        """Only the user knows whether the machine can pass through a product without making any."""
+        moves = self._system.model.moves
+        if not (queues := moves.short_cut()):
+            return result
+        start, way, end = queues
+        first, second, third = (repr(result.stations[queue].name) for queue in queues)
+        note = (
+            f"From {first} to {third} takes {moves.means[start, end]:.4g}, but only "
+            f"{moves.means[start, way] + moves.means[way, end]:.4g} by way of {second}, where a server that "
+            "skips does not go unless someone waits. If yours can pass through an empty queue, write such "
+            "shorter times in changeovers: that may save more."
+        )
+        return result.replace(notes=(*result.notes, note))
 
 
 class RulesMethod(LimitsMethod):

@@ -11,6 +11,7 @@ from ordinalq.engine.sampling.distributions import Distribution, constant
 from ordinalq.engine.support.arrays import Floats, Integers
 
 Table = Sequence[Sequence[Distribution]]
+_SHORT_CUT = 0.8
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,6 +52,17 @@ class Moves:
             if len(self.means) > 1
             else self.means[0]
         )
+
+    def short_cut(self) -> tuple[int, int, int] | None:
+        """From, by way of, and to, where two changeovers save most on one, if they save a fifth of it."""
+        means, found, most = self.means, None, 0.0
+        for way in range(len(means)):
+            detours = means[:, [way]] + means[way]
+            savings = np.where(detours < _SHORT_CUT * means, means - detours, 0)
+            if savings.max() > most:
+                start, end = divmod(int(savings.argmax()), len(means))
+                found, most = (start, way, end), savings.max()
+        return found
 
     def of_a_round(self, orders: Integers) -> tuple[Floats, Floats]:
         """The mean and the variance of all changeovers in each order, which ends at its first -1."""

@@ -13,12 +13,14 @@ def advise(system: System, design: Floats, result: Result, fell_back: bool = Fal
     same = [name for name, row in system.baselines.items() if row_key(row) == row_key(design)]
     plain = [name for name in same if name != "current"]
     words = baseline_in_words(system, plain[0]) if plain else result.design.in_words()
+    best = result.best_plain
+    is_beaten = bool(best and (gain := result.baselines[best].gain) and gain.high < 0)
     missed = [target for target in result.targets if target.status == "missed"]
     if missed:
         sentences = [
             f"No design that was found meets every target. The closest is {words}, where {_listed(missed)}."
         ]
-    elif fell_back:
+    elif fell_back or is_beaten:
         sentences = [f"Keep {words}, as today." if "current" in same else f"Use {words}."]
     elif "current" in same:
         sentences = [f"Keep {words}, as today: the gain from any change is not distinguishable from zero."]
@@ -28,9 +30,9 @@ def advise(system: System, design: Floats, result: Result, fell_back: bool = Fal
         sentences = [f"Use {words}."]
     sentences += result.design.instructions()
 
-    if (name := result.best_plain) and not plain:
-        title = f"{baseline_in_words(system, name)}, the best plain rule"
-        sentences.append(_against(system, result, name, title))
+    if best and (is_beaten or not plain):
+        title = f"{baseline_in_words(system, best)}, the best plain rule"
+        sentences.append(_against(system, result, best, title))
     if "current" in result.baselines and "current" not in same:
         sentences.append(_against(system, result, "current", "today's settings"))
     if unclear := [target for target in result.targets if target.status == "unclear"]:
