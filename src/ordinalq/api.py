@@ -59,10 +59,10 @@ def simulate(
 ) -> Result:
     """Judge one design in steady state, with 95% intervals.
 
-    `design` is a baseline's name, a list of limits (None: no limit) or shares, or a result's design; a
-    network needs none. `customers` is the total over all replications, warm-ups aside. An unstable design
-    raises `UnstableError`. With `replay`, the design and the baselines meet the arrivals of the
-    scenario's log instead.
+    `design` is a baseline's name, a list of limits (None: no limit) or shares, a wheel or a priority rule
+    as a dict, or a result's design; a network needs none. `customers` is the total over all replications,
+    warm-ups aside. An unstable design raises `UnstableError`. With `replay`, the design and the baselines
+    meet the arrivals of the scenario's log instead.
     """
     options = checked_options(seed=seed, customers=customers)
     context = Context(load(scenario), options.seed, checked_workers(workers))

@@ -4,14 +4,16 @@ import json
 import tomllib
 from itertools import permutations, product
 
+import numpy as np
 import pytest
 from rule_chains import exact
 from systems import EXAMPLES, assert_agrees, polling, strict_json, without_clock
 from value_iteration import least_cost
 
 import ordinalq
-from ordinalq.engine.core.stage import Context, Finalists
+from ordinalq.engine.core.stage import Context, Finalists, Stage
 from ordinalq.engine.stages.long_run.verdict import judge_winner
+from ordinalq.engine.stages.selection.finals import choose
 
 ALL_RULES = {"skip_empty": True, "rules": ["limits", "wheel", "priority"]}
 TINY, SMALL = {"budget": 200_000, "customers": 50_000}, {"budget": 8_000_000, "customers": 800_000}
@@ -68,6 +70,22 @@ def test_the_filling_line_misses_no_target():
     result = ordinalq.optimize(example("filling-line"), budget=20_000_000, customers=2_000_000)
     assert [target.status for target in result.targets].count("missed") == 0
     assert result.cost.high < result.baselines["exhaustive"].cost.low
+
+
+def test_a_rival_at_the_edge_of_a_target_does_not_spoil_the_guarantee():
+    scenario = polling([0.3, 0.3], {"name": "ab"}, switchover={"mean": 1}) | {"rules": ["wheel"]}
+    rival = "wheel:a,b/limits:inf,12"
+    edge = ordinalq.simulate(scenario, rival, customers=2_000_000).stations[1].wait.mean / 0.98
+    scenario["queues"][1]["max_wait"] = edge
+    loaded = ordinalq.load(scenario)
+    designs = loaded.system.parse_many(["wheel:a,b/limits:8,inf", rival])
+    contest = Stage({"design": designs, "kept": np.array([True, True])})
+    finals = choose(Context(loaded, 0, 1), contest, budget=2_000_000, tolerance=0.005)
+    costs = ordinalq.evaluate(
+        loaded, [loaded.system.describe(finals.table["design"][0]), "exhaustive"], customers=2_000_000
+    )
+    # Exhaustive service is the cheapest here, so it bounds what any rival could save.
+    assert finals.guarantee["bound"] < costs[0] / costs[1] - 1 + 0.02
 
 
 def test_the_advice_is_close_to_the_least_that_any_rule_can_cost():

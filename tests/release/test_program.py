@@ -58,6 +58,24 @@ POLLING = RESULT | {"design": LIMITS, "stations": QUEUES, "targets": TARGETS}
 POLLING_SEARCH = SEARCHED | {
     "baselines": {"exhaustive": PAIRED | {"stations": [{"name": str, "wait": ESTIMATE}], "targets": TARGETS}}
 }
+WHEEL = {"rule": "wheel", "order": [str], "limits": [(int, None)]}
+PRIORITY = {
+    "rule": "priority",
+    "order": [str],
+    "call_at": [(int, None)],
+    "start_at": [int],
+    "home": (str, None),
+}
+BEST = PAIRED | {"targets_missed": int, "reason": None}
+RULES_SEARCH = SEARCHED | {
+    "changeover_share": ESTIMATE,
+    "rules": {
+        "limits": BEST | {"design": LIMITS | {"rule": "limits"}},
+        "wheel": BEST | {"design": WHEEL},
+        "priority": BEST | {"design": PRIORITY},
+    },
+    "baselines": {"first-come": dict, "longest-first": PAIRED, "priority": dict},
+}
 ROUTING = RESULT | {
     "design": {"shares": [NUMBER], "sequence": ([int], None), "rule": str},
     "stations": [{"name": str, "wait": ESTIMATE, "sojourn": ESTIMATE, "occupancy": ESTIMATE}],
@@ -343,6 +361,30 @@ def test_simulate(simulated, ask):
     result = ordinalq.simulate("live.json", design=[None, None], replay=True, workers=1)
     assert without_clock(result) == without_clock(replayed)
     assert ask("simulate live.json --design inf,inf --no-track --customers 2e4")["cost"] != replayed["cost"]
+
+
+def test_wheels_and_priorities(ask):
+    scenario = make_store.SCENARIOS["polling"] | {
+        "skip_empty": True,
+        "rules": ["limits", "wheel", "priority"],
+        "changeovers": {"a": {"b": 0.2}, "b": {"a": {"mean": 0.4}}},
+        "changeover_spread": {"dist": "gamma", "shape": 9},
+        "changeover_cost": 1,
+    }
+    Path("rules.json").write_text(json.dumps(scenario))
+    printed = ask(f"optimize rules.json {SMALL_FLAGS} --no-track --export card.json", RESULT, RULES_SEARCH)
+    assert printed["rules"][printed["design"]["rule"]]["cost"] == printed["cost"]
+    again = ask("simulate rules.json --design card.json --customers 2e4 --no-track")
+    assert again["design"] == printed["design"]
+
+    wheel = {"rule": "wheel", "order": ["a", "b"], "limits": [3, None]}
+    ladder = {"rule": "priority", "order": ["b", "a"], "call_at": [None, 2], "start_at": [1, 2], "home": "b"}
+    for design, shape in (wheel, WHEEL), (ladder, PRIORITY):
+        result = ordinalq.simulate(scenario, design, customers=20_000)
+        checked_result(result, RESULT, {"design": shape, "changeover_share": ESTIMATE})
+        assert result.to_dict()["design"] == design
+    texts = ["wheel:a,b/limits:3,inf", "priority:b,a/call_at:never,2/start_at:1,2/home:b"]
+    assert list(ordinalq.evaluate(scenario, texts)) == list(ordinalq.evaluate(scenario, [wheel, ladder]))
 
 
 def test_routing(ask):

@@ -13,6 +13,7 @@ import numpy as np
 from ordinalq.engine.core.abilities import leading_their_family, objective_of, within_bounds
 from ordinalq.engine.core.result_parts import Guarantee
 from ordinalq.engine.core.stage import Context, Finalists, Stage, in_order
+from ordinalq.engine.core.system import System
 from ordinalq.engine.sampling.estimates import jackknife_error, leave_one_out, t_quantile
 from ordinalq.engine.stages.ledger import Ledger
 from ordinalq.engine.stages.selection.local_search import TIE
@@ -50,8 +51,11 @@ def choose(
         objective[alive], runs[alive] = means, replications
         gaps = means[:, None] - means
         contends = (gaps <= margins).all(axis=1)
+        rest = leave_one_out(totals[contends], axis=1)
+        is_raised = (objective_of(system, rest) > system.cost(rest)).any()
         # How much more than the best finalist each may cost, as a share of the lowest estimate.
-        excess = (gaps + margins)[:, contends].max(axis=1) / (means.min() or 1)
+        above = _most_above_costs(system, totals, len(designs)) if is_raised else gaps + margins
+        excess = above[:, contends].max(axis=1) / (means.min() or 1)
         ties = (means <= (1 + TIE) * means.min()) & (excess <= max(tolerance, excess[means.argmin()]))
         if frugal:
             ties |= (excess <= tolerance) | (means <= (1 + tolerance / 2) * means.min())
@@ -78,6 +82,20 @@ def choose(
     table = in_order(order, 1, design=designs, objective=objective, customers=runs * length)
     champions = np.flatnonzero(leading_their_family(system, table["design"], 1))[1:].tolist()
     return Finalists(table, ledger.spent, guarantee=guarantee, champions=champions)
+
+
+def _most_above_costs(system: System, totals: Floats, finalists: int) -> Floats:
+    """For each pair, the most by which the first one's objective may exceed the second's.
+
+    At the edge of a target the objective is far noisier than the cost, which it is never below. So each
+    rival gets two bounds, which share its risk.
+    """
+
+    def both(sums: Floats) -> Floats:
+        return np.concatenate([objective_of(system, sums), system.cost(sums)])
+
+    means, margins = pairwise_margins(both, totals, 2 * finalists - 1)
+    return np.minimum(*np.hsplit((means[:, None] - means + margins)[: len(totals)], 2))
 
 
 def pairwise_margins(

@@ -44,7 +44,7 @@ def _about(
         bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version.")
     ] = False,
 ) -> None:
-    """How many should one server serve at each queue before moving on? Start with: ordinalq optimize FILE"""
+    """Whom should one server serve next, and for how long? Start with: ordinalq optimize FILE"""
 
 
 def main() -> None:
