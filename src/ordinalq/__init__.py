@@ -1,4 +1,4 @@
-"""Limits, wheels and priority rules for a server with changeovers, by ordinal optimization, with honest intervals.
+"""Rules for a server with changeovers, by ordinal optimization, with honest intervals.
 
 The names in `__all__`, and the flows of `ordinalq.flows`, are public. All else may change.
 """
