@@ -79,7 +79,7 @@ class Result(WithFindings):
     def brief(self) -> list[Block]:
         """All but the advice."""
         stations = [Rows(summary.station_rows(self.design, self.stations))] if self.stations else []
-        costs = [Rows(summary.cost_rows(self.cost, self.baselines))] if self.led_by_cost else []
+        costs = [Rows(summary.cost_rows(self.cost, self.baselines, self.targets))] if self.led_by_cost else []
         return [*stations, *costs, *self.details()]
 
     def details(self) -> list[Block]:

@@ -38,15 +38,20 @@ def station_rows(design: Design, stations: Sequence[Station]) -> Cells:
     return rows
 
 
-def cost_rows(cost: Estimate, baselines: Mapping[str, Baseline]) -> Cells:
+def cost_rows(cost: Estimate, baselines: Mapping[str, Baseline], targets: Sequence[Target]) -> Cells:
     """A header, the design's cost, then a row for each baseline."""
     if not baselines:
         return [["", "cost"], ["this design", str(cost)]]
-    rows = [["", "cost", "saved"], ["this design", str(cost), ""]]
+    rows = [["", "cost", "saved", "targets"], ["this design", str(cost), "", missed_in_words(targets)]]
     for name, line in baselines.items():
         saved = percent(line.gain) if line.gain else ""
-        rows.append([name + " (a yardstick)" * line.yardstick, str(line.cost or "unstable"), saved])
-    return rows
+        title = name + " (a yardstick)" * line.yardstick
+        rows.append([title, str(line.cost or "unstable"), saved, missed_in_words(line.targets)])
+    return rows if targets else [row[:-1] for row in rows]
+
+
+def missed_in_words(targets: Sequence[Target]) -> str:
+    return f"{sum(target.status == 'missed' for target in targets)} missed" if targets else ""
 
 
 def bound_of(target: Target) -> str:
@@ -84,7 +89,8 @@ def search_lines(search: Search | None) -> list[str]:
             f"rank correlation {surrogate['rank_correlation']:.2f}."
         )
     if guarantee:
-        within = f"{100 * max(guarantee['bound'], guarantee['tolerance']):.2g}%"
+        share = max(guarantee["bound"], guarantee["tolerance"])
+        within = f"{100 * share:.2g}%" if share < 0.1 else f"{share:,.0%}"
         claim = f"the winner is within {within} of the best of {guarantee['finalists']} finalists"
         if guarantee["reached"]:
             lines.append(f"With 95% confidence {claim}.")

@@ -86,6 +86,8 @@ def analysis_brief(analysis: Content) -> list[Block]:
         f"The paper's model puts the winner in the best {_small(model['bound'])} with probability 0.99, from "
         f"{model['realizations']:,} realizations. {doubt}",
         Rows(errors),
+        *["Designs that neglect a queue or miss a target get a steep penalty, which swells these errors."]
+        * len(space),
         f"The ordered performance curve at the scenario's rates has alpha {own['alpha']:.3g} and beta "
         f"{own['beta']:.3g}. The fit is off by {own['misfit']:.1%} of the cost (root mean square).",
     ]
@@ -196,7 +198,7 @@ def backtest_brief(backtest: Content) -> list[Block]:
         Lead(f"On this log the schedule {verdict}."),
         Rows(rows, text_columns=2),
         *_spelled_out({titles.get(name, name).capitalize(): line for name, line in rivals}),
-        f"The {noun} changed {backtest['changes']:,} times in {backtest['periods']:,} periods, from "
+        f"The {noun} changed in {backtest['changes']:,} of {backtest['periods']:,} periods, from "
         f"{backtest['searches']:,} searches.{failed} The 95% intervals are for these very arrivals.",
         *([f"Periods: {listed(shares)}."] if shares else []),
         _forecast_line(backtest["forecast"]),

@@ -40,6 +40,13 @@ _ZERO = re.compile(r"[-+]?(0+[.,]?0*|[.,]0+)(e[-+]?\d+)?|0+(:00)+(\.0+)?")
 # Gaps only between thousands: 1'30 is not 130.
 _NUMBER = re.compile(r"[-+\u2212]?(\d{1,3}([ ']\d{3})+|\d|[.,]\d)[\d.,]*(e[-+]?\d+)?")
 _LIKE_A_TIME = re.compile(r"[-+\u2212~<>]? ?\d*[.,]?\d+((:\d+)*(\.\d+)?|e[-+]?\d+) ?[a-z'.]*")
+# Only as a label's two words, since most are common in other senses.
+_ENDS_ABROAD = [
+    {start: "from", end: "to"}
+    for start, end in map(
+        str.split, ["von nach", "van naar", "de vers", "de à", "de a", "desde hasta", "da a", "de para"]
+    )
+]
 _AXES = {"↓": "row", "row": "row", "rows": "row", "→": "column", "column": "column", "columns": "column"}
 
 
@@ -86,7 +93,10 @@ class _Queues:
         if not cell:
             raise InputError(f"{place}: a queue's name is missing. Write it in every row.")
         if not found:
-            raise InputError(f"{place}: {cell[:60]!r} is not a queue. {suggest(cell[:200], self.names)}")
+            raise InputError(
+                f"{place}: {cell[:60]!r} is not a queue. {suggest(cell[:200], self.names)} If this server "
+                "does not serve it, remove it from the file."
+            )
         if len(found) > 1:
             raise InputError(
                 f"{place}: {cell!r} may be queue {found[0]!r} or {found[1]!r}. Spell it exactly as the "
@@ -427,7 +437,11 @@ def _by_axes(text: str) -> str | None:
 
 
 def _ends(text: str) -> list[str]:
-    return [word for word in _words(text).split() if word in ("from", "to")]
+    words = _words(text).split()
+    for ends in _ENDS_ABROAD:
+        if sorted(word for word in words if word not in _AXES) == sorted(ends):
+            return [ends[word] for word in words if word in ends]
+    return [word for word in words if word in ("from", "to")]
 
 
 def _axes(text: str) -> list[str]:
@@ -518,7 +532,7 @@ def _is_a_move(entry: _Entry, place: str) -> bool:
     elif _NO_TIME.fullmatch(cell):
         cause = (
             "may mean that the move takes no time, or that it is forbidden. Write 0 for no time, or a long "
-            "time for a move to avoid."
+            "time for a move to avoid. A server with skip_empty may still make it."
         )
     elif cell.startswith(("#", "=")):
         cause = "is a formula with no value. Mend it in the spreadsheet, and save the file from there."

@@ -133,7 +133,7 @@ def _stress(stage: Stress) -> list[Block]:
             verdict = "No: it is unstable" + ("" if rival else ", and so are its rivals")
         elif missed:
             verdict = f"No: it misses {missed} of the targets"
-        elif theirs:
+        elif theirs and not (gain and gain.low > 0):
             verdict = "Yes: that rival misses a target"
         elif gain and gain.high < 0:
             verdict = "No: a rival is better"

@@ -154,7 +154,8 @@ def find_run(store: Store, wanted: Any) -> Run:
     if len(matches) > 1:
         raise InputError(f"{len(matches)} runs begin with {text!r}. Give more of the id.")
     if not matches:
-        raise InputError(f"no run {str(wanted)!r} in {store}. List them with: ordinalq runs")
+        more = f"Give {_SHORTEST_ID} characters of its id or more. " * (len(text) < _SHORTEST_ID)
+        raise InputError(f"no run {str(wanted)!r} in {store}. {more}List them with: ordinalq runs")
     return Run(store, matches[0])
 
 

@@ -128,6 +128,7 @@ def test_names_that_differ_only_in_case_must_be_exact(read):
 
 TRANSPOSED = "suggests that the rows are 'to'"
 REFUSED = [
+    *((f"{corner},water,cola\nwater,,1\ncola,2,\n", TRANSPOSED) for corner in ("nach \\ von", "À / De")),
     (MATRIX.replace("cola,40", "colla,40"), "row 3: 'colla' is not a queue. Did you mean 'cola'"),
     (MATRIX.replace("Iced Tea,25", "Ice Tea,25"), "row 4: 'Ice Tea' is not a queue"),
     (MATRIX.replace("water", "watr", 1), "row 1: 'watr' is not a queue. Did you mean 'water'"),
@@ -266,3 +267,8 @@ def test_any_table_reads_back_however_it_is_laid_out(tmp_path_factory, data):
     found = read_changeovers(path, names)
     assert found == times
     assert [list(row) for row in found.values()] == [list(row) for row in times.values()]
+
+
+@pytest.mark.parametrize("corner", ["von \\ nach", "De / À", "van/naar"])
+def test_a_corner_in_another_language_that_puts_from_first(read, corner):
+    assert read(f"{corner},x,y\nx,,1\ny,2,\n", ["x", "y"]) == {"x": {"y": 1}, "y": {"x": 2}}

@@ -66,9 +66,9 @@ def test_a_design_reads_back_from_every_form(tmp_path_factory, case):
 
 @pytest.mark.parametrize("ending", FORMATS)
 def test_an_export_goes_by_names_and_not_by_places(tmp_path, ending):
-    design = understood("priority:b,a,total/call_at:2,1,inf/start_at:2,1,3/home:a", ["a", "b", "total"])
+    design = understood("priority:b,a,total/call_at:b=1,a=2/start_at:a=2,total=3/home:a", ["a", "b", "total"])
     moved = understood(exported(design, tmp_path / f"ranks{ending}"), ["total", "a", "b"])
-    assert str(moved) == "priority:b,a,total/call_at:inf,2,1/start_at:3,2,1/home:a"
+    assert str(moved) == "priority:b,a,total/call_at:b=1,a=2/start_at:a=2,total=3/home:a"
     limits = exported(understood([1, 2, 3], ["a", "b", "total"]), tmp_path / f"limits{ending}")
     assert understood(limits, ["total", "a", "b"]).limits == [3, 1, 2]
 
@@ -85,13 +85,13 @@ def sheet(tmp_path):
 @pytest.mark.parametrize(
     ("text", "design"),
     [
-        ("visit,name,limit\n1,a,2\n2,b,\n3,a,\n1.5,C,none\n", "wheel:a,c,b,a/limits:2,inf,inf"),
+        ("visit,name,limit\n1,a,2\n2,b,\n3,a,\n1.5,C,none\n", "wheel:a,c,b,a/limits:a=2"),
         ("Our wheel\n\nVisit;Name;Remarks\n1;c;first\n2;b;\n3;a;\n", "wheel:c,b,a"),
         ("name,limit\nc,2.0\nb,-\na,∞\n", "inf,inf,2"),
         ("name;limit\na;1.000\nb;unlimited\nc;2,0\n", "1000,inf,2"),
         (
             "Rank,Name,Call at,Start at,Home\n2,a,,,\n1,b,1,1,TRUE\n3,c,Never,2,FALSE\n",
-            "priority:b,a,c/call_at:inf,1,inf/start_at:1,1,2/home:b",
+            "priority:b,a,c/call_at:b=1/start_at:c=2/home:b",
         ),
     ],
 )
@@ -139,10 +139,15 @@ def test_a_bad_sheet_is_refused_with_its_name(sheet, text, message):
         ("wheel:a,b,c/1,2,3", "after a slash"),
         ("wheel:a,b,c/limit:1,2,3", "Did you mean 'limits'"),
         ("wheel:a,b,a,c/limits:1,2,1,3", "4 limits for 3 queues"),
+        ("priority:c,a,b/start_at:1,2,4", "could follow the scenario's order or this design's"),
+        ("wheel:c,b,a/limits:1,inf,inf", "Give them by name, such as limits:a=2"),
+        ("wheel:a,b,c/limits:a=1,A=2", "'a' stands twice in limits"),
+        ("wheel:a,b,c/limits:a=1,2", "write each queue once, as its name"),
+        ({"rule": "priority", "order": ["a", "b", "c"], "call_at": {"d": 2}}, "no queue is called 'd'"),
         ("priority:a,b", "'c' is missing from the order"),
         ("priority:a,b,c,a", "'a' stands more than once"),
-        ("priority:a,b,c/start_at:1,0,1", "'0' is not a start_at. For 'b'"),
-        ("priority:a,b,c/start_at:1,inf,1", "start_at of 'b' must be from 1"),
+        ("priority:a,b,c/start_at:b=0", "'0' is not a start_at. For 'b'"),
+        ("priority:a,b,c/start_at:b=inf", "start_at of 'b' must be from 1"),
         ("priority:a,b,c/home:d", "home: no queue is called 'd'"),
         ('{"rule": ', "not valid JSON"),
         ({"rule": "wheel"}, "'order' is missing"),
@@ -150,7 +155,7 @@ def test_a_bad_sheet_is_refused_with_its_name(sheet, text, message):
         ({"order": ["a", "b", "c"]}, "say which rule"),
         ({"limits": [1, 1, 1], "call_at": [1, 1, 1]}, "say which rule"),
         ({"limits": [1, 1, 1], "discipline": "design.json"}, "neither limits nor a baseline"),
-        ({"rule": "wheel", "order": {"a", "b", "c"}}, "order should be a list"),
+        ({"rule": "wheel", "order": {"a"}}, "order should be a list"),
         ({"rule": "wheel", "order": ["a"] * 10_001}, "from 1 to 10,000"),
     ],
     ids=lambda value: str(value)[:30],
@@ -199,7 +204,7 @@ def test_evaluate_takes_all_families_at_once():
     ("design", "skip", "words"),
     [
         (
-            "wheel:a,b,a,c/limits:4,inf,2",
+            "wheel:a,b,a,c/limits:a=4,c=2",
             False,
             "Visit a, b, a, c, again and again, empty or not. Leave a after serving 4, and c after 2, or "
             "sooner if empty. Stay at b until it is empty.",
@@ -211,20 +216,20 @@ def test_evaluate_takes_all_families_at_once():
             "those who were there when you came.",
         ),
         (
-            "priority:b,a,c/call_at:inf,inf,1",  # the last queue has nobody to call the server from
+            "priority:b,a,c/call_at:c=1",  # the last queue has nobody to call the server from
             True,
             "From the most urgent down, the queues are b, a, c. When your queue is empty, go to the most "
             "urgent one where someone waits. Never leave a queue before it is empty. With nothing to start, "
             "wait where you are.",
         ),
         (
-            "priority:b,a,c/call_at:3,1,inf/start_at:2,1,1/home:c",
+            "priority:b,a,c/call_at:b=1,a=3/start_at:a=2/home:c",
             True,
             "From the most urgent down, the queues are b, a, c. When your queue is empty, go to the most "
             "urgent one where someone waits, but go to a only when 2 or more wait. Break off less urgent "
             "work for b whenever one waits, and for a when 3 or more wait. First finish the service in "
             "hand, and after a changeover serve at least one. With nothing to start, go to c and wait "
-            "there, and serve whoever comes to that queue.",
+            "there; serve at once whoever is at that queue or comes to it.",
         ),
     ],
     ids=["wheel", "gated", "no calls", "thresholds"],

@@ -22,7 +22,7 @@ from ordinalq.engine.stages.surrogate.offline import checked_plan
 from ordinalq.engine.support.arrays import stacked
 
 ALL = ["limits", "wheel", "priority"]
-WHEEL, PRIORITY = "wheel:a,b,a,c/limits:inf,2,3", "priority:c,a,b/call_at:4,inf,2/start_at:3,1,2/home:a"
+WHEEL, PRIORITY = "wheel:a,b,a,c/limits:b=2,c=3", "priority:c,a,b/call_at:c=2,a=4/start_at:c=2,a=3/home:a"
 TABLE = {"a": {"b": 0.1, "c": 0.2}, "b": {"a": 0.3, "c": 0.4}, "c": {"a": 0.5, "b": 0.6}}
 
 
@@ -70,7 +70,7 @@ def test_a_published_rule_goes_by_names_and_is_given_up_when_it_no_longer_fits(t
     content, turned = file_of(plant(), PRIORITY), plant("cab")
     (tmp_path / "live.json").write_text(json.dumps(content))
     for form in in_use(turned, content).design, tmp_path / "live.json":
-        assert text_of(turned, form) == "priority:c,a,b/call_at:2,4,inf/start_at:2,3,1/home:a"
+        assert text_of(turned, form) == PRIORITY
     for changed, why in (plant("abcd"), "queues"), (cyclic(), "not fit"), (plant(rules=["wheel"]), "allow"):
         today = in_use(changed, content)
         assert today.design is None

@@ -10,6 +10,7 @@ from systems import polling
 
 import ordinalq
 from ordinalq.engine.core.space import allowed_sample
+from ordinalq.engine.kinds.polling.moves import cheapest_tour
 from ordinalq.engine.kinds.polling.search import stretches, wheel_kernel, wheel_starts
 from ordinalq.engine.kinds.polling.search.numbers import nearest_round
 from ordinalq.engine.sampling.streams import Streams
@@ -107,7 +108,7 @@ def test_the_cheapest_tour_is_near_the_best_of_all_orders():
     tours = np.array([(0, *rest) for rest in permutations(range(1, 7))])
     for _ in range(40):
         times = rng.uniform(0.1, 1, (7, 7))
-        tour = wheel_starts.cheapest_tour(times)
+        tour = cheapest_tour(times)
         assert sorted(tour) == list(range(7))
         excess.append(length(times, tour) / length(times, tours).min() - 1)
     assert np.median(excess) == pytest.approx(0)
@@ -118,7 +119,7 @@ def test_a_ring_of_cheap_changeovers_is_found_among_many_dear_ones():
     ring = np.random.default_rng(0).permutation(60)
     times = np.full((60, 60), 5.0)
     times[ring, np.roll(ring, -1)] = 1
-    assert wheel_starts.cheapest_tour(times).tolist() == np.roll(ring, -ring.argmin()).tolist()
+    assert cheapest_tour(times).tolist() == np.roll(ring, -ring.argmin()).tolist()
 
 
 def test_a_start_visits_queues_in_proportion_to_the_square_roots_of_their_costs():
@@ -145,7 +146,7 @@ def test_annealing_on_the_formula_finds_wheels_that_simulate_better_than_the_che
         queue["wait_cost"] = float(cost)
     scenario = ordinalq.load(keys)
     space = scenario.system.families["wheel"].annealed(Streams(0, "test"), 20_000, 1)
-    tour = [f"q{at}" for at in wheel_starts.cheapest_tour(scenario.system.model.moves.means)]
+    tour = [f"q{at}" for at in cheapest_tour(scenario.system.model.moves.means)]
     annealed, plain = (
         ordinalq.simulate(scenario, design, customers=400_000).cost
         for design in (scenario.system.describe(space.starts[0]), {"rule": "wheel", "order": tour})

@@ -250,3 +250,29 @@ def test_a_short_cut_that_skipping_forgoes_is_pointed_out(direct, skip, noted):
     scenario = polling([0.1] * 3, {"name": "abc"}) | {"changeovers": table, "skip_empty": skip}
     notes = " ".join(ordinalq.optimize(scenario, **TINY).notes)
     assert ("From 'a' to 'b' takes 3, but only 1 by way of 'c'" in notes) == ("by way of" in notes) == noted
+
+
+def test_the_cheapest_tour_is_a_baseline_where_it_is_shorter_than_the_listed_order():
+    def baselines(names, **keys):
+        table = {"a": {"b": 2, "c": 1}, "b": {"a": 1, "c": 2}, "c": {"a": 2, "b": 1}}
+        scenario = polling([0.1] * 3, {"name": names}) | {"changeovers": table, "rules": ["wheel"]} | keys
+        return ordinalq.optimize(scenario, **TINY).baselines
+
+    # Equal queues, served until empty, with changeovers of 3 in a round (Takagi 1986).
+    assert_agrees(baselines("abc")["cheapest-tour"].cost, (0.6 + 3 * 0.9) / (2 * 0.7))
+    assert "cheapest-tour" not in baselines("acb") | baselines("abc", rules=["limits"])
+
+
+def test_a_design_that_meets_the_targets_beats_a_cheaper_one_that_just_misses():
+    each = {"name": "ab", "buffer": [5, None], "loss_cost": [1e7, 0]}
+    scenario = polling([0.2, 0.5], each, switchover={"mean": 0.1}) | ALL_RULES
+    cheap = ordinalq.simulate(scenario, "priority", customers=2_000_000)
+    scenario["queues"][1]["max_wait"] = cheap.stations[1].wait.low / 1.02
+    loaded = ordinalq.load(scenario)
+    finals = Finalists({"design": loaded.system.parse_many(["priority"])})
+    result = loaded.read_result(judge_winner(Context(loaded, 0, 1), finals, 4_000_000, True).result)
+    assert [each.status for each in (*result.baselines["priority"].targets, *result.targets)] == [
+        "missed",
+        "met",
+    ]
+    assert "1 missed" in result._repr_html_()

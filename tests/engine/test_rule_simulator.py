@@ -75,7 +75,7 @@ def test_results_do_not_depend_on_the_workers():
     designs = [*BASELINES, *(f"wheel:a,b,a,c/limits:{limit},2,2" for limit in range(1, 12))]
     one, two = (ordinalq.evaluate(scenario, designs, customers=150_000, workers=n) for n in (1, 2))
     assert (one == two).all()
-    design = "priority:c,a,b/start_at:2,2,1"
+    design = "priority:c,a,b/start_at:a=2,b=2"
     one, two = (ordinalq.simulate(scenario, design, customers=20_000, workers=n) for n in (1, 2))
     assert without_clock(one) == without_clock(two)
 
@@ -94,8 +94,8 @@ def test_a_wheel_beside_them_does_not_cost_limits_their_probes():
     ("last_rate", "design"),
     [
         (0.1, "limited"),
-        (0.1, "priority:a,b,c/start_at:1000000000,1,1"),
-        (1e-4, "priority:a,b,c/start_at:1,1,50"),
+        (0.1, "priority:a,b,c/start_at:a=1000000000"),
+        (1e-4, "priority:a,b,c/start_at:c=50"),
     ],
     ids=["growing", "a batch that never fills", "a rare queue's batch"],
 )
@@ -122,12 +122,12 @@ def crowded_out(rate, buffer):
 @pytest.mark.parametrize(
     ("scenario", "design", "message"),
     [
-        (server([0.4, 0.3, 0.1]), "wheel:a,b,c/limits:1,inf,inf", "'a' was still growing"),
-        (server([0.4, 0.3, 0.1]), "priority:c,a,b/call_at:1,1,1", "'b' was still growing"),
+        (server([0.4, 0.3, 0.1]), "wheel:a,b,c/limits:a=1", "'a' was still growing"),
+        (server([0.4, 0.3, 0.1]), "priority:c,a,b/call_at:c=1,a=1,b=1", "'b' was still growing"),
         (server([0.4, 0.3, 0.1]), "wheel:a,b", "'c' is starved .* the wheel leaves it out"),
-        (server([0.4, 0.3], skip=False), "wheel:b,a/limits:inf,1", "'b' grows .* at least 3"),
-        (server([0.4, 0.3], buffer=5), "priority:a,b/start_at:1,6", "'b' is starved .* above its buffer"),
-        (server([0.4, 1e-4]), "priority:a,b/start_at:1,1000", "'b' is starved .* Lower its start_at"),
+        (server([0.4, 0.3], skip=False), "wheel:b,a/limits:b=1", "'b' grows .* at least 3"),
+        (server([0.4, 0.3], buffer=5), "priority:a,b/start_at:b=6", "'b' is starved .* above its buffer"),
+        (server([0.4, 1e-4]), "priority:a,b/start_at:b=1000", "'b' is starved .* Lower its start_at"),
         (crowded_out(0.1, 5), "priority:a,b", "'b' was starved"),
         (crowded_out(2e-5, None), "priority:a,b", "'b' was (starved|still growing)"),
     ],
@@ -143,12 +143,12 @@ def test_a_neglected_queue_is_refused_by_name(scenario, design, message):
 @pytest.mark.parametrize(
     ("scenario", "designs"),
     [
-        (server([0.5, 0.3, 0.15]), ["gated", "priority:a,b,c", "wheel:a,b,a,c/limits:100,60,30"]),
+        (server([0.5, 0.3, 0.15]), ["gated", "priority:a,b,c", "wheel:a,b,a,c/limits:a=100,b=60,c=30"]),
         (server([0.3, 0.2, 0.1], 200), ["longest-first", "wheel:a,b,a,c"]),
         (server([0.3, 0.2, 0.1], 200, skip=False), ["wheel:a,b,a,c"]),
         (
             server([0.4, 0.3, 0.1]),
-            ["priority:a,b,c/start_at:10000,1,1", "priority:a,b,c/start_at:500,500,500"],
+            ["priority:a,b,c/start_at:a=10000", "priority:a,b,c/start_at:a=500,b=500,c=500"],
         ),
         (server([0.3, 0.3], time_limit=fixed(10_000)), ["time-limited"]),
     ],
@@ -171,14 +171,16 @@ def test_the_intervals_of_a_very_rare_queue_cover_its_wait():
     scenario = ordinalq.load(server([0.9, 0.003], 0, each={"buffer": [2, None]}, max_wait_p95=3.5))
     busy, runs, covered = 1 - 1 / sum(0.9**count for count in range(4)), 20, np.zeros(2)
     for seed in range(runs):
-        result = ordinalq.simulate(scenario, "priority:b,a/call_at:1,1", customers=3000, seed=seed, workers=1)
+        result = ordinalq.simulate(
+            scenario, "priority:b,a/call_at:b=1,a=1", customers=3000, seed=seed, workers=1
+        )
         wait, p95 = result.stations[1].wait, result.stations[1].wait_p95
         covered += wait.low <= busy <= wait.high, p95.low <= np.log(20 * busy) <= p95.high
         assert result.targets[1].status != "met"  # ten customers cannot show that
     assert (covered >= 0.95 * runs - 4 * np.sqrt(runs * 0.95 * 0.05)).all()
 
 
-@pytest.mark.parametrize("design", [*BASELINES, "wheel:a,a/limits:1", "priority:a/start_at:1000000000"])
+@pytest.mark.parametrize("design", [*BASELINES, "wheel:a,a/limits:a=1", "priority:a/start_at:a=1000000000"])
 def test_a_lone_queue_that_is_skipped_to_has_no_changeovers(design):
     result = ordinalq.simulate(server([0.5]), design, customers=50_000)
     assert_agrees(result.cost, 1, 0.1)
@@ -190,7 +192,9 @@ def test_a_lone_queue_that_is_skipped_to_has_no_changeovers(design):
 def test_instant_changeovers_conserve_work(skip, move):
     """Equal services wait as in M/M/1 on average, in whatever order. The third queue has no arrivals."""
     scenario = server([0.25, 0.25, 0], skip=skip, switchover=move)
-    assert_agrees(ordinalq.simulate(scenario, "wheel:a,b,a/limits:1,1,1", customers=100_000).cost, 2 / 3)
+    assert_agrees(
+        ordinalq.simulate(scenario, "wheel:a,b,a/limits:a=1,b=1,c=1", customers=100_000).cost, 2 / 3
+    )
 
 
 def test_a_changeover_that_is_nearly_always_instant():
@@ -199,7 +203,7 @@ def test_a_changeover_that_is_nearly_always_instant():
     assert_agrees(ordinalq.simulate(scenario, "wheel:a,a", customers=10_000).cost, 1 + 2.5, 0.1)
 
 
-@pytest.mark.parametrize("design", ["exhaustive", "first-come", "priority", "wheel:b,a/limits:1,1"])
+@pytest.mark.parametrize("design", ["exhaustive", "first-come", "priority", "wheel:b,a/limits:b=1,a=1"])
 def test_arrivals_that_tie(design):
     """Customers come in geometric batches, of 2 on average, and wait only for those of their own batch."""
     gaps = {"dist": "empirical", "values": [0, 1000]}
@@ -243,12 +247,12 @@ def assert_served_at(stations, starts):
         (True, "gated", ([0, 10, 11], [3, 4], [7, 32])),
         (True, "first-come", ([0, 6, 12], [3, 15], [9, 32])),
         (True, "longest-first", ([0, 1, 2], [5, 6], [9, 30])),
-        (True, "wheel:a,c,a,b/limits:2,inf,inf", ([0, 1, 7], [10, 11], [4, 32])),
+        (True, "wheel:a,c,a,b/limits:a=2", ([0, 1, 7], [10, 11], [4, 32])),
         (False, "wheel:a,c,b", ([0, 1, 2], [8, 9], [5, 32])),
         # The server starts at b, is called away by b after one service at a, and ends at home.
-        (True, "priority:b,a,c/call_at:inf,1,inf/home:a", ([2, 9, 10], [5, 6], [13, 32])),
+        (True, "priority:b,a,c/call_at:b=1/home:a", ([2, 9, 10], [5, 6], [13, 32])),
         # c never has 3, and is served only because the log has ended.
-        (True, "priority:a,b,c/start_at:1,1,3", ([0, 1, 2], [5, 6], [32, 33])),
+        (True, "priority:a,b,c/start_at:c=3", ([0, 1, 2], [5, 6], [32, 33])),
     ],
 )
 def test_a_replay_worked_by_hand(logged, skip, design, starts):
@@ -263,7 +267,7 @@ def test_limits_and_their_wheel_break_ties_alike(logged, tmp_path, buffer):
     (tmp_path / "log.csv").write_text("t,q\n" + "".join(f"{time},{name}\n" for time, name in rows))
     logged["defaults"]["buffer"] = buffer
     scenario = ordinalq.load(logged)
-    designs = scenario.system.parse_many(["3,2,inf", "wheel:a,b,c/limits:3,2,inf"])
+    designs = scenario.system.parse_many(["3,2,inf", "wheel:a,b,c/limits:a=3,b=2"])
     limits, wheel = scenario.system.replay(scenario.logged, [(0, designs)], Streams(0, "test"), 1)
     for ours, theirs in zip(limits.stations, wheel.stations, strict=True):
         assert (ours.wait.mean, ours.loss.mean) == pytest.approx((theirs.wait.mean, theirs.loss.mean))

@@ -131,7 +131,7 @@ def test_too_many_queues_are_refused_before_any_table_is_built(keys):
 def test_every_way_to_give_current_is_stored_alike(tmp_path):
     (tmp_path / "today.json").write_text(json.dumps(WHEEL))
     (tmp_path / "today.csv").write_text("visit,name,limit\n1,a,2\n2,b,\n3,a,\n4,c,3\n")
-    for written in WHEEL, "wheel:a,b,a,c/limits:2,inf,3", "today.json", "today.csv":
+    for written in WHEEL, "wheel:a,b,a,c/limits:a=2,c=3", "today.json", "today.csv":
         assert ordinalq.load(saved(tmp_path, three(current=written))).to_dict()["current"] == WHEEL
     system = ordinalq.load(three()).system
     for given_in_python in tmp_path / "today.csv", system.describe(system.parse(WHEEL)):
@@ -177,7 +177,7 @@ SERVERS = st.fixed_dictionaries(
         "changeover_cost": st.floats(0, 100),
         "rules": st.lists(st.sampled_from(["limits", "wheel", "priority"]), min_size=1),
         "current": st.sampled_from(
-            [WHEEL, [1, None, 2], "gated", "first-come", "priority", "priority:c,a,b/start_at:1,2,3/home:a"]
+            [WHEEL, [1, None, 2], "gated", "first-come", "priority", "priority:c,a,b/start_at:c=3,b=2/home:a"]
         ),
     },
 )

@@ -11,8 +11,8 @@ from ordinalq.engine.sampling.streams import Streams
 
 RATES, SERVICES = np.array([0.2, 0.1, 0.05]), [1, 2, 3]
 CHANGEOVERS = {"a": {"b": 0.5, "c": 0.7}, "b": {"a": 0.3, "c": 0.9}, "c": {"a": 1.1, "b": 1.3}}
-CYCLIC = ["2,1,inf", "gated", "time-limited", "wheel:a,b,a,c/limits:2,3,inf"]
-PRIORITY = "priority:b,a,c/call_at:3,2,inf/start_at:1,1,2/home:a"
+CYCLIC = ["2,1,inf", "gated", "time-limited", "wheel:a,b,a,c/limits:a=2,b=3"]
+PRIORITY = "priority:b,a,c/call_at:b=2,a=3/start_at:c=2/home:a"
 
 
 def system_of(skips, buffers=(None, None, None)):
@@ -59,7 +59,7 @@ def test_lengths_and_durations_follow_from_the_events(design, skips):
 
 
 def test_a_wheel_is_followed_for_a_few_rounds_and_its_limits_hold():
-    trace = traced(system_of(False), "wheel:a,b,a,c/limits:2,3,inf")
+    trace = traced(system_of(False), "wheel:a,b,a,c/limits:a=2,b=3")
     moves = "".join("abc"[queue] for activity, queue, *_ in spells(trace) if activity == "changing over")
     assert len(moves) >= 10
     assert moves in "abac" * len(moves)

@@ -383,7 +383,7 @@ def test_wheels_and_priorities(ask):
         result = ordinalq.simulate(scenario, design, customers=20_000)
         checked_result(result, RESULT, {"design": shape, "changeover_share": ESTIMATE})
         assert result.to_dict()["design"] == design
-    texts = ["wheel:a,b/limits:3,inf", "priority:b,a/call_at:never,2/start_at:1,2/home:b"]
+    texts = ["wheel:a,b/limits:a=3", "priority:b,a/call_at:b=2/start_at:b=2/home:b"]
     assert list(ordinalq.evaluate(scenario, texts)) == list(ordinalq.evaluate(scenario, [wheel, ladder]))
 
 

@@ -28,7 +28,7 @@ from ordinalq.tasks.reporting.sheet import colour_of
 
 LONG = "Extra large family-size sparkling mineral water in glass, number "
 AWKWARD = [r"$\frac{$", "<b>a_b^2</b>", "Молоко", "緑茶", "W" * 60, LONG + "1", LONG + "2"]
-WHEEL, PRIORITY = "wheel:a,b,a,c/limits:2,inf,inf", "priority:c,a,b/call_at:3,1,inf/start_at:2,1,1/home:b"
+WHEEL, PRIORITY = "wheel:a,b,a,c/limits:a=2", "priority:c,a,b/call_at:a=3,b=1/start_at:a=2/home:b"
 
 
 def plant(names, **defaults):

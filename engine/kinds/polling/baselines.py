@@ -7,10 +7,13 @@ from ordinalq.engine.kinds.polling.model import Model
 from ordinalq.engine.kinds.polling.rule_kernel import FIRST_COME, LONGEST_FIRST, NOWHERE
 from ordinalq.engine.support.arrays import Floats, Integers, ranked
 
-WORDS = {"priority": "plain priority (by wait cost over load)"}
+WORDS = {
+    "priority": "plain priority (by wait cost over load)",
+    "cheapest-tour": "exhaustive service in the order of the shortest changeovers",
+}
 
 
-def plain_rules(model: Model, wait_cost: Floats) -> dict[str, Floats]:
+def plain_rules(model: Model, wait_cost: Floats, may_reorder: bool) -> dict[str, Floats]:
     layout, unlimited, ones = model.layout, np.full(model.queues, np.inf), np.ones(model.queues)
     rules = {
         "exhaustive": layout.rows(unlimited),
@@ -18,6 +21,11 @@ def plain_rules(model: Model, wait_cost: Floats) -> dict[str, Floats]:
         "limited": layout.rows(ones),
         "time-limited": layout.rows(unlimited, TIME_LIMITED),
     }
+    # The order in which the queues happen to be listed would be too easy to beat.
+    if may_reorder and model.changeovers:
+        listed, shortest = model.moves.of_a_round(np.array([np.arange(model.queues), model.moves.tour]))[0]
+        if shortest < 0.999 * listed:
+            rules["cheapest-tour"] = layout.wheel_rows(model.moves.tour, unlimited)
     if not model.skips:
         return rules
     return rules | {

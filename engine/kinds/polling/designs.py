@@ -80,8 +80,7 @@ class Wheel(PollingDesign):
     limits: list[int | None]
 
     def __str__(self) -> str:
-        limits = f"/limits:{_numbers(self.limits)}" if any(self.limits) else ""
-        return f"wheel:{names_as_text(self.order)}{limits}"
+        return f"wheel:{names_as_text(self.order)}{_by_name('limits', self, self.limits, None)}"
 
     def in_words(self) -> str:
         return f"a wheel of {len(self.order)} visit{'s' * (len(self.order) > 1)}"
@@ -116,10 +115,9 @@ class Priority(PollingDesign):
     home: str | None
 
     def __str__(self) -> str:
-        parts = [f"priority:{names_as_text(self.order)}"]
-        parts += [f"call_at:{_numbers(self.call_at)}"] if any(self.call_at) else []
-        parts += [f"start_at:{_numbers(self.start_at)}"] if max(self.start_at) > 1 else []
-        return "/".join(parts + ([f"home:{names_as_text([self.home])}"] if self.home else []))
+        numbers = _by_name("call_at", self, self.call_at, None) + _by_name("start_at", self, self.start_at, 1)
+        home = f"/home:{names_as_text([self.home])}" if self.home else ""
+        return f"priority:{names_as_text(self.order)}{numbers}{home}"
 
     def in_words(self) -> str:
         return "a priority rule"
@@ -140,14 +138,16 @@ class Priority(PollingDesign):
                 f"Break off less urgent work {callers}.",
                 "First finish the service in hand, and after a changeover serve at least one.",
             ]
-        resting = f"go to {self.home} and wait there" if self.home else "wait where you are"
+        resting = "wait where you are"
+        if self.home:
+            resting = f"go to {self.home}{' all the same' * (self.home in batched)} and wait there"
         return [
             f"From the most urgent down, the queues are {ladder}.",
             "When your queue is empty, go to the most urgent one where someone waits"
             + ("." if not batched else f", but go {_thresholds(batched, 'to', 'only ', 'start_at')}."),
             *breaking,
             f"With nothing to start, {resting}"
-            + (", and serve whoever comes to that queue." if batched else "."),
+            + ("; serve at once whoever is at that queue or comes to it." if batched else "."),
         ]
 
     def by_station(self) -> dict[str, list[str]]:
@@ -168,6 +168,13 @@ class Priority(PollingDesign):
 
 def _numbers(numbers: Iterable[int | None]) -> str:
     return ",".join("inf" if number is None else str(number) for number in numbers)
+
+
+def _by_name(key: str, design: Wheel | Priority, numbers: Sequence[int | None], usual: int | None) -> str:
+    """A part of a design's text. A bare list would seem to follow the design's order."""
+    own = dict(zip(design.names, numbers, strict=True))
+    names = [name for name in dict.fromkeys([*design.order, *own]) if own[name] != usual]
+    return f"/{key}:" + ",".join(f"{names_as_text([name])}={own[name]}" for name in names) if names else ""
 
 
 def names_as_text(names: Iterable[str]) -> str:

@@ -92,8 +92,8 @@ class Server:
     def require_cyclic(self, who: str) -> None:
         if not self.is_cyclic:
             raise InputError(
-                f"{who} knows only limits for a server that visits every queue in turn. Leave it out, or "
-                "remove skip_empty and rules from the scenario."
+                f"{who} knows only limits for a server that visits every queue in turn. Use the default "
+                "search of optimize, or remove skip_empty and rules from the scenario."
             )
 
 

@@ -5,6 +5,7 @@ import numpy as np
 from ordinalq.engine.core.results import Result
 from ordinalq.engine.core.stage import Finalists, Stage
 from ordinalq.engine.core.steps import Steps, step
+from ordinalq.engine.kinds.polling.designs import Wheel
 from ordinalq.engine.kinds.polling.search.stages import (
     SHARES,
     Surrogates,
@@ -21,6 +22,7 @@ from ordinalq.engine.stages.surrogate.training import Surrogate
 from ordinalq.engine.support.errors import InputError
 
 _ANNEALING_A_QUEUE = 30_000  # steps, at the default budget
+_LONG_WHEEL = 24  # visits
 
 
 class LimitsMethod(Method):
@@ -34,6 +36,11 @@ class LimitsMethod(Method):
         server = self._system.server
         if server.skips and server.changeovers:
             result = self._with_short_cut(result)
+        if isinstance(wheel := result.design, Wheel) and len(wheel.order) > max(
+            _LONG_WHEEL, 1.5 * len(wheel.names)
+        ):
+            note = "For a shorter wheel, raise the tolerance: --tolerance 0.05 accepts up to 5% more cost."
+            result = result.replace(notes=(*result.notes, note)) if self.options.tolerance < 0.05 else result
         if server.rules != ("limits",) or self._system.size == 1:
             return result
         hint = 'Only limits were tried: rules = ["limits", "wheel", "priority"] may save more.'
@@ -54,7 +61,7 @@ class LimitsMethod(Method):
             f"From {first} to {third} takes {moves.means[start, end]:.4g}, but only "
             f"{moves.means[start, way] + moves.means[way, end]:.4g} by way of {second}, where a server that "
             "skips does not go unless someone waits. If yours can pass through an empty queue, write such "
-            "shorter times in changeovers: that may save more."
+            "shorter times in changeovers, or remove skip_empty and try wheels. Either may save much more."
         )
         return result.replace(notes=(*result.notes, note))
 

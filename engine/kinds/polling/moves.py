@@ -53,6 +53,10 @@ class Moves:
             else self.means[0]
         )
 
+    @cached_property
+    def tour(self) -> Integers:
+        return cheapest_tour(self.means)
+
     def short_cut(self) -> tuple[int, int, int] | None:
         """From, by way of, and to, where two changeovers save most on one, if they save a fifth of it."""
         means, found, most = self.means, None, 0.0
@@ -70,3 +74,26 @@ class Moves:
         following = np.where(following < 0, orders[:, :1], following)
         means = np.where(orders < 0, 0, self.means[orders, following])
         return means.sum(axis=1), (means**2 * self.scv[orders, following]).sum(axis=1)
+
+
+def cheapest_tour(changeovers: Floats) -> Integers:
+    """A short round of all queues: the best nearest-neighbour tour, then swaps of adjacent stretches."""
+    queues = len(changeovers)
+    tours, firsts = np.arange(queues)[:, None], np.arange(queues)[:, None]
+    for _ in range(queues - 1):
+        onward = changeovers[tours[:, -1]]
+        onward[firsts, tours] = np.inf
+        tours = np.column_stack([tours, onward.argmin(axis=1)])
+    tours = np.vstack([np.arange(queues), tours])
+    tour = tours[changeovers[tours, np.roll(tours, -1, axis=1)].sum(axis=1).argmin()]
+    one, two, three = np.ix_(*[np.arange(queues)] * 3)
+    while True:
+        links = changeovers[np.ix_(tour, np.roll(tour, -1))]
+        added = links - np.diag(links)[:, None]
+        change = np.where(
+            (one < two) & (two < three), added[one, two] + added[two, three] + added[three, one], 0
+        )
+        if change.min() >= -1e-9 * np.trace(links):
+            return np.roll(tour, -tour.argmin())
+        first, middle, stop = np.add(np.unravel_index(change.argmin(), change.shape), 1)
+        tour = np.concatenate([tour[:first], tour[middle:stop], tour[first:middle], tour[stop:]])

@@ -72,7 +72,9 @@ class Notation:
         if isinstance(design, PollingDesign):
             design = to_json(design)
         elif isinstance(design, str) and _SPELLED_OUT.match(design):
-            design = _spelled_out(design.strip())
+            is_json, design = design.lstrip().startswith("{"), _spelled_out(design.strip())
+            if not is_json:
+                self._refuse_lists_with_two_readings(design)
         if isinstance(design, Mapping):
             return self._from_keys(design)
         if isinstance(design, str):
@@ -144,6 +146,8 @@ class Notation:
 
         def numbers(key: str, otherwise: float) -> Floats:
             given = keys.get(key)
+            if isinstance(given, Mapping):
+                return self._numbers_by_name(given, key, otherwise)
             return np.full(layout.queues, otherwise) if given is None else self._numbers(given, key, places)
 
         if rule == "limits":
@@ -185,6 +189,27 @@ class Notation:
         place = -1 if nowhere else position_of(str(home), names, "design, home")
         return self._layout.priority_rows(order, call_at, start_at, np.array(place))
 
+    def _numbers_by_name(self, given: Mapping[Any, Any], key: str, otherwise: float) -> Floats:
+        numbers, seen = np.full(len(self.names), otherwise, float), set[int]()
+        for name, number in given.items():
+            if (queue := position_of(str(name), self.names, f"design, {key}")) in seen:
+                raise InputError(f"design: {self.names[queue]!r} stands twice in {key}. Remove one.")
+            numbers[queue] = _whole(number, key, self.names[queue])
+            seen.add(queue)
+        return numbers
+
+    def _refuse_lists_with_two_readings(self, keys: Mapping[str, Any]) -> None:
+        """In a text, numbers that follow an order of all queues seem to be in that order."""
+        order = self._order(keys["order"]).tolist() if "order" in keys else []
+        for key in "limits", "call_at", "start_at":
+            if sorted(order) == list(range(len(self.names))) and isinstance(keys.get(key), str):
+                numbers = self._numbers(keys[key], key)
+                if (numbers[order] != numbers).any():
+                    raise InputError(
+                        f"design: the numbers of {key} could follow the scenario's order or this design's. "
+                        f"Give them by name, such as {key}:{names_as_text(self.names[:1])}=2."
+                    )
+
     def _numbers(self, given: Any, key: str, places: Integers | None = None) -> Floats:
         if isinstance(given, str):
             given = given.strip("[]()").split(",")
@@ -211,7 +236,7 @@ def is_a_file(design: Any) -> bool:
 
 
 def _spelled_out(text: str) -> dict[str, Any]:
-    """The keys of JSON, or of text such as `wheel:a,b,a/limits:4,inf`."""
+    """The keys of JSON, or of text such as `wheel:a,b,a/limits:a=4`."""
     if text.startswith("{"):
         try:
             return dict(json.loads(text))
@@ -229,8 +254,16 @@ def _spelled_out(text: str) -> dict[str, Any]:
             )
         if (key := key.strip().lower().replace("-", "_")) in keys:
             raise InputError(f"design: {key} stands twice. Remove one.")
-        keys[key] = unquote(value.strip())
+        keys[key] = _pairs(key, value) if "=" in value and key != "home" else unquote(value.strip())
     return keys
+
+
+def _pairs(key: str, text: str) -> dict[str, str]:
+    pairs = [each.rpartition("=") for each in text.split(",")]
+    found = {unquote(name.strip()): number for name, _, number in pairs if name}
+    if len(found) < len(pairs):
+        raise InputError(f"design: in {key}, write each queue once, as its name, an = and a number.")
+    return found
 
 
 def _whole(written: Any, key: str, name: str) -> float:

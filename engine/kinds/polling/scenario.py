@@ -22,6 +22,7 @@ from ordinalq.engine.core.system import QueueingSystem
 from ordinalq.engine.kinds.polling import changeovers
 from ordinalq.engine.kinds.polling.keys import (
     MAX_RULED_QUEUES,
+    NO_NUMBER,
     QUEUES,
     Changeovers,
     Limit,
@@ -41,7 +42,13 @@ _Design = Mapping | str | Path | Design  # any but a list of limits
 
 
 def _limits_or_design(written: Any, as_limits: Callable[[Any], Any]) -> Any:
+    if isinstance(written, list) and written and all(_is_a_name(each) for each in written):
+        raise ValueError('these are names, not limits. Write { rule = "wheel", order = [...] } for an order.')
     return written if isinstance(written, _Design) else as_limits(written)
+
+
+def _is_a_name(written: Any) -> bool:
+    return isinstance(written, str) and written[:1].isalpha() and written.lower() not in NO_NUMBER
 
 
 _Limits = tuple[Limit, ...] | None

@@ -116,7 +116,7 @@ class PollingSystem(
 
     @cached_property
     def baselines(self) -> dict[str, Floats]:
-        plain = plain_rules(self.model, self._costs.wait_cost)
+        plain = plain_rules(self.model, self._costs.wait_cost, "wheel" in self.server.rules)
         if self._current is None:
             return plain
         return plain | {"current": Notation(self._names, self.model.skips, plain).parse(self._current)}

@@ -51,12 +51,13 @@ def _against(system: System, result: Result, name: str, title: str) -> str:
     gain = baseline.gain
     if gain is None:
         return f"Nothing is saved against {title}, at a cost of zero."
+    is_missed = any(target.status == "missed" for target in baseline.targets)
     if gain.low > 0:
-        return f"That saves {percent(gain)} against {title}."
+        return f"That saves {percent(gain)} against {title}{', where a target is missed' * is_missed}."
     if gain.high >= 0:
         return f"Against {title}, the gain is {percent(gain)}: not distinguishable from zero."
     extra = f"That costs {percent(gain.negated())} more than {title}"
-    if not within_bounds(system, system.baselines[name][None])[0]:
+    if not is_missed and not within_bounds(system, system.baselines[name][None])[0]:
         return f"{extra}, {why_excluded(system, system.baselines[name])}."
     if any(target.status != "met" for target in baseline.targets):
         return f"{extra}, where the targets are not all met."

@@ -34,7 +34,8 @@ class Verdict(Stage):
 def judge_winner(context: Context, finals: Finalists, customers: int, may_switch: bool) -> Verdict:
     """With `may_switch`, a plain rule that beats the winner takes its place, and is judged afresh.
 
-    So does another family's best, if it beats the winner by more than the tolerance.
+    So does another family's best, if it beats the winner by more than the tolerance. A design that misses no
+    target beats one that does, at any cost.
     """
     system, candidates = context.system, list(finals.table["design"])
     champions = finals.table["design"][[0, *finals.champions] if finals.champions else []]
@@ -56,7 +57,9 @@ def judge_winner(context: Context, finals: Finalists, customers: int, may_switch
                 candidates = candidates[:1] + list(rivals[usable[ranked(scores[usable])]])
             continue
         if may_switch:
-            best = np.append(_objectives(system, [ours]), (scores * handicaps)[usable]).argmin()
+            field = [ours, *(theirs[row] for row in usable)]
+            handicapped = np.append(_objectives(system, [ours]), (scores * handicaps)[usable])
+            best = np.lexsort((handicapped, np.array([_missed(each) > 0 for each in field])))[0]
             if best:
                 candidates, may_switch = [rivals[usable[best - 1]], design], False
                 continue
@@ -84,6 +87,10 @@ def _objectives(system: System, verdicts: Sequence[Judged]) -> Floats:
     return np.array(list(map(objective, verdicts)))
 
 
+def _missed(verdict: Judged) -> int:
+    return sum(target.status == "missed" for target in getattr(verdict, "targets", ()))
+
+
 def _best_of_each(system: System, judged: Sequence[tuple[Floats, Judged]]) -> Json:
     """By family, the first of its designs in `judged`, which begins with the advice."""
     assert isinstance(system, Grouped)
@@ -100,7 +107,7 @@ def _best_of_each(system: System, judged: Sequence[tuple[Floats, Judged]]) -> Js
             line["reason"] = str(verdict)
         else:
             line["cost"], line["gain"] = verdict.cost, paired_gain(system.cost, ours.totals, verdict.totals)
-            line["targets_missed"] = sum(target.status == "missed" for target in verdict.targets)
+            line["targets_missed"] = _missed(verdict)
         lines[family] = line
     return lines
 

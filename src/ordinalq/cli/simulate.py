@@ -13,9 +13,8 @@ def simulate(
         Option(
             metavar="D",
             help="A baseline's name, or a file that --export or --json wrote. Or, for polling, limits such "
-            "as 8,4,inf, a wheel such as wheel:a,b,a,c/limits:8,4,inf, or priorities such as "
-            "priority:b,a,c/call_at:3,1,never/start_at:2,1,1/home:b, with numbers in the order of the "
-            "scenario's queues. For routing, shares. A network has its own.",
+            "as 8,4,inf, a wheel such as wheel:a,b,a,c/limits:a=8,b=4, or priorities such as "
+            "priority:b,a,c/call_at:b=1,a=3/start_at:a=2/home:b. For routing, shares. A network has its own.",
         ),
     ] = None,
     replay: Annotated[bool, Option("--replay", help="On the arrivals of the scenario's log.")] = False,

@@ -10,7 +10,6 @@ from ordinalq.engine.kinds.polling.costs import Costs
 from ordinalq.engine.kinds.polling.model import Model
 from ordinalq.engine.kinds.polling.rule_kernel import NOWHERE
 from ordinalq.engine.kinds.polling.search.numbers import awkwardness, nearest_round, one_at_a_time
-from ordinalq.engine.kinds.polling.search.wheel_starts import cheapest_tour
 from ordinalq.engine.support.arrays import Flags, Floats, Integers, distinct, stacked
 
 _HOMES = 6  # the likeliest, which each race tries
@@ -32,7 +31,7 @@ class PrioritySpace(Space):
         self._model, self._layout, self._costs = model, model.layout, costs
         # These rules neither end a visit at a limit, nor promise not to end it sooner.
         self._possible = bool((min_limits == 1).all() and np.isinf(max_limits).all())
-        self._queues, self._tour = model.queues, cheapest_tour(model.moves.means)
+        self._queues, self._tour = model.queues, model.moves.tour
         self._entry = model.moves.usual_entry + 1e-3 / model.total_rate
         self._weights = costs.wait_cost + 1e-4 * (costs.wait_cost.max() or 1)
         # The time between visits that takes up all spare time, or that is worth the cost of changing over.
@@ -51,6 +50,7 @@ class PrioritySpace(Space):
 
     def _designs(self, settings: _Settings) -> Floats:
         ranks, calls, starts = np.broadcast_arrays(*settings[:3])
+        ranks = np.where(self._model.rates > 0, ranks, np.inf)
         orders, home = np.argsort(ranks, axis=1, kind="stable"), np.broadcast_to(settings.home, len(ranks))
         starts = np.clip(np.round(starts), 1, self._ceiling - 1)
         calls = np.maximum(np.round(calls), starts)

@@ -54,29 +54,6 @@ def appraised(plant: Plant, orders: Integers) -> tuple[Floats, Floats, Floats]:
     )
 
 
-def cheapest_tour(changeovers: Floats) -> Integers:
-    """A short round of all queues: the best nearest-neighbour tour, then swaps of adjacent stretches."""
-    queues = len(changeovers)
-    tours, firsts = np.arange(queues)[:, None], np.arange(queues)[:, None]
-    for _ in range(queues - 1):
-        onward = changeovers[tours[:, -1]]
-        onward[firsts, tours] = np.inf
-        tours = np.column_stack([tours, onward.argmin(axis=1)])
-    tours = np.vstack([np.arange(queues), tours])
-    tour = tours[changeovers[tours, np.roll(tours, -1, axis=1)].sum(axis=1).argmin()]
-    one, two, three = np.ix_(*[np.arange(queues)] * 3)
-    while True:
-        links = changeovers[np.ix_(tour, np.roll(tour, -1))]
-        added = links - np.diag(links)[:, None]
-        change = np.where(
-            (one < two) & (two < three), added[one, two] + added[two, three] + added[three, one], 0
-        )
-        if change.min() >= -1e-9 * np.trace(links):
-            return np.roll(tour, -tour.argmin())
-        first, middle, stop = np.add(np.unravel_index(change.argmin(), change.shape), 1)
-        tour = np.concatenate([tour[:first], tour[middle:stop], tour[first:middle], tour[stop:]])
-
-
 def by_square_roots(plant: Plant, entry: Floats, tour: Integers, rounds: int) -> Integers:
     """`rounds` of the tour, with each queue in a share of them.
 

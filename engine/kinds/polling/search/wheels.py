@@ -28,7 +28,7 @@ class WheelSpace(Space):
     def __init__(self, model: Model, min_limits: Floats, max_limits: Floats, costs: Costs) -> None:
         self._model, self._layout, self._queues = model, model.layout, model.queues
         self._least, self._most, self._room = min_limits, max_limits, wheel_starts.room(model.queues)
-        self._plant, tour = wheel_starts.plant_of(model, costs), wheel_starts.cheapest_tour(model.moves.means)
+        self._plant, tour = wheel_starts.plant_of(model, costs), model.moves.tour
         self._starts = wheel_starts.constructed(self._plant, model, tour)
         # Limits move as they would on the cheapest tour. Which are stable depends on the order.
         switchovers = tuple(map(constant, model.moves.means[tour, np.roll(tour, -1)]))
