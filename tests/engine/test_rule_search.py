@@ -276,3 +276,16 @@ def test_a_design_that_meets_the_targets_beats_a_cheaper_one_that_just_misses():
         "met",
     ]
     assert "1 missed" in result._repr_html_()
+
+
+@pytest.mark.parametrize(("back", "rate", "warned"), [(3, 0.2, True), (1.3, 0.02, False)])
+def test_the_advice_leads_with_it_where_skipping_does_not_pay(back, rate, warned):
+    table = {"a": {"b": 0.5, "c": back}, "b": {"a": back, "c": 0.5}, "c": {"a": 0.5, "b": back}}
+    scenario = (
+        polling([rate] * 3, {"name": "abc"}) | ALL_RULES | {"changeovers": table, "current": "priority"}
+    )
+    result = ordinalq.optimize(scenario, **TINY)
+    assert result.advice.startswith("Skipping does not pay here") == warned
+    if warned:  # a round of 1.5 that skips nothing (Takagi 1986)
+        quoted = float(result.advice.split("costs ")[1].split()[0])
+        assert quoted == pytest.approx((1.2 + 1.5 * 0.8) / (2 * 0.4), rel=0.15)

@@ -13,6 +13,7 @@ from ordinalq.engine.kinds.polling.search.stages import (
     search_each,
     train_each,
 )
+from ordinalq.engine.kinds.polling.short_cuts import try_without_skipping, with_short_cut
 from ordinalq.engine.kinds.polling.system import PollingSystem
 from ordinalq.engine.stages.long_run.verdict import Verdict
 from ordinalq.engine.stages.method import FINALS, LOCAL_SEARCH, SCREENED, SUBSTAGES, SURROGATE, Method
@@ -32,38 +33,23 @@ class LimitsMethod(Method):
         return self.context.system
 
     def conclude(self, verdict: Verdict, result: Result) -> Steps[Result]:
-        yield from ()
-        server = self._system.server
-        if server.skips and server.changeovers:
-            result = self._with_short_cut(result)
-        if isinstance(wheel := result.design, Wheel) and len(wheel.order) > max(
-            _LONG_WHEEL, 1.5 * len(wheel.names)
-        ):
+        server, moves = self._system.server, self._system.model.moves
+        if server.skips and server.changeovers and (queues := moves.short_cut()):
+            steps, customers = _ANNEALING_A_QUEUE * min(self._system.size, 30) // 6, verdict.customers // 4
+            unskipped = yield from step(
+                "without skipping", try_without_skipping, steps=steps, customers=max(customers, 10_000)
+            )
+            result = with_short_cut(result, moves, queues, unskipped)
+        visits = len(result.design.order) if isinstance(result.design, Wheel) else 0
+        if visits > max(_LONG_WHEEL, 1.5 * self._system.size) and self.options.tolerance < 0.05:
             note = "For a shorter wheel, raise the tolerance: --tolerance 0.05 accepts up to 5% more cost."
-            result = result.replace(notes=(*result.notes, note)) if self.options.tolerance < 0.05 else result
+            result = result.replace(notes=(*result.notes, note))
         if server.rules != ("limits",) or self._system.size == 1:
             return result
-        hint = 'Only limits were tried: rules = ["limits", "wheel", "priority"] may save more.'
+        hint = 'rules = ["limits", "wheel", "priority"]'
         if not server.skips:
-            hint = (
-                "Only limits were tried: the keys rules and skip_empty allow other orders, and may save more."
-            )
-        return result.replace(advice=f"{result.advice} {hint}")
-
-    def _with_short_cut(self, result: Result) -> Result:
-        """Only the user knows whether the machine can pass through a product without making any."""
-        moves = self._system.model.moves
-        if not (queues := moves.short_cut()):
-            return result
-        start, way, end = queues
-        first, second, third = (repr(result.stations[queue].name) for queue in queues)
-        note = (
-            f"From {first} to {third} takes {moves.means[start, end]:.4g}, but only "
-            f"{moves.means[start, way] + moves.means[way, end]:.4g} by way of {second}, where a server that "
-            "skips does not go unless someone waits. If yours can pass through an empty queue, write such "
-            "shorter times in changeovers, or remove skip_empty and try wheels. Either may save much more."
-        )
-        return result.replace(notes=(*result.notes, note))
+            hint = "the keys rules and skip_empty allow other orders, and"
+        return result.replace(advice=f"{result.advice} Only limits were tried: {hint} may save more.")
 
 
 class RulesMethod(LimitsMethod):
