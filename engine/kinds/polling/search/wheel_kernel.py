@@ -23,6 +23,7 @@ from ordinalq.engine.support.arrays import Floats, Integers
 
 _MOST_SWEEPS, _NEWTON_STEPS, _SETTLED = 12, 3, 0.005
 _EVEN = 0.3  # from 0 for exponential gaps to 1 for constant ones
+_GAP_SCV = 0.04  # of the time between two visits
 _SHORT = 6  # entries in the usual stretch that an edit takes
 
 
@@ -30,6 +31,7 @@ class Plant(NamedTuple):
     """What the formula takes. Arrays are by queue, and the changeovers by from and to."""
 
     rates: Floats
+    arrival_scv: Floats
     loads: Floats  # together below 1
     changeovers: Floats
     changeover_scv: float
@@ -106,8 +108,9 @@ def appraise(plant: Plant, order: Integers, found: Appraisal) -> float:
         # Whoever comes to an empty queue waits for its changeover, though a mean cycle has little of it.
         own[WAIT, queue] += gap * (away / 2 + (1 - each[_MADE, entry]) * each[_WAY, entry])
         own[WIDEST, queue] = max(own[WIDEST, queue], gap)
-        filled = min(plant.rates[queue] * away / plant.buffers[queue], 1e3) ** 4
-        cost += plant.loss_cost[queue] * gap * filled / (2 + 2 * filled)
+        if plant.loss_cost[queue] > 0:
+            lost = _overflow(plant.rates[queue] * away, plant.arrival_scv[queue], plant.buffers[queue])
+            cost += plant.loss_cost[queue] * gap * lost
     for queue in range(queues):
         wait = own[WAIT, queue]
         percentile = wait * (1.3 + 1.2 * own[WIDEST, queue] / own[SQUARES, queue])
@@ -118,6 +121,16 @@ def appraise(plant: Plant, order: Integers, found: Appraisal) -> float:
     share = min(whole[CHANGING] / whole[CYCLE], spare) if plant.skipping else spare
     cost = cost / queues + plant.changeover_cost * share
     return (cost + 1e-100) * (1 + 3 * missed) * (1 + plant.visit_cost * len(order))
+
+
+@njit(nogil=True, inline="always")
+def _overflow(coming: float, scv: float, buffer: float) -> float:
+    """The share lost of those who come in a gap, if their number has a logistic distribution."""
+    scale = 0.55 * math.sqrt(coming * (scv + _GAP_SCV * coming)) + 1e-9
+    beyond = (coming - buffer) / scale
+    if beyond < -12:
+        return 0.0
+    return scale * (max(beyond, 0) + math.log1p(math.exp(-abs(beyond)))) / coming
 
 
 @njit(nogil=True, inline="always")

@@ -31,6 +31,7 @@ def plant_of(model: Model, costs: Costs) -> Plant:
     held = float(model.buffers @ model.service_means)
     return Plant(
         rates=admitted * model.rates,
+        arrival_scv=np.array([gap.scv for gap in model.arrivals], float),
         loads=admitted * model.loads,
         changeovers=np.ascontiguousarray(model.moves.means),
         changeover_scv=float(model.moves.scv.max()),
