@@ -17,7 +17,7 @@ JUDGED_CUSTOMERS = 48_000_000
 def plant(number, seed=0):
     """Products in families, with short changeovers within one and a longer wash on the way to a lighter one.
 
-    The search was tuned on seeds 1 to 3. Keep seed 0 for reporting.
+    The search was tuned on seeds 1 to 7. Keep seed 0 for reporting.
     """
     rng = np.random.default_rng([seed, number, 13])
     count, load = PRODUCTS[number], LOADS[(number + seed) % len(LOADS)]

@@ -10,8 +10,10 @@ from systems import polling
 
 import ordinalq
 from ordinalq.engine.core.space import allowed_sample
+from ordinalq.engine.core.stage import Context
 from ordinalq.engine.kinds.polling.moves import cheapest_tour
 from ordinalq.engine.kinds.polling.search import stretches, wheel_kernel, wheel_starts
+from ordinalq.engine.kinds.polling.search.averaging import averaged
 from ordinalq.engine.kinds.polling.search.numbers import nearest_round
 from ordinalq.engine.sampling.streams import Streams
 from ordinalq.engine.support.arrays import row_key, stacked
@@ -152,3 +154,20 @@ def test_annealing_on_the_formula_finds_wheels_that_simulate_better_than_the_che
         for design in (scenario.system.describe(space.starts[0]), {"rule": "wheel", "order": tour})
     )
     assert annealed.high < plain.low
+
+
+def test_averaging_turns_the_worst_order_of_many_queues_into_nearly_the_best():
+    costs, rate = np.geomspace(1, 30, 12), 0.06
+    keys = polling([rate] * 12, {"wait_cost": costs.tolist()}) | {"skip_empty": True, "rules": ["priority"]}
+    scenario = ordinalq.load(keys)
+    system = scenario.system
+    worst = system.parse({"rule": "priority", "order": list(scenario.station_names), "call_at": [1] * 12})
+    centre, spent = averaged(Context(scenario, 0, 1), system.families["priority"], worst, 10_000_000)
+    assert 9_000_000 < spent <= 10_000_000
+    # With no changeovers the dearest first is best, and Cobham's formula gives its waits.
+    ahead = rate * np.arange(12)
+    best, reversed_order = (
+        12 * rate / ((1 - ahead) * (1 - ahead - rate)) @ each / 12 for each in (costs[::-1], costs)
+    )
+    (found,) = ordinalq.evaluate(scenario, [system.describe(centre)], customers=1_000_000)
+    assert found - best < 0.1 * (reversed_order - best)

@@ -61,6 +61,26 @@ class PrioritySpace(Space):
         starts = np.where(self._model.rates == 0, 1, starts)
         return self._layout.priority_rows(orders, np.where(silent, np.inf, calls), starts, home)
 
+    def as_point(self, design: Floats) -> Floats:
+        """By queue: its rank, and the logarithms of its thresholds. Never becomes seldom, so it can move."""
+        ranks, calls, starts, _ = self._settings(design[None])
+        seldom = np.maximum(3 * self._usual + 1, 2 * starts)
+        return np.vstack([ranks, np.log(np.where(calls < self._ceiling, calls, seldom)), np.log(starts)])
+
+    @property
+    def first_steps(self) -> Floats:
+        """How far each row of a point is worth moving."""
+        return np.array([[self._queues / 5], [1], [0.15]])
+
+    def within_reach(self, point: Floats) -> Floats:
+        """Far past its bounds, a threshold would never come back."""
+        return np.vstack([point[0], np.clip(point[1:], [[-0.3], [0]], np.log(self._ceiling))])
+
+    def at_points(self, points: Floats, homed: Floats) -> Floats:
+        """The nearest designs, with the home of the design `homed`."""
+        ranks, calls, starts = points.swapaxes(0, 1)
+        return self._designs(_Settings(ranks, np.exp(calls), np.exp(starts), self._layout.home(homed[None])))
+
     def allows(self, designs: Floats) -> Flags:
         layout = self._layout
         valid = (layout.call_at(designs) >= layout.start_at(designs)) & (layout.visits(designs) == 1)

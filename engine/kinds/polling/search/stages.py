@@ -1,7 +1,7 @@
 """The steps that each family of rule takes by itself, on the same customers. Their tables are joined."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import field
+from dataclasses import field, replace
 from typing import cast
 
 import numpy as np
@@ -9,6 +9,8 @@ import numpy as np
 from ordinalq.engine.core.abilities import Grouped
 from ordinalq.engine.core.space import Space
 from ordinalq.engine.core.stage import Context, Stage
+from ordinalq.engine.kinds.polling.search.averaging import averaged
+from ordinalq.engine.kinds.polling.search.priorities import PrioritySpace
 from ordinalq.engine.kinds.polling.search.wheels import WheelSpace
 from ordinalq.engine.stages.screening.candidates import screen_in
 from ordinalq.engine.stages.selection.local_search import STARTS, search_in
@@ -21,6 +23,10 @@ from ordinalq.engine.support.formats import Json
 _BEHIND = 0.15  # a family whose objective is this much higher gets about half as much of the local search
 _LEAST_WEIGHT = 0.15
 _FINALISTS_BEHIND = 3
+_MANY_QUEUES, _AVERAGING = (
+    10,
+    0.55,
+)  # from which a priority rule's search begins with averaging, and its share
 
 
 class Surrogates(Surrogate):
@@ -96,7 +102,12 @@ def search_each(context: Context, previous: Stage, budget: int, start: str | Non
         starts = distinct(stacked([survivors[rows[family][:STARTS]], others[space.allows(others)]]))
         left = budget - sum(stage.spent for stage in stages)
         share = max(left, budget / 10) * weights[family] / sum(weights.values())
-        stages.append(search_in(context, space, trimmed(starts, space, context), int(share), tolerance))
+        starts, spent = trimmed(starts, space, context), 0
+        if isinstance(space, PrioritySpace) and system.sizes.dimension >= _MANY_QUEUES:
+            centre, spent = averaged(context, space, starts[0], int(_AVERAGING * share))
+            starts = distinct(stacked([starts, centre]))
+        stage = search_in(context, space, starts, int(share) - spent, tolerance)
+        stages.append(replace(stage, spent=stage.spent + spent))
         del weights[family]
     leader = min(stages, key=lambda stage: stage.table["objective"][0])
     for stage in stages:
