@@ -74,7 +74,7 @@ class PrioritySpace(Space):
 
     def within_reach(self, point: Floats) -> Floats:
         """Far past its bounds, a threshold would never come back."""
-        return np.vstack([point[0], np.clip(point[1:], [[-0.3], [0]], np.log(self._ceiling))])
+        return np.vstack([point[0], np.clip(point[1:], np.array([[-0.3], [0]]), np.log(self._ceiling))])
 
     def at_points(self, points: Floats, homed: Floats) -> Floats:
         """The nearest designs, with the home of the design `homed`."""

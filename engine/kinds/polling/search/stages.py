@@ -23,10 +23,8 @@ from ordinalq.engine.support.formats import Json
 _BEHIND = 0.15  # a family whose objective is this much higher gets about half as much of the local search
 _LEAST_WEIGHT = 0.15
 _FINALISTS_BEHIND = 3
-_MANY_QUEUES, _AVERAGING = (
-    10,
-    0.55,
-)  # from which a priority rule's search begins with averaging, and its share
+_MANY_QUEUES = 10  # from which the search of priority rules begins with averaging
+_AVERAGING = 0.55  # of that search's budget
 
 
 class Surrogates(Surrogate):
