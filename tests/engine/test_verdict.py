@@ -72,4 +72,5 @@ def test_a_gain_within_its_noise_is_not_called_a_saving():
     results = (ordinalq.optimize(scenario, seed=seed, **TINY) for seed in range(20))
     lucky = next(each for each in results if (gain := each.baselines["current"].gain).low < 0 < gain.mean)
     assert "Against today's settings, the gain is" in lucky.advice
-    assert "not distinguishable from zero. Only limits were tried" in lucky.advice
+    hint = "Only limits were tried: the keys rules and skip_empty allow other orders, and may save more."
+    assert lucky.advice.endswith(f"not distinguishable from zero. {hint}")
