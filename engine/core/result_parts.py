@@ -2,7 +2,7 @@
 
 import dataclasses
 import json
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, ClassVar, Literal, Self, TypedDict
 
@@ -90,6 +90,10 @@ class Target:
         if value.high <= bound:
             return cls(station, measure, bound, value, "met")
         return cls(station, measure, bound, value, "missed" if value.low > bound else "unclear")
+
+
+def missed(targets: Iterable[Target]) -> list[Target]:
+    return [target for target in targets if target.status == "missed"]
 
 
 @dataclass(frozen=True)

@@ -82,7 +82,7 @@ class QueueingScenario(Scenario):
     def at_rates(self, rates: Sequence[float]) -> Self:
         """With other values of `system.rates`."""
 
-    def _with(self, **keys: Any) -> Self:
+    def with_keys(self, **keys: Any) -> Self:
         return check(type(self), {key: getattr(self, key) for key in type(self).model_fields} | keys)
 
 

@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from html import escape
 
-from ordinalq.engine.core.result_parts import Baseline, Design, Search, Station, Target
+from ordinalq.engine.core.result_parts import Baseline, Design, Search, Station, Target, missed
 from ordinalq.engine.sampling.estimates import Estimate
 from ordinalq.engine.support.documents import Block, Rows
 
@@ -51,7 +51,7 @@ def cost_rows(cost: Estimate, baselines: Mapping[str, Baseline], targets: Sequen
 
 
 def missed_in_words(targets: Sequence[Target]) -> str:
-    return f"{sum(target.status == 'missed' for target in targets)} missed" if targets else ""
+    return f"{len(missed(targets))} missed" if targets else ""
 
 
 def bound_of(target: Target) -> str:

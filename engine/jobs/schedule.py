@@ -6,7 +6,7 @@ from pydantic import Field
 
 from ordinalq.engine.core.abilities import replayable, within_bounds
 from ordinalq.engine.core.options import Customers, Options, Seed, checked_options
-from ordinalq.engine.core.result_parts import to_json
+from ordinalq.engine.core.result_parts import missed, to_json
 from ordinalq.engine.core.results import Result
 from ordinalq.engine.core.scenario import Scenario
 from ordinalq.engine.core.summary import percent
@@ -81,9 +81,8 @@ def decide(scenario: Scenario, result: Result, margin: float) -> tuple[bool, str
         return True, f"the old {says('break', 'breaks')} the scenario's bounds"
     if today.cost is None:
         return True, f"the old {says('are', 'is')} unstable at the forecast rates"
-    missed_today, missed = (sum(each.status == "missed" for each in line.targets) for line in (today, result))
-    if missed != missed_today:
-        worse = "old" if missed < missed_today else "new"
+    if more_missed := len(missed(result.targets)) - len(missed(today.targets)):
+        worse = "new" if more_missed > 0 else "old"
         return worse == "old", f"the {worse} {says('miss', 'misses')} more targets"
     if today.gain is None or today.gain.high == 0:
         return False, f"no better {says('were', 'was')} found"

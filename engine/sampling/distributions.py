@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from copy import copy
 from functools import cached_property
 from typing import Any, Self
 
@@ -181,11 +182,17 @@ class Distribution:
     def varies(self) -> bool:
         return self.family != "deterministic"
 
-    @property
+    @cached_property
     def shape(self) -> tuple[Any, ...]:
         """Equal for distributions that differ only in their scale."""
         values = self._values.tobytes() if self.family == "empirical" else None
         return self.family, round(self._spread, 12) if self.varies else 0, values
+
+    def times(self, factor: float) -> Self:
+        """On another scale. It shares the values of an empirical time, which may be a million."""
+        scaled = copy(self)
+        scaled.mean, scaled._scale, scaled.shape = factor * self.mean, factor * self._scale, self.shape
+        return scaled
 
     @property
     def second_moment(self) -> float:

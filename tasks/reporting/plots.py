@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from matplotlib.text import Text
 from matplotlib.ticker import EngFormatter
 
-from ordinalq.engine.core.result_parts import Station
+from ordinalq.engine.core.result_parts import Station, missed
 from ordinalq.engine.core.results import Result
 from ordinalq.engine.core.stage import Stage
 from ordinalq.engine.core.summary import TITLES, percent
@@ -83,8 +83,8 @@ def costs(result: Result) -> Figure:
         gain = result.baselines[name].gain if row else None
         label = "unstable" if cost is None else f"{cost}" + (f"  (saved: {percent(gain)})" if gain else "")
         targets = result.baselines[name].targets if row else result.targets
-        if missed := sum(target.status == "missed" for target in targets):
-            label += f"\nmisses {missed} target{'s' * (missed > 1)}"
+        if count := len(missed(targets)):
+            label += f"\nmisses {count} target{'s' * (count > 1)}"
         if cost is not None:
             cut = cost.high > longest
             style: dict[str, Any] = (

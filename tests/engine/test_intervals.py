@@ -7,7 +7,7 @@ from systems import assert_agrees, assert_mean, fixed, network, polling, small
 
 import ordinalq
 from ordinalq.engine.sampling.estimates import interval, paired_gain, pooled, share_interval
-from ordinalq.engine.stages.selection.finals import pairwise_margins
+from ordinalq.engine.stages.selection.finals import jackknifed, pairwise_margins
 
 
 def ratio(sums):
@@ -44,7 +44,8 @@ def test_a_gain_is_a_share_of_their_cost_and_shared_luck_cancels():
 
 def test_the_finals_share_their_risk_among_seven_rivals_and_four_looks():
     costs = np.random.default_rng(0).exponential(size=(3, 16))  # three of the eight are left
-    means, margins = pairwise_margins(ratio, as_totals(costs), 8)
+    pooled = jackknifed(ratio, as_totals(costs))
+    means, margins = pooled[:, 0], pairwise_margins(pooled, 8)
     assert means == pytest.approx(costs.mean(axis=1))
     errors = (costs[:, None] - costs).std(axis=2, ddof=1) / 4
     assert margins == pytest.approx(stats.t.isf(0.05 / (7 * 4), 15) * errors)

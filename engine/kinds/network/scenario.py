@@ -32,7 +32,7 @@ class NetworkScenario(NetworkKeys):
             else station
             for station in self.stations
         ]
-        return self._with(stations=stations)
+        return self.with_keys(stations=stations)
 
 
 def resolve(data: Mapping[str, Any], folder: Path) -> NetworkScenario:

@@ -1,8 +1,7 @@
 """A scenario's table of changeovers: from what users write to a time for every pair of queues."""
 
 from collections.abc import Callable, Mapping, Sequence
-from copy import copy
-from functools import cache, cached_property
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -19,23 +18,6 @@ _NO_MOVE = ("", "-", "x", None)  # as a matrix has on its diagonal
 
 class _Plain(Table):
     mean: NonNegative
-
-
-class _Sample(Distribution):
-    """An empirical time whose values, which may be a million, serve every mean in the table."""
-
-    def at(self, mean: float) -> "_Sample":
-        assert self.shape  # so that the copies share it
-        scaled = copy(self)
-        scaled._rescale(mean)
-        return scaled
-
-    def _rescale(self, mean: float) -> None:
-        self.mean = self._scale = mean
-
-    @cached_property
-    def shape(self) -> tuple[Any, ...]:
-        return super().shape
 
 
 def resolved(written: Any, names: Sequence[str], folder: Path) -> Changeovers:
@@ -109,8 +91,7 @@ def _spread_around(spread: Spread | None) -> Callable[[float], Distribution]:
     unit = check(Time, keys | trial, "changeover_spread").distribution()
     if unit.family != "empirical":
         return around
-    sample = _Sample(unit.family, 1, unit.scv, spread.values)
-    return lambda mean: sample.at(mean) if mean else constant(0)
+    return lambda mean: unit.times(mean) if mean else constant(0)
 
 
 def as_distributions(

@@ -97,6 +97,12 @@ class Server:
             )
 
 
+def looks_like_a_name(written: Any) -> bool:
+    """Where a limit is expected."""
+    text = written.strip().lower() if isinstance(written, str) else ""
+    return text[:1].isalpha() and text not in NO_NUMBER
+
+
 class Settings(Table):
     """What `[defaults]` may hold."""
 

@@ -6,6 +6,7 @@ from ordinalq.engine.core.results import Result
 from ordinalq.engine.core.stage import Finalists, Stage
 from ordinalq.engine.core.steps import Steps, step
 from ordinalq.engine.kinds.polling.designs import Wheel
+from ordinalq.engine.kinds.polling.search.priorities import PrioritySpace
 from ordinalq.engine.kinds.polling.search.stages import (
     SHARES,
     Surrogates,
@@ -56,7 +57,10 @@ class RulesMethod(LimitsMethod):
     """Each family has its own surrogate, GA and local search. In the substages and the finals they meet."""
 
     def train_surrogate(self) -> Steps[Surrogate]:
-        if self._system.server.rules == ("priority",) and self._system.has_bounds:
+        if all(
+            isinstance(each, PrioritySpace) and not each.is_possible
+            for each in self._system.families.values()
+        ):
             raise InputError(
                 "rules: a priority rule has no limits, so it cannot keep to min_limit or max_limit. Remove "
                 'those, or add "wheel" to the rules.'

@@ -15,7 +15,7 @@ import numpy as np
 from ordinalq.engine.core.result_parts import to_json
 from ordinalq.engine.kinds.polling.designs import Limits, PollingDesign, Priority, Wheel, names_as_text
 from ordinalq.engine.kinds.polling.kernel import GATED, LIMITED, TIME_LIMITED
-from ordinalq.engine.kinds.polling.keys import MAX_LIMIT, MAX_VISITS, NO_NUMBER
+from ordinalq.engine.kinds.polling.keys import MAX_LIMIT, MAX_VISITS, NO_NUMBER, looks_like_a_name
 from ordinalq.engine.kinds.polling.layout import RULES, Layout
 from ordinalq.engine.kinds.polling.rule_kernel import FIRST_COME, LONGEST_FIRST, PRIORITY, WHEEL
 from ordinalq.engine.readers.design_file import names_a_file, read_json
@@ -79,7 +79,7 @@ class Notation:
             return self._from_keys(design)
         if isinstance(design, str):
             name = design.strip().lower().replace("_", "-")
-            if name[:1].isalpha() and "," not in name and name not in NO_NUMBER:
+            if looks_like_a_name(name) and "," not in name:
                 return self._baseline(name, design)
             design = name.strip("[]()").split(",")
         if not isinstance(design, Iterable):
@@ -216,10 +216,8 @@ class Notation:
         if isinstance(given, Mapping | Set | bytes) or not isinstance(given, Iterable):
             raise InputError(f"design: {key} should be a list, with an entry for each queue in their order.")
         given = list(given)
-        if places is None and given and all(isinstance(each, str) for each in given):
-            known = {name.lower() for name in self.names if name[0].isalpha()} - set(NO_NUMBER)
-            if given[0].strip().lower() in known:
-                raise InputError("design: these are names, not limits. Put wheel: or priority: before them.")
+        if places is None and len(given) > 1 and all(map(looks_like_a_name, given)):
+            raise InputError("design: these are names, not limits. Put wheel: or priority: before them.")
         if len(given) != len(self.names):
             what = key if key == "limits" else f"entries of {key}"
             raise InputError(

@@ -22,7 +22,6 @@ from ordinalq.engine.core.system import QueueingSystem
 from ordinalq.engine.kinds.polling import changeovers
 from ordinalq.engine.kinds.polling.keys import (
     MAX_RULED_QUEUES,
-    NO_NUMBER,
     QUEUES,
     Changeovers,
     Limit,
@@ -30,6 +29,7 @@ from ordinalq.engine.kinds.polling.keys import (
     Rules,
     Server,
     Spread,
+    looks_like_a_name,
 )
 from ordinalq.engine.kinds.polling.result import PollingResult
 from ordinalq.engine.readers.log_keys import Log
@@ -42,13 +42,9 @@ _Design = Mapping | str | Path | Design  # any but a list of limits
 
 
 def _limits_or_design(written: Any, as_limits: Callable[[Any], Any]) -> Any:
-    if isinstance(written, list) and written and all(_is_a_name(each) for each in written):
+    if isinstance(written, list) and written and all(map(looks_like_a_name, written)):
         raise ValueError('these are names, not limits. Write { rule = "wheel", order = [...] } for an order.')
     return written if isinstance(written, _Design) else as_limits(written)
-
-
-def _is_a_name(written: Any) -> bool:
-    return isinstance(written, str) and written[:1].isalpha() and written.lower() not in NO_NUMBER
 
 
 _Limits = tuple[Limit, ...] | None
@@ -159,7 +155,7 @@ class PollingScenario(_ServerKeys, QueueingScenario):
             queue.model_copy(update={"arrival": queue.arrival.at_rate(float(rate))})
             for queue, rate in zip(self.queues, rates, strict=True)
         )
-        return self._with(queues=queues)
+        return self.with_keys(queues=queues)
 
 
 class _Written(_ServerKeys, CommonKeys):

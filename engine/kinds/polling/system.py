@@ -111,7 +111,6 @@ class PollingSystem(
         self._costs = Costs(queues, self.model, server.changeover_cost, guarded=not server.is_cyclic)
         self._min_limits = np.array([queue.min_limit for queue in queues], float)
         self._max_limits = np.array([queue.max_limit or np.inf for queue in queues], float)
-        self.has_bounds = bool((self._min_limits > 1).any() or np.isfinite(self._max_limits).any())
         self._any_discipline = bool((self._min_limits == 1).all()) and not server.limits_only
 
     @cached_property

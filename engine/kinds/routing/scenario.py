@@ -26,7 +26,7 @@ class RoutingScenario(RoutingKeys):
         return method.PublishedMethod if name == "paper" else method.DefaultMethod
 
     def at_rates(self, rates: Sequence[float]) -> Self:
-        return self._with(arrival=self.arrival.at_rate(float(rates[0])))
+        return self.with_keys(arrival=self.arrival.at_rate(float(rates[0])))
 
 
 def resolve(data: Mapping[str, Any], folder: Path) -> RoutingScenario:

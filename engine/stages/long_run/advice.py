@@ -1,7 +1,7 @@
 """The advice, in words that claim no more than the intervals allow."""
 
 from ordinalq.engine.core.abilities import baseline_in_words, why_excluded, within_bounds
-from ordinalq.engine.core.result_parts import Target
+from ordinalq.engine.core.result_parts import Target, missed
 from ordinalq.engine.core.results import Result
 from ordinalq.engine.core.summary import TITLES, bound_of, measured, percent
 from ordinalq.engine.core.system import System
@@ -15,10 +15,9 @@ def advise(system: System, design: Floats, result: Result, fell_back: bool = Fal
     words = baseline_in_words(system, plain[0]) if plain else result.design.in_words()
     best = result.best_plain
     is_beaten = bool(best and (gain := result.baselines[best].gain) and gain.high < 0)
-    missed = [target for target in result.targets if target.status == "missed"]
-    if missed:
+    if unmet := missed(result.targets):
         sentences = [
-            f"No design that was found meets every target. The closest is {words}, where {_listed(missed)}."
+            f"No design that was found meets every target. The closest is {words}, where {_listed(unmet)}."
         ]
     elif fell_back or is_beaten:
         sentences = [f"Keep {words}, as today." if "current" in same else f"Use {words}."]
@@ -37,7 +36,7 @@ def advise(system: System, design: Floats, result: Result, fell_back: bool = Fal
         sentences.append(_against(system, result, "current", "today's settings"))
     if unclear := [target for target in result.targets if target.status == "unclear"]:
         sentences.append(f"Too close to call: {_listed(unclear)}.")
-    elif result.targets and not missed:
+    elif result.targets and not unmet:
         sentences.append("Every target is met.")
     if fell_back:
         sentences.append("A better design may exist: the winner of the short runs failed in a long one.")
@@ -51,7 +50,7 @@ def _against(system: System, result: Result, name: str, title: str) -> str:
     gain = baseline.gain
     if gain is None:
         return f"Nothing is saved against {title}, at a cost of zero."
-    is_missed = any(target.status == "missed" for target in baseline.targets)
+    is_missed = bool(missed(baseline.targets))
     if gain.low > 0:
         return f"That saves {percent(gain)} against {title}{', where a target is missed' * is_missed}."
     if gain.high >= 0:

@@ -7,6 +7,7 @@ import numpy as np
 
 from ordinalq.engine.core import abilities
 from ordinalq.engine.core.abilities import Judgement, within_bounds
+from ordinalq.engine.core.result_parts import missed
 from ordinalq.engine.core.scenario import QueueingScenario, Scenario, with_arrivals
 from ordinalq.engine.core.stage import Context, Stage
 from ordinalq.engine.core.steps import Steps, step
@@ -82,12 +83,12 @@ def vary_the_rates(context: Context, verdict: Verdict) -> Stress:
     for factor in RATE_FACTORS:
         stressed = replace(context, scenario=scenario.at_rates(list(scenario.system.rates * factor)))
         rows.append(_against_rivals(stressed, design, names, customers))
-    costs, gains, rival_names, missed, rival_missed = zip(*rows, strict=True)
+    costs, gains, rival_names, our_missed, rival_missed = zip(*rows, strict=True)
     columns = {
         "design": np.tile(design, (len(rows), 1)),
         "rate_factor": np.array(RATE_FACTORS),
         "rival": np.array(rival_names, str),
-        "targets_missed": np.array(missed),
+        "targets_missed": np.array(our_missed),
         "rival_missed": np.array(rival_missed),
     }
     columns |= as_columns("cost", costs) | as_columns("gain", gains)
@@ -108,12 +109,9 @@ def _against_rivals(
     except InputError:  # a starved queue admitted nobody
         return None, None, "", 0, 0
     stable = {name: each for name, each in zip(rivals, theirs, strict=True) if isinstance(each, Judgement)}
-    rival = min(stable, key=lambda name: (_missed(stable[name]) > 0, stable[name].cost.mean), default="")
+    misses = {name: len(missed(each.targets)) for name, each in stable.items()}
+    rival = min(stable, key=lambda name: (misses[name] > 0, stable[name].cost.mean), default="")
     if not isinstance(ours, Judgement):
         return None, None, rival, 0, 0
     gain = measured_gain(system, ours, stable[rival]) if rival else None
-    return measured_value(system, ours), gain, rival, _missed(ours), _missed(stable[rival]) if rival else 0
-
-
-def _missed(judgement: Judgement) -> int:
-    return sum(target.status == "missed" for target in judgement.targets)
+    return measured_value(system, ours), gain, rival, len(missed(ours.targets)), misses.get(rival, 0)

@@ -1,11 +1,12 @@
 """The winner against every baseline, and the result that says so."""
 
 from collections.abc import Sequence
+from typing import cast
 
 import numpy as np
 
 from ordinalq.engine.core.abilities import Grouped, Judgement, is_yardstick, objective_of, within_bounds
-from ordinalq.engine.core.result_parts import Baseline
+from ordinalq.engine.core.result_parts import Baseline, missed
 from ordinalq.engine.core.results import Result
 from ordinalq.engine.core.scenario import Scenario
 from ordinalq.engine.core.stage import Context, Finalists, Stage
@@ -57,9 +58,9 @@ def judge_winner(context: Context, finals: Finalists, customers: int, may_switch
                 candidates = candidates[:1] + list(rivals[usable[ranked(scores[usable])]])
             continue
         if may_switch:
-            field = [ours, *(theirs[row] for row in usable)]
+            field = [ours, *(cast(Judgement, theirs[row]) for row in usable)]
             handicapped = np.append(_objectives(system, [ours]), (scores * handicaps)[usable])
-            best = np.lexsort((handicapped, np.array([_missed(each) > 0 for each in field])))[0]
+            best = np.lexsort((handicapped, np.array([bool(missed(each.targets)) for each in field])))[0]
             if best:
                 candidates, may_switch = [rivals[usable[best - 1]], design], False
                 continue
@@ -87,10 +88,6 @@ def _objectives(system: System, verdicts: Sequence[Judged]) -> Floats:
     return np.array(list(map(objective, verdicts)))
 
 
-def _missed(verdict: Judged) -> int:
-    return sum(target.status == "missed" for target in getattr(verdict, "targets", ()))
-
-
 def _best_of_each(system: System, judged: Sequence[tuple[Floats, Judged]]) -> Json:
     """By family, the first of its designs in `judged`, which begins with the advice."""
     assert isinstance(system, Grouped)
@@ -107,7 +104,7 @@ def _best_of_each(system: System, judged: Sequence[tuple[Floats, Judged]]) -> Js
             line["reason"] = str(verdict)
         else:
             line["cost"], line["gain"] = verdict.cost, paired_gain(system.cost, ours.totals, verdict.totals)
-            line["targets_missed"] = _missed(verdict)
+            line["targets_missed"] = len(missed(verdict.targets))
         lines[family] = line
     return lines
 

@@ -13,7 +13,6 @@ import numpy as np
 from ordinalq.engine.core.abilities import leading_their_family, objective_of, within_bounds
 from ordinalq.engine.core.result_parts import Guarantee
 from ordinalq.engine.core.stage import Context, Finalists, Stage, in_order
-from ordinalq.engine.core.system import System
 from ordinalq.engine.sampling.estimates import jackknife_error, leave_one_out, t_quantile
 from ordinalq.engine.stages.ledger import Ledger
 from ordinalq.engine.stages.selection.local_search import TIE
@@ -47,14 +46,14 @@ def choose(
     runs, replications = np.zeros(len(designs), np.int64), _FIRST_REPLICATIONS
     for look in range(1, _LOOKS + 1):
         totals = ledger.totals(designs[alive], replications)
-        means, margins = pairwise_margins(partial(objective_of, system), totals, len(designs))
+        scores, costs = (jackknifed(each, totals) for each in (partial(objective_of, system), system.cost))
+        means, margins = scores[:, 0], pairwise_margins(scores, len(designs))
         objective[alive], runs[alive] = means, replications
         gaps = means[:, None] - means
         contends = (gaps <= margins).all(axis=1)
-        rest = leave_one_out(totals[contends], axis=1)
-        is_raised = (objective_of(system, rest) > system.cost(rest)).any()
+        is_raised = (scores[contends, 1:] > costs[contends, 1:]).any()
         # How much more than the best finalist each may cost, as a share of the lowest estimate.
-        above = _most_above_costs(system, totals, len(designs)) if is_raised else gaps + margins
+        above = _most_above_costs(scores, costs, len(designs)) if is_raised else gaps + margins
         excess = above[:, contends].max(axis=1) / (means.min() or 1)
         ties = (means <= (1 + TIE) * means.min()) & (excess <= max(tolerance, excess[means.argmin()]))
         if frugal:
@@ -84,26 +83,26 @@ def choose(
     return Finalists(table, ledger.spent, guarantee=guarantee, champions=champions)
 
 
-def _most_above_costs(system: System, totals: Floats, finalists: int) -> Floats:
+def _most_above_costs(scores: Floats, costs: Floats, finalists: int) -> Floats:
     """For each pair, the most by which the first one's objective may exceed the second's.
 
     At the edge of a target the objective is far noisier than the cost, which it is never below. So each
     rival gets two bounds, which share its risk.
     """
-
-    def both(sums: Floats) -> Floats:
-        return np.concatenate([objective_of(system, sums), system.cost(sums)])
-
-    means, margins = pairwise_margins(both, totals, 2 * finalists - 1)
-    return np.minimum(*np.hsplit((means[:, None] - means + margins)[: len(totals)], 2))
+    both = np.concatenate([scores, costs])
+    above = both[:, :1] - both[:, 0] + pairwise_margins(both, 2 * finalists - 1)
+    return np.minimum(*np.hsplit(above[: len(scores)], 2))
 
 
-def pairwise_margins(
-    objective: Callable[[Floats], Floats], totals: Floats, finalists: int
-) -> tuple[Floats, Floats]:
-    """Each design's objective, and for each pair how far the true difference may be from the measured one."""
-    means = np.minimum(objective(totals.sum(axis=1)), _WORST)
-    without_each = np.minimum(objective(leave_one_out(totals, axis=1)), _WORST)
+def jackknifed(measure: Callable[[Floats], Floats], totals: Floats) -> Floats:
+    """By design: the measure over all replications, and then without each of them."""
+    pooled = np.column_stack([measure(totals.sum(axis=1)), measure(leave_one_out(totals, axis=1))])
+    return np.minimum(pooled, _WORST)
+
+
+def pairwise_margins(pooled: Floats, finalists: int) -> Floats:
+    """For each pair, how far the true difference may be from the measured one."""
+    without_each = pooled[:, 1:]
     errors = jackknife_error(without_each[:, None] - without_each, axis=2)
     risk = (1 - CONFIDENCE) / (max(finalists - 1, 1) * _LOOKS)
-    return means, t_quantile(1 - risk, totals.shape[1]) * errors
+    return t_quantile(1 - risk, without_each.shape[1]) * errors

@@ -30,7 +30,7 @@ class PrioritySpace(Space):
     def __init__(self, model: Model, min_limits: Floats, max_limits: Floats, costs: Costs) -> None:
         self._model, self._layout, self._costs = model, model.layout, costs
         # These rules neither end a visit at a limit, nor promise not to end it sooner.
-        self._possible = bool((min_limits == 1).all() and np.isinf(max_limits).all())
+        self.is_possible = bool((min_limits == 1).all() and np.isinf(max_limits).all())
         self._queues, self._tour = model.queues, model.moves.tour
         self._entry = model.moves.usual_entry + 1e-3 / model.total_rate
         self._weights = costs.wait_cost + 1e-4 * (costs.wait_cost.max() or 1)
@@ -86,7 +86,7 @@ class PrioritySpace(Space):
         valid = (layout.call_at(designs) >= layout.start_at(designs)) & (layout.visits(designs) == 1)
         # At its home the server would still reach such a queue, but only when it had nothing else to do.
         valid &= layout.start_at(designs) <= self._model.buffers
-        return valid.all(axis=1) & (layout.rule(designs) == "priority") & self._possible
+        return valid.all(axis=1) & (layout.rule(designs) == "priority") & self.is_possible
 
     def sample(self, rng: np.random.Generator, count: int) -> Floats:
         """Orders near that of cost over load, and thresholds in proportion to economic batches."""
