@@ -59,32 +59,17 @@ SYSTEMS = {
 }
 
 
-def with_short_cuts(scenario):
-    """As the result's note asks: where two exponential changeovers are quicker than one, their sum."""
-    table = scenario["changeovers"]
-
-    def quickest(start, end):
-        ways = [[table[start][way], table[way][end]] for way in table if way not in (start, end)]
-        legs = min([[table[start][end]], *ways], key=sum)
-        scv = sum(leg**2 for leg in legs) / sum(legs) ** 2
-        return legs[0] if len(legs) == 1 else {"dist": "gamma", "mean": sum(legs), "scv": scv}
-
-    return scenario | {
-        "changeovers": {start: {end: quickest(start, end) for end in table[start]} for start in table}
-    }
-
-
 def on_one_system(name, scenario):
-    """Its rows of the table, each with the excess of the advice and of the best baseline. The last counts."""
+    """Its rows, each with the excess of the advice and of the best baseline. The first counts."""
     began = time.perf_counter()
     optimum = solve(scenario)
     print(f"{name}: {optimum} in {time.perf_counter() - began:.0f} s", file=sys.stderr, flush=True)
-    if ordinalq.load(scenario).system.model.moves.short_cut() is None:
-        return [judged(name, scenario, optimum)]
-    return [
-        judged(f"{name}, as written", scenario, optimum),
-        judged(f"{name}, with its short cuts", with_short_cuts(scenario), optimum),
-    ]
+    # The optimum's server may pass through a queue, so ours may too.
+    passing = ordinalq.load(scenario | {"pass_through": True})
+    rows = [judged(name, passing, optimum)]
+    if passing.system.model.moves.ways:
+        rows.append(judged(f"{name}, without pass_through", scenario, optimum))
+    return rows
 
 
 def judged(name, scenario, optimum):
@@ -105,7 +90,7 @@ def judged(name, scenario, optimum):
 
 def main():
     systems = [on_one_system(*each) for each in SYSTEMS.items()]
-    rows, excess = [row for runs in systems for row, _ in runs], [runs[-1][1] for runs in systems]
+    rows, excess = [row for runs in systems for row, _ in runs], [runs[0][1] for runs in systems]
     summary = [
         [title, "", "", "", "", f"{advice:.1%}", "", f"{baseline:.1%}"]
         for title, (advice, baseline) in (("Mean", np.mean(excess, 0)), ("Worst", np.max(excess, 0)))

@@ -6,6 +6,7 @@ its rule remembers. A rule is a function of the line, the server's queue and tha
 server does next, at or to which queue, and the new memory.
 """
 
+from itertools import pairwise, permutations
 from math import inf
 from typing import NamedTuple
 
@@ -47,7 +48,9 @@ def exact(scenario, design):
         if doing == SERVE:
             yield decide(line, at, memory), services[at]
         if doing == CHANGE:
-            yield decide(line, to, memory), 1 / scenario["changeovers"][names[at]][names[to]]
+            stop = _next_stop(scenario, names, at, to)
+            state = decide(line, to, memory) if stop == to else (line, CHANGE, stop, to, memory)
+            yield state, 1 / scenario["changeovers"][names[at]][names[stop]]
         if design == "time-limited" and memory[1] == inf:
             over = (memory[0], 0)
             state = decide(line, at, over) if doing == WAIT else (line, doing, at, to, over)
@@ -63,6 +66,14 @@ def exact(scenario, design):
         for queue, wait, loss in zip(queues, waits, losses, strict=True)
     ]
     return Exact(waits, losses, share, float(np.mean(costs)) + scenario.get("changeover_cost", 0) * share)
+
+
+def _next_stop(scenario, names, at, to):
+    """By trying every way, the shortest first."""
+    others = set(range(len(names))) - {at, to} if scenario.get("pass_through") else ()
+    ways = [(at, *between, to) for count in range(len(others) + 1) for between in permutations(others, count)]
+    table = scenario["changeovers"]
+    return min(ways, key=lambda way: sum(table[names[start]][names[end]] for start, end in pairwise(way)))[1]
 
 
 def _rate(time):

@@ -91,6 +91,9 @@ def _drop_what_needs_skipping(data: dict[str, Any], stated: set[str]) -> None:
     if "rules" not in stated and "priority" in rules and len(rules) > 1:
         rules.remove("priority")
         dropped.append("priority was taken out of rules")
+    if "pass_through" not in stated and data.get("pass_through"):
+        del data["pass_through"]
+        dropped.append("pass_through was switched off too")
     if "current" not in stated and isinstance(current, dict) and current["rule"] in _NEED_SKIPPING:
         del data["current"]
         dropped.append("today's rule was left out")

@@ -532,7 +532,7 @@ def _is_a_move(entry: _Entry, place: str) -> bool:
     elif _NO_TIME.fullmatch(cell):
         cause = (
             "may mean that the move takes no time, or that it is forbidden. Write 0 for no time, or a long "
-            "time for a move to avoid. A server with skip_empty may still make it."
+            "time for a move to avoid. A server with skip_empty then needs pass_through to avoid it."
         )
     elif cell.startswith(("#", "=")):
         cause = "is a formula with no value. Mend it in the spreadsheet, and save the file from there."

@@ -242,16 +242,6 @@ def test_a_plain_rule_that_beats_the_advice_is_named():
     assert "anything finer" not in result.advice
 
 
-@pytest.mark.parametrize(
-    ("direct", "skip", "noted"), [(3, True, True), (1.1, True, False), (3, False, False)]
-)
-def test_a_short_cut_that_skipping_forgoes_is_pointed_out(direct, skip, noted):
-    table = {"a": {"b": direct, "c": 0.5}, "b": {"a": 1, "c": 1}, "c": {"a": 1, "b": 0.5}}
-    scenario = polling([0.1] * 3, {"name": "abc"}) | {"changeovers": table, "skip_empty": skip}
-    notes = " ".join(ordinalq.optimize(scenario, **TINY).notes)
-    assert ("From 'a' to 'b' takes 3, but only 1 by way of 'c'" in notes) == ("by way of" in notes) == noted
-
-
 def test_the_cheapest_tour_is_a_baseline_where_it_is_shorter_than_the_listed_order():
     def baselines(names, **keys):
         table = {"a": {"b": 2, "c": 1}, "b": {"a": 1, "c": 2}, "c": {"a": 2, "b": 1}}
@@ -276,16 +266,3 @@ def test_a_design_that_meets_the_targets_beats_a_cheaper_one_that_just_misses():
         "met",
     ]
     assert "1 missed" in result._repr_html_()
-
-
-@pytest.mark.parametrize(("back", "rate", "warned"), [(3, 0.2, True), (1.3, 0.02, False)])
-def test_the_advice_leads_with_it_where_skipping_does_not_pay(back, rate, warned):
-    table = {"a": {"b": 0.5, "c": back}, "b": {"a": back, "c": 0.5}, "c": {"a": 0.5, "b": back}}
-    scenario = (
-        polling([rate] * 3, {"name": "abc"}) | ALL_RULES | {"changeovers": table, "current": "priority"}
-    )
-    result = ordinalq.optimize(scenario, **TINY)
-    assert result.advice.startswith("Skipping does not pay here") == warned
-    if warned:  # a round of 1.5 that skips nothing (Takagi 1986)
-        quoted = float(result.advice.split("costs ")[1].split()[0])
-        assert quoted == pytest.approx((1.2 + 1.5 * 0.8) / (2 * 0.4), rel=0.15)

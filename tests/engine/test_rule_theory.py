@@ -58,6 +58,18 @@ def assert_follows_its_chain(scenario, design, chain_design=None):
     assert_agrees(result.cost, chain.cost, 0.015)
 
 
+ONE_WAY = {"a": {"b": 0.3, "c": 4}, "b": {"a": 3, "c": 0.9}, "c": {"a": 0.5, "b": 0.7}}
+
+
+@pytest.mark.parametrize(
+    "design",
+    [wheel("acb", 2, None, 1), priority("cab", call_at=[2, None, 1], home="c"), "longest-first"],
+    ids=label,
+)
+def test_a_server_that_passes_through_queues_follows_its_chain(design):
+    assert_follows_its_chain(three(changeovers=ONE_WAY, pass_through=True), design)
+
+
 def test_the_chains_agree_with_that_of_the_cyclic_server():
     table = {"changeovers": {"a": {"b": 0.25}, "b": {"a": 0.5}}, "changeover_spread": {"dist": "exponential"}}
     for design in limits(3, 2), wheel("baba", 3, 2):

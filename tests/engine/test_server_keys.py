@@ -107,6 +107,8 @@ WHOLE_TIMES = {start: {end: fixed(mean) for end, mean in row.items()} for start,
             "Did you mean 'gamma'",
         ),
         ({"changeover_cost": -1}, "changeover_cost: "),
+        ({"changeovers": TABLE, "pass_through": True}, "pass_through: .*skip_empty = true"),
+        ({"changeovers": TABLE | {"pass_through": True}}, r"Move it above \[changeovers\]"),
         ({"skip_empty": "no"}, "skip_empty: "),
         ({"rules": ["weel"]}, "Did you mean 'wheel'"),
         ({"rules": []}, "the list is empty"),
@@ -154,9 +156,11 @@ def test_a_scenario_without_the_keys_keeps_the_digests_that_stores_hold():
 
 
 def test_stating_a_default_changes_no_digest_and_anything_else_does():
-    assert identity(three(skip_empty=False, changeover_cost=0, rules=["limits"])) == identity(three())
+    defaults = {"skip_empty": False, "pass_through": False, "changeover_cost": 0, "rules": ["limits"]}
+    assert identity(three(**defaults)) == identity(three())
     changes = [{}, {"skip_empty": True}, {"changeover_cost": 1}, {"rules": ["wheel"]}, {"changeovers": TABLE}]
     changes += [{"changeovers": TABLE, "changeover_spread": {"dist": "exponential"}}]
+    changes += [{"changeovers": TABLE, "skip_empty": True, "pass_through": each} for each in (False, True)]
     changes += [{"defaults": {"service": {"mean": 1}, "max_wait_p95": 9}}]
     for digests in zip(*(identity(three(**keys)) for keys in changes), strict=True):
         assert len(set(digests)) == len(changes)
@@ -174,6 +178,7 @@ SERVERS = st.fixed_dictionaries(
         "changeover_spread": st.sampled_from(
             [{"dist": "gamma", "shape": 9}, {"dist": "empirical", "values": [1, 2]}]
         ),
+        "pass_through": st.booleans(),
         "changeover_cost": st.floats(0, 100),
         "rules": st.lists(st.sampled_from(["limits", "wheel", "priority"]), min_size=1),
         "current": st.sampled_from(

@@ -370,10 +370,12 @@ def test_wheels_and_priorities(ask):
         "changeovers": {"a": {"b": 0.2}, "b": {"a": {"mean": 0.4}}},
         "changeover_spread": {"dist": "gamma", "shape": 9},
         "changeover_cost": 1,
+        "pass_through": True,
     }
     Path("rules.json").write_text(json.dumps(scenario))
     printed = ask(f"optimize rules.json {SMALL_FLAGS} --no-track --export card.json", RESULT, RULES_SEARCH)
     assert printed["rules"][printed["design"]["rule"]]["cost"] == printed["cost"]
+    assert printed["short_cuts"] == []  # of two queues
     again = ask("simulate rules.json --design card.json --customers 2e4 --no-track")
     assert again["design"] == printed["design"]
 

@@ -4,12 +4,14 @@ from collections.abc import Sequence
 
 from ordinalq.engine.kinds.polling.keys import Queue, Server
 from ordinalq.engine.kinds.polling.model import Model
-from ordinalq.engine.support.documents import Block, Rows
+from ordinalq.engine.support.documents import Block, Rows, listed
 
 _TABLED_QUEUES = 30
 
 
-def assumptions(queues: Sequence[Queue], model: Model, server: Server) -> list[Block]:
+def assumptions(
+    queues: Sequence[Queue], model: Model, server: Server, short_cuts: Sequence[Sequence[str]]
+) -> list[Block]:
     laws = {"mean gap between arrivals": model.arrivals, "mean service": model.services}
     if server.changeovers is None:
         laws["mean switchover"] = model.switchovers
@@ -37,6 +39,17 @@ def assumptions(queues: Sequence[Queue], model: Model, server: Server) -> list[B
             if server.changeovers and len(queues) > 1
             else []
         ),
+        *_short_cuts(short_cuts),
+    ]
+
+
+def _short_cuts(ways: Sequence[Sequence[str]]) -> list[Block]:
+    if not ways:
+        return []
+    rows = [[start, end, listed(between)] for start, *between, end in ways]
+    return [
+        "The server takes these short cuts, and serves nobody on the way. The times above count them.",
+        Rows([["from", "to", "by way of"], *rows], text_columns=3),
     ]
 
 

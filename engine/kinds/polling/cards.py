@@ -36,7 +36,7 @@ def _wheel(design: Wheel | Limits, order: list[int], discipline: str) -> WheelCa
     if any(design.limits):
         leaving = "Leave a queue when it is empty, or when this visit has served as many as its limit."
     empty = "Pass over any that is empty; if all are, wait." if design.skips else "Go even to an empty one."
-    notes = [f"Visit the queues in this order, again and again. {empty}", leaving]
+    notes = [f"Visit the queues in this order, again and again. {empty}", leaving, *design.changing_over()]
     title = f"The wheel: {len(order)} visit{'s' * (len(order) > 1)} a round"
     return WheelCard(title, design.names, order, design.limits, unlimited, notes)
 
@@ -53,5 +53,6 @@ def _ladder(design: Priority) -> LadderCard:
         "2. When it is empty, go to the highest queue where enough wait to start.",
         f"3. If there is none, {'go home and wait there' if design.home else 'wait where you are'}. "
         "Serve at once whoever comes to that queue.",
+        *design.changing_over(),
     ]
     return LadderCard("The ladder of priorities: the most urgent on top", design.names, rungs, notes)

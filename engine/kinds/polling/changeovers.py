@@ -12,7 +12,16 @@ from ordinalq.engine.sampling.distributions import Distribution, Time, constant
 from ordinalq.engine.support.errors import InputError
 from ordinalq.engine.support.schema import NonNegative, Table, check
 
-_TOP_KEYS = ("skip_empty", "changeover_spread", "changeover_cost", "rules", "current", "time_unit", "queues")
+_TOP_KEYS = (
+    "skip_empty",
+    "pass_through",
+    "changeover_spread",
+    "changeover_cost",
+    "rules",
+    "current",
+    "time_unit",
+    "queues",
+)
 _NO_MOVE = ("", "-", "x", None)  # as a matrix has on its diagonal
 
 

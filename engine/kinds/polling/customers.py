@@ -78,7 +78,8 @@ class Customers:
         last_rounds = float(math.ceil(2 + 4 * moves.scv.max()) if moves.scv.any() else 0)
         # A server that never rests would circle for ever on moves too short to advance the clock.
         means = np.where(moves.all_means > 0, np.maximum(moves.all_means, _CLOCK_STEP * self._epoch), 0)
-        shared = arrival, self.draws.work, means, moves.shapes, tapes, normals
+        next_stops = moves.next_stops if model.passes_through else moves.next_stops[:0]
+        shared = arrival, self.draws.work, means, moves.shapes, next_stops, tapes, normals
         return rule_kernel.Draws(times[order], queues[order], *shared, model.skips, last_rounds)
 
     def next_epoch(self, keep_from: Integers) -> None:

@@ -1,5 +1,6 @@
 """Polling designs as users see them: their JSON, their text, their tables and their instructions."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, ClassVar, Self
@@ -20,16 +21,37 @@ _CHOOSING = {
     "longest-first": "Stay at a queue until it is empty, and then go to the one where most wait.",
 }
 # Past these, the sentences point to the table.
-_SPELLED_QUEUES, _SPELLED_VISITS = 12, 40
+_SPELLED_QUEUES, _SPELLED_VISITS, _SPELLED_SHORT_CUTS = 12, 40, 6
 
 
 @dataclass(frozen=True)
-class PollingDesign(Design):
-    skips: ClassVar[bool] = False  # as `names`, it belongs to the scenario and not to the JSON
+class PollingDesign(Design, ABC):
+    # As `names`, these belong to the scenario and not to the design's JSON.
+    skips: ClassVar[bool] = False
+    short_cuts: ClassVar[Sequence[Sequence[str]]] = ()  # each from its start to its end
 
-    def of_a_server(self, names: Sequence[str], skips: bool) -> Self:
+    def of_a_server(self, names: Sequence[str], skips: bool, short_cuts: Sequence[Sequence[str]]) -> Self:
         object.__setattr__(self, "skips", skips)
+        object.__setattr__(self, "short_cuts", short_cuts)
         return self.named(names)
+
+    def instructions(self) -> list[str]:
+        return [*self._serving(), *self.changing_over()]
+
+    @abstractmethod
+    def _serving(self) -> list[str]: ...
+
+    def changing_over(self) -> list[str]:
+        """A sentence on the short cuts, if there are any."""
+        if len(self.short_cuts) > _SPELLED_SHORT_CUTS:
+            return [
+                "Change over by the quickest way, and serve nobody on it. The report and --json list the "
+                f"{len(self.short_cuts)} short cuts."
+            ]
+        ways = [
+            f"from {start} to {end} by way of {listed(between)}" for start, *between, end in self.short_cuts
+        ]
+        return [f"Change over {_clauses(ways)}, and serve nobody on the way."] if ways else []
 
     def _going_round(self, order: str) -> str:
         return f"{order}, and pass over any that is empty." if self.skips else f"{order}, empty or not."
@@ -58,7 +80,7 @@ class Limits(PollingDesign):
         which = "every queue" if 1 < len(limited) == len(self.limits) else which
         return f"{'a limit' if len(limited) == 1 else 'limits'} on {which}"
 
-    def instructions(self) -> list[str]:
+    def _serving(self) -> list[str]:
         if self.discipline in _CHOOSING:
             return [_CHOOSING[self.discipline]]
         order = self._going_round("Visit the queues in the listed order")
@@ -85,7 +107,7 @@ class Wheel(PollingDesign):
     def in_words(self) -> str:
         return f"a wheel of {len(self.order)} visit{'s' * (len(self.order) > 1)}"
 
-    def instructions(self) -> list[str]:
+    def _serving(self) -> list[str]:
         order = "Visit the queues again and again in the order that --export writes"
         if len(self.order) <= _SPELLED_VISITS:
             order = f"Visit {_in_turn(self.order)}, again and again"
@@ -122,7 +144,7 @@ class Priority(PollingDesign):
     def in_words(self) -> str:
         return "a priority rule"
 
-    def instructions(self) -> list[str]:
+    def _serving(self) -> list[str]:
         calls = dict(zip(self.names, self.call_at, strict=True))
         starts = dict(zip(self.names, self.start_at, strict=True))
         # The least urgent queue has nobody to call the server from.

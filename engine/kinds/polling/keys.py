@@ -83,6 +83,7 @@ class Server:
     changeover_cost: float = 0
     rules: tuple[Rule, ...] = ("limits",)
     limits_only: bool = False
+    pass_through: bool | None = None  # None: the user has not said, so it does not
 
     @property
     def is_cyclic(self) -> bool:

@@ -1,11 +1,13 @@
 """The stages for polling: the default ones for limits alone, and the same for each of several families."""
 
+from typing import cast
+
 import numpy as np
 
 from ordinalq.engine.core.results import Result
 from ordinalq.engine.core.stage import Finalists, Stage
 from ordinalq.engine.core.steps import Steps, step
-from ordinalq.engine.kinds.polling.designs import Wheel
+from ordinalq.engine.kinds.polling.designs import PollingDesign, Wheel
 from ordinalq.engine.kinds.polling.search.priorities import PrioritySpace
 from ordinalq.engine.kinds.polling.search.stages import (
     SHARES,
@@ -14,7 +16,7 @@ from ordinalq.engine.kinds.polling.search.stages import (
     search_each,
     train_each,
 )
-from ordinalq.engine.kinds.polling.short_cuts import try_without_skipping, with_short_cut
+from ordinalq.engine.kinds.polling.short_cuts import point_out_short_cuts
 from ordinalq.engine.kinds.polling.system import PollingSystem
 from ordinalq.engine.stages.long_run.verdict import Verdict
 from ordinalq.engine.stages.method import FINALS, LOCAL_SEARCH, SCREENED, SUBSTAGES, SURROGATE, Method
@@ -34,17 +36,8 @@ class LimitsMethod(Method):
         return self.context.system
 
     def conclude(self, verdict: Verdict, result: Result) -> Steps[Result]:
-        server, moves = self._system.server, self._system.model.moves
-        if server.skips and server.changeovers and (queues := moves.short_cut()):
-            steps, customers = _ANNEALING_A_QUEUE * min(self._system.size, 30) // 6, verdict.customers // 4
-            unskipped = yield from step(
-                "without skipping", try_without_skipping, steps=steps, customers=max(customers, 10_000)
-            )
-            result = with_short_cut(result, moves, queues, unskipped)
-        visits = len(result.design.order) if isinstance(result.design, Wheel) else 0
-        if visits > max(_LONG_WHEEL, 1.5 * self._system.size) and self.options.tolerance < 0.05:
-            note = "For a shorter wheel, raise the tolerance: --tolerance 0.05 accepts up to 5% more cost."
-            result = result.replace(notes=(*result.notes, note))
+        yield from ()
+        server = self._system.server
         if server.rules != ("limits",) or self._system.size == 1:
             return result
         hint = 'rules = ["limits", "wheel", "priority"]'
@@ -90,6 +83,18 @@ class RulesMethod(LimitsMethod):
         )
         budget = int(FINALS * self.budget) + max(budget - near.spent, 0)
         return (yield from step("finals", choose, near, budget=budget, tolerance=tolerance, frugal=True))
+
+    def conclude(self, verdict: Verdict, result: Result) -> Steps[Result]:
+        server, design = self._system.server, cast(PollingDesign, result.design)
+        if server.pass_through:
+            result = result.with_findings(short_cuts=design.short_cuts)
+        elif server.skips and server.changeovers and server.pass_through is None:
+            result = yield from point_out_short_cuts(self._system.model.moves, verdict, result)
+        visits = len(design.order) if isinstance(design, Wheel) else 0
+        if visits > max(_LONG_WHEEL, 1.5 * self._system.size) and self.options.tolerance < 0.05:
+            note = "For a shorter wheel, raise the tolerance: --tolerance 0.05 accepts up to 5% more cost."
+            result = result.replace(notes=(*result.notes, note))
+        return (yield from super().conclude(verdict, result))
 
     @property
     def _useful_run(self) -> int:

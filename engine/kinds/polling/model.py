@@ -24,6 +24,7 @@ class Model:
     late_after: Floats | None = None  # waits longer than these are counted
     changeovers: Table | None = None  # by from and to. Without it, every move takes the switchover
     skips: bool = False
+    passes_through: bool = False
 
     @property
     def queues(self) -> int:
@@ -35,9 +36,9 @@ class Model:
 
     @cached_property
     def moves(self) -> Moves:
-        return Moves.of(
-            self.changeovers or [[time] for time in self.switchovers], self.dwells, not self.skips
-        )
+        table = self.changeovers or [[time] for time in self.switchovers]
+        direct = Moves.of(table, self.dwells, not self.skips)
+        return direct.passing_through() if self.passes_through else direct
 
     def is_cyclic(self, designs: Floats) -> Flags:
         """Where the server visits every queue in the scenario's order, whoever waits."""

@@ -1,7 +1,7 @@
 """The time that the server takes from each queue to each other."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
 
@@ -11,7 +11,6 @@ from ordinalq.engine.sampling.distributions import Distribution, constant
 from ordinalq.engine.support.arrays import Floats, Integers
 
 Table = Sequence[Sequence[Distribution]]
-_SHORT_CUT = 0.8
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,6 +20,8 @@ class Moves:
     all_means: Floats  # by from and to. A last row has the dwells of time-limited service
     shapes: Integers  # for each of those, a position in `laws`
     laws: tuple[Distribution, ...]
+    scv: Floats  # by from and to
+    next_stops: Integers  # by from and to: the first queue on the way, which is the end if it is direct
 
     @classmethod
     def of(cls, table: Table, dwells: Sequence[Distribution], lone_queue_moves: bool) -> Self:
@@ -33,15 +34,13 @@ class Moves:
             shapes[row] = [laws.setdefault(time.shape, (len(laws), time))[0] for time in times]
         if not (lone_queue_moves and queues == 1):
             means[np.diag_indices(queues)] = 0
-        return cls(means, shapes, tuple(law for _, law in laws.values()))
+        unlike = tuple(law for _, law in laws.values())
+        scv = np.array([law.scv for law in unlike])[shapes[:-1]]
+        return cls(means, shapes, unlike, scv, np.tile(np.arange(queues), (queues, 1)))
 
     @property
     def means(self) -> Floats:
         return self.all_means[:-1]
-
-    @cached_property
-    def scv(self) -> Floats:
-        return np.array([law.scv for law in self.laws])[self.shapes[:-1]]
 
     @cached_property
     def usual_entry(self) -> Floats:
@@ -57,16 +56,26 @@ class Moves:
     def tour(self) -> Integers:
         return cheapest_tour(self.means)
 
-    def short_cut(self) -> tuple[int, int, int] | None:
-        """From, by way of, and to, where two changeovers save most on one, if they save a fifth of it."""
-        means, found, most = self.means, None, 0.0
-        for way in range(len(means)):
-            detours = means[:, [way]] + means[way]
-            savings = np.where(detours < _SHORT_CUT * means, means - detours, 0)
-            if savings.max() > most:
-                start, end = divmod(int(savings.argmax()), len(means))
-                found, most = (start, way, end), savings.max()
+    @cached_property
+    def ways(self) -> list[tuple[int, ...]]:
+        """The queues from start to end of each changeover that is not direct."""
+        found = []
+        for start, end in np.argwhere(self.next_stops != np.arange(len(self.means))).tolist():
+            way = [start]
+            while way[-1] != end:
+                way.append(int(self.next_stops[way[-1], end]))
+            found.append(tuple(way))
         return found
+
+    def passing_through(self) -> Self:
+        """Each changeover takes the way that is quickest on average, as a sum of direct ones."""
+        means, scv, variances = self.all_means.copy(), self.scv.copy(), self.means**2 * self.scv
+        moves = replace(self, all_means=means, scv=scv, next_stops=_next_stops(self.means))
+        for way in moves.ways:
+            legs, whole = (way[:-1], way[1:]), (way[0], way[-1])
+            means[whole] = self.means[legs].sum()
+            scv[whole] = variances[legs].sum() / (means[whole] ** 2 or 1)
+        return moves
 
     def of_a_round(self, orders: Integers) -> tuple[Floats, Floats]:
         """The mean and the variance of all changeovers in each order, which ends at its first -1."""
@@ -74,6 +83,16 @@ class Moves:
         following = np.where(following < 0, orders[:, :1], following)
         means = np.where(orders < 0, 0, self.means[orders, following])
         return means.sum(axis=1), (means**2 * self.scv[orders, following]).sum(axis=1)
+
+
+def _next_stops(changeovers: Floats) -> Integers:
+    from scipy.sparse import csgraph, csr_array  # slow to import
+
+    # A tiny toll on each leg gives a tie to the way with fewer, and SciPy would take a 0 for no link.
+    toll = 1e-6 * changeovers[changeovers > 0].min(initial=1e30)
+    # Backwards from each end, the queue before is the next stop.
+    _, before = csgraph.dijkstra(csr_array(changeovers.T + toll), return_predecessors=True)
+    return np.where(before.T < 0, np.arange(len(changeovers)), before.T).astype(np.int64, order="C")
 
 
 def cheapest_tour(changeovers: Floats) -> Integers:

@@ -84,6 +84,7 @@ class Draws(NamedTuple):
     work: Floats  # the service of all earlier customers of the same queue
     means: Floats  # of the changeovers, by from and to. A last row has the dwells of time-limited service
     shapes: Integers  # the tape of each of those
+    next_stops: Integers  # by from and to. Empty if every changeover is direct
     tapes: Floats  # by shape and slot, with a mean of 1. The slots are a power of two
     normals: Floats  # by slot
     skips: bool
@@ -162,6 +163,7 @@ def _advance(draws: Draws, state: State, design: int, until: float) -> None:
     rule, entries, slots, detailed = server.rule, server.entries, tapes.shape[1], design < len(histogram)
     now, here, entry, served, caller = server.now, server.queue, server.entry, server.served, server.caller
     waiting, cursor, slot, activity = server.waiting, server.cursor, server.slot, server.activity
+    next_stops = draws.next_stops
     awaited = 0  # an idle server decides at each arrival, even if the next comes at the same time
     last_moment = np.nextafter(until, -np.inf)
     while True:
@@ -237,8 +239,13 @@ def _advance(draws: Draws, state: State, design: int, until: float) -> None:
             continue
         # Designs that change over at the same arrival take the same slot, and so stay in step.
         slot = max(slot + 1, cursor)
-        at, source, goal = np.uint64(slot & (slots - 1)), np.uint64(here), np.uint64(target)
-        duration = means[source, goal] * tapes[np.uint64(shapes[source, goal]), at]
+        source, goal, duration = np.uint64(here), np.uint64(target), 0.0
+        while len(next_stops) and next_stops[source, goal] != target:
+            stop = np.uint64(next_stops[source, goal])
+            duration += means[source, stop] * tapes[shapes[source, stop], slot & (slots - 1)]
+            source, slot = stop, slot + 1
+        at = np.uint64(slot & (slots - 1))
+        duration += means[source, goal] * tapes[np.uint64(shapes[source, goal]), at]
         if rule == TIME_LIMITED:
             slot += 1
             server.dwell = means[-1, goal] * tapes[shapes[-1, goal], slot & (slots - 1)]

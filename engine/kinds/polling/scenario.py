@@ -51,8 +51,14 @@ _Limits = tuple[Limit, ...] | None
 _Current = Annotated[_Limits, WrapValidator(_limits_or_design), PlainSerializer(to_json)]
 
 
-_OUTLINED = ("skip_empty", "changeovers", "changeover_spread", "changeover_cost", "rules")
-_DEFAULTS = {"skip_empty": False, "changeovers": {}, "changeover_cost": 0, "rules": ["limits"]}
+_OUTLINED = ("skip_empty", "changeovers", "changeover_spread", "changeover_cost", "rules", "pass_through")
+_DEFAULTS = {
+    "skip_empty": False,
+    "pass_through": False,
+    "changeovers": {},
+    "changeover_cost": 0,
+    "rules": ["limits"],
+}
 
 
 class _ServerKeys(Table):
@@ -60,6 +66,7 @@ class _ServerKeys(Table):
 
     limits_only: StrictBool | None = None
     skip_empty: StrictBool | None = None
+    pass_through: StrictBool | None = None
     changeover_spread: Spread | None = None
     changeover_cost: NonNegative | None = None
     rules: Rules | None = None
@@ -92,6 +99,11 @@ class PollingScenario(_ServerKeys, QueueingScenario):
                 "rules: under priority the server must see which queues are empty. If yours can, add "
                 "skip_empty = true."
             )
+        if self.pass_through and not self.skip_empty:
+            raise ValueError(
+                "pass_through: it is for a server that skips. Add skip_empty = true, or remove it: without "
+                "skipping, a wheel can list the queues on the way."
+            )
         if self.server.rules != ("limits",) and len(self.queues) > MAX_RULED_QUEUES:
             raise ValueError(
                 f"rules: {len(self.queues):,} queues are past the limit of {MAX_RULED_QUEUES} for a search "
@@ -104,8 +116,14 @@ class PollingScenario(_ServerKeys, QueueingScenario):
         table = None
         if self.changeovers is not None:
             table = changeovers.as_distributions(self.changeovers, self.changeover_spread, self.queues)
-        rules = self.rules or ("limits",)
-        return Server(bool(self.skip_empty), table, self.changeover_cost or 0, rules, bool(self.limits_only))
+        return Server(
+            skips=bool(self.skip_empty),
+            changeovers=table,
+            changeover_cost=self.changeover_cost or 0,
+            rules=self.rules or ("limits",),
+            limits_only=bool(self.limits_only),
+            pass_through=self.pass_through,
+        )
 
     @cached_property
     def system(self) -> QueueingSystem:

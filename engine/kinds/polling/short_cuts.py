@@ -1,46 +1,59 @@
-"""Where two changeovers are quicker than one, skipping an empty queue can cost more than it saves."""
+"""What a server that skips could save, where it is quicker to change over by way of other queues."""
 
 from typing import cast
 
-from ordinalq.engine.core.abilities import Grouped, Judgement
+import numpy as np
+
+from ordinalq.engine.core.abilities import Judgement
+from ordinalq.engine.core.result_parts import missed
 from ordinalq.engine.core.results import Result
+from ordinalq.engine.core.scenario import QueueingScenario
 from ordinalq.engine.core.stage import Context, Stage
+from ordinalq.engine.core.steps import Steps, step
 from ordinalq.engine.kinds.polling.moves import Moves
-from ordinalq.engine.kinds.polling.search.wheels import WheelSpace
 from ordinalq.engine.sampling.estimates import as_columns, from_columns
 from ordinalq.engine.stages.long_run.judging import judge_designs
-from ordinalq.engine.support.schema import check
+from ordinalq.engine.stages.long_run.verdict import Verdict
+from ordinalq.engine.support.documents import listed
+
+_WORTH_A_NOTE = 0.8  # of the direct changeover
+_WORTH_THE_LEAD = 0.95  # of the advice's cost
 
 
-def try_without_skipping(context: Context, steps: int, customers: int) -> Stage:
-    """The wheel that the formula likes best, if the server visited empty queues too. No search refines it."""
-    keys = {key: getattr(context.scenario, key) for key in type(context.scenario).model_fields}
-    keys |= {"skip_empty": False, "rules": ["wheel"], "current": None}
-    other = Context(check(type(context.scenario), keys), context.seed, context.workers)
-    space = cast(WheelSpace, cast(Grouped, other.system).families["wheel"])
-    design = space.annealed(context.streams("annealing"), steps, context.workers).starts[:1]
-    (judged,) = judge_designs(other, "without skipping", design, customers)
-    cost = None
-    if isinstance(judged, Judgement) and all(target.status != "missed" for target in judged.targets):
-        cost = judged.cost
-    return Stage({"design": design, **as_columns("cost", [cost])}, customers)
-
-
-def with_short_cut(result: Result, moves: Moves, queues: tuple[int, int, int], unskipped: Stage) -> Result:
+def point_out_short_cuts(direct: Moves, verdict: Verdict, result: Result) -> Steps[Result]:
     """Only the user knows whether the machine can pass through a product without making any."""
-    start, way, end = queues
-    first, second, third = (repr(result.stations[queue].name) for queue in queues)
+    quickest = direct.passing_through()
+    times = {way: [moves.means[way[0], way[-1]] for moves in (direct, quickest)] for way in quickest.ways}
+    savings = {way: long - short for way, (long, short) in times.items() if short < _WORTH_A_NOTE * long}
+    if not savings:
+        return result
+    trial = yield from step("passing through", try_passing_through, verdict)
+    way = max(savings, key=savings.__getitem__)
+    start, *between, end = (repr(result.stations[queue].name) for queue in way)
     note = (
-        f"From {first} to {third} takes {moves.means[start, end]:.4g}, but only "
-        f"{moves.means[start, way] + moves.means[way, end]:.4g} by way of {second}, where a server that "
-        "skips does not go unless someone waits. If yours can pass through an empty queue, write such "
-        "shorter times in changeovers: that may save more."
+        f"From {start} to {end} takes {times[way][0]:.4g}, but only {times[way][1]:.4g} by way of "
+        f"{listed(between)}. Say whether your server can change over through a queue without serving it, "
+        "with pass_through = true or false."
     )
-    (cost,), advice = from_columns(unskipped.table, "cost"), result.advice
-    if cost and cost.high < result.cost.low:
-        advice = (
-            f"Skipping does not pay here: a wheel that also visits empty queues costs {cost}, against "
-            f"{result.cost}. Remove skip_empty, allow wheels, and optimize again. What follows is for a "
-            f"server that must skip. {advice}"
+    (cost,), (misses,) = from_columns(trial.table, "cost"), trial.table["targets_missed"]
+    spared = len(missed(result.targets)) - misses
+    if cost and (spared > 0 or (spared == 0 and cost.high < _WORTH_THE_LEAD * result.cost.low)):
+        lead = (
+            f"If your server can change over by way of other queues, this rule costs {cost} instead of "
+            f"{result.cost}{', and misses fewer targets' if spared else ''}: add pass_through = true, and "
+            "optimize again. What follows is for direct changeovers."
         )
-    return result.replace(advice=advice, notes=(*result.notes, note))
+        result = result.replace(advice=f"{lead} {result.advice}")
+    elif cost:
+        note += f" If it can, this rule costs {cost}."
+    return result.replace(notes=(*result.notes, note))
+
+
+def try_passing_through(context: Context, verdict: Verdict) -> Stage:
+    """The advised design on the verdict's customers, if every changeover took the quickest way."""
+    scenario = cast(QueueingScenario, context.scenario).with_keys(pass_through=True)
+    other, design = Context(scenario, context.seed, context.workers), verdict.design[None]
+    (judged,) = judge_designs(other, verdict.streams, design, verdict.customers)
+    cost, misses = (judged.cost, len(missed(judged.targets))) if isinstance(judged, Judgement) else (None, 0)
+    table = {"design": design, **as_columns("cost", [cost]), "targets_missed": np.array([misses])}
+    return Stage(table, verdict.customers)

@@ -35,6 +35,7 @@ from ordinalq.engine.kinds.polling.judging import Judge, unsettled
 from ordinalq.engine.kinds.polling.keys import FAMILIES, Queue, Server
 from ordinalq.engine.kinds.polling.layout import Layout
 from ordinalq.engine.kinds.polling.model import Model
+from ordinalq.engine.kinds.polling.moves import Moves
 from ordinalq.engine.kinds.polling.notation import Notation
 from ordinalq.engine.kinds.polling.probes import Probes
 from ordinalq.engine.kinds.polling.rule_grid import RuleGrid
@@ -70,8 +71,12 @@ def build_model(queues: Sequence[Queue], server: Server) -> Model:
     switchovers = tuple(
         queue.switchover.distribution() if queue.switchover else constant(0) for queue in queues
     )
+    passes_through = bool(server.pass_through and server.changeovers)
     if table := server.changeovers:
         switchovers = tuple(row[(queue + 1) % len(table)] for queue, row in enumerate(table))
+        if passes_through:  # only the cyclic kernel draws switchovers, so here their means will do
+            quickest = Moves.of(table, switchovers, lone_queue_moves=False).passing_through().means
+            switchovers = tuple(map(constant, np.roll(quickest, -1, axis=1).diagonal()))
     loads = np.array([service.mean / gap.mean for gap, service in zip(arrivals, services, strict=True)])
     # A cycle loses its switchovers, and at each queue the rest of a service that runs past the dwell.
     overruns = [service.second_moment / service.mean / 2 for service in services]
@@ -82,7 +87,8 @@ def build_model(queues: Sequence[Queue], server: Server) -> Model:
         for queue, planned in zip(queues, plan, strict=True)
     )
     buffers = np.array([queue.buffer or np.inf for queue in queues], float)
-    return Model(arrivals, services, switchovers, dwells, buffers, late_after(queues), table, server.skips)
+    laws = arrivals, services, switchovers, dwells
+    return Model(*laws, buffers, late_after(queues), table, server.skips, passes_through)
 
 
 class PollingSystem(
@@ -122,7 +128,12 @@ class PollingSystem(
 
     @cached_property
     def _notation(self) -> Notation:
-        return Notation(self._names, self.model.skips, self.baselines)
+        return Notation(self._names, self.model.skips, self.baselines, self._short_cuts)
+
+    @cached_property
+    def _short_cuts(self) -> list[list[str]]:
+        ways = self.model.moves.ways if self.model.passes_through else []
+        return [[self._names[queue] for queue in way] for way in ways]
 
     def _can_probe(self, designs: Floats) -> bool:
         return self.server.is_cyclic and bool(self.model.is_cyclic(designs).all())
@@ -215,7 +226,7 @@ class PollingSystem(
         return trace(self.model, design, warm_up, streams)
 
     def assumptions(self) -> list[Block]:
-        return assumptions(self._queues, self.model, self.server)
+        return assumptions(self._queues, self.model, self.server, self._short_cuts)
 
     def _probed_apart(self, designs: Floats, job: Callable[[Floats], Any]) -> list[Any]:
         """An answer for each design. A wheel among them must not cost the cyclic ones their probes."""

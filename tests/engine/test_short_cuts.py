@@ -1,0 +1,117 @@
+"""Changing over by way of other queues: the ways, and what the advice says of them."""
+
+import networkx as nx
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from hypothesis.extra.numpy import arrays
+from rule_chains import exact
+from systems import assert_agrees, polling
+
+import ordinalq
+from ordinalq.engine.jobs.overrides import overridden
+
+TINY = {"budget": 300_000, "customers": 200_000}
+LEAD = "If your server can change over by way of other queues"
+
+
+def ring(back=3, names="abc", rate=0.2, **keys):
+    """Each queue is 0.5 from the one before it, and `back` from any other."""
+    table = {
+        start: {end: 0.5 if end == names[(at + 1) % len(names)] else back for end in names if end != start}
+        for at, start in enumerate(names)
+    }
+    return polling([rate] * len(names), {"name": names}) | {"changeovers": table, "skip_empty": True} | keys
+
+
+TIMES = st.sampled_from([0, 0.1, 0.7, 0.8, 1, 3, 1e9])
+
+
+@given(st.integers(1, 6).flatmap(lambda size: arrays(float, (size, size), elements=TIMES)))
+def test_each_way_is_the_quickest_and_a_tie_goes_to_the_direct_one(means):
+    names = "abcdef"[: len(means)]
+    np.fill_diagonal(means, 0)
+    table = {
+        start: dict(zip(names, row, strict=True)) for start, row in zip(names, means.tolist(), strict=True)
+    }
+    keys = {"changeovers": table, "changeover_spread": {"dist": "exponential"}, "pass_through": True}
+    moves = ordinalq.load(ring(names=names, rate=0.01, **keys)).system.model.moves
+    graph = nx.DiGraph()
+    graph.add_weighted_edges_from((*pair, mean) for pair, mean in np.ndenumerate(means))
+    quickest = nx.floyd_warshall_numpy(graph)
+    assert moves.means == pytest.approx(quickest)
+    assert [(way[0], way[-1]) for way in moves.ways] == list(map(tuple, np.argwhere(quickest < means - 0.01)))
+    for way in moves.ways:
+        legs, whole = means[way[:-1], way[1:]], (way[0], way[-1])
+        assert moves.scv[whole] * legs.sum() ** 2 == pytest.approx(legs @ legs)
+
+
+def test_fixed_changeovers_by_way_of_two_queues_take_their_sum():
+    passing = ring(9, "abcd", 0.1, pass_through=True)
+    summed = {
+        start: {end: 0.5 * (("abcd".index(end) - at) % 4) for end in "abcd"}
+        for at, start in enumerate("abcd")
+    }
+    designs = ["exhaustive", "time-limited", "first-come", "priority", "wheel:a,c,b,d/limits:a=2"]
+    assert ordinalq.evaluate(passing, designs) == pytest.approx(
+        ordinalq.evaluate(passing | {"changeovers": summed, "pass_through": False}, designs)
+    )
+
+
+def test_the_advice_gives_the_ways():
+    result = ordinalq.optimize(ring(pass_through=True), **TINY)
+    sentence = (
+        "Change over from a to c by way of b, from b to a by way of c, and from c to b by way of a, and "
+        "serve nobody on the way."
+    )
+    assert sentence in result.advice
+    assert sentence in result.plots()["wheel"].notes
+    assert result.to_dict()["short_cuts"] == [list("abc"), list("bca"), list("cab")]
+    assert "pass_through" not in " ".join([result.advice, *result.notes])
+
+
+def test_many_ways_are_left_to_a_table():
+    scenario = ordinalq.load(ring(9, "abcd", 0.1, pass_through=True))
+    assert "the 8 short cuts" in ordinalq.simulate(scenario, "gated").design.instructions()[-1]
+    assert ["a", "d", "b and c"] in scenario.system.assumptions()[-1].rows
+
+
+@pytest.mark.parametrize(
+    ("keys", "noted"),
+    [({}, True), ({"back": 1.1}, False), ({"skip_empty": False}, False), ({"pass_through": False}, False)],
+)
+def test_a_short_cut_is_pointed_out_until_the_scenario_says(keys, noted):
+    result = ordinalq.optimize(ring(**keys), **TINY)
+    notes = " ".join(result.notes)
+    assert ("From 'a' to 'c' takes 3, but only 1 by way of 'b'" in notes) == ("by way of" in notes) == noted
+    assert result.advice.startswith(LEAD) == noted
+
+
+def test_the_cost_that_the_advice_leads_with_is_that_of_the_chain():
+    scenario = ring(changeover_spread={"dist": "exponential"})
+    scenario["queues"] = [queue | {"buffer": 3} for queue in scenario["queues"]]
+    result = ordinalq.optimize(scenario, **TINY)
+    mean, _, half = result.advice.removeprefix(f"{LEAD}, this rule costs ").split()[:3]
+    quoted = ordinalq.Estimate(float(mean), float(mean) - float(half), float(mean) + float(half))
+    design = result.to_dict()["design"]
+    design = design if design["discipline"] == "k-limited" else design["discipline"]
+    assert_agrees(quoted, exact(scenario | {"pass_through": True}, design).cost, 0.03)
+
+
+def test_a_small_saving_stays_in_the_note_unless_it_meets_a_target():
+    """Only the rare queue c is reached by a long changeover, and its wait costs little."""
+    table = {"a": {"b": 0.5, "c": 4}, "b": {"a": 0.5, "c": 0.5}, "c": {"a": 0.5, "b": 0.5}}
+    scenario = polling([0.3, 0.02, 0.002], {"name": "abc", "wait_cost": [1, 1, 0.001]})
+    scenario |= {"changeovers": table, "skip_empty": True}
+    result = ordinalq.optimize(scenario, **TINY)
+    assert not result.advice.startswith(LEAD)
+    assert "If it can, this rule costs" in " ".join(result.notes)
+    scenario["queues"][2]["max_wait"] = 3
+    assert "and misses fewer targets: add pass_through" in ordinalq.optimize(scenario, **TINY).advice
+
+
+def test_switching_skipping_off_switches_passing_through_off():
+    changed = overridden(ordinalq.load(ring(pass_through=True)), {"skip_empty": False})
+    assert changed.pass_through is None
+    assert "pass_through was switched off too" in changed.notes[-1]
