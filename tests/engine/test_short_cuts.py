@@ -66,7 +66,7 @@ def test_the_advice_gives_the_ways():
         "serve nobody on the way."
     )
     assert sentence in result.advice
-    assert sentence in result.plots()["wheel"].notes
+    assert "short cuts" in result.plots()["wheel"].notes[-1]
     assert result.to_dict()["short_cuts"] == [list("abc"), list("bca"), list("cab")]
     assert "pass_through" not in " ".join([result.advice, *result.notes])
 

@@ -1,7 +1,7 @@
 """A polling design as a card that could hang beside the machine."""
 
 from ordinalq.engine.core.result_parts import Design
-from ordinalq.engine.kinds.polling.designs import Limits, Priority, Wheel
+from ordinalq.engine.kinds.polling.designs import Limits, PollingDesign, Priority, Wheel
 from ordinalq.engine.support.documents import (
     MOST_DRAWN_QUEUES,
     MOST_DRAWN_VISITS,
@@ -31,12 +31,18 @@ def cards(design: Design) -> dict[str, Plot]:
     return {}
 
 
+def _short_cuts(design: PollingDesign) -> list[str]:
+    """A card's notes have no room for names."""
+    note = "Change over by the quickest way, and serve nobody on it. The report lists the short cuts."
+    return [note] if design.short_cuts else []
+
+
 def _wheel(design: Wheel | Limits, order: list[int], discipline: str) -> WheelCard:
     leaving, unlimited = _LEAVING[discipline], "none" if discipline == "k-limited" else discipline
     if any(design.limits):
         leaving = "Leave a queue when it is empty, or when this visit has served as many as its limit."
     empty = "Pass over any that is empty; if all are, wait." if design.skips else "Go even to an empty one."
-    notes = [f"Visit the queues in this order, again and again. {empty}", leaving, *design.changing_over()]
+    notes = [f"Visit the queues in this order, again and again. {empty}", leaving, *_short_cuts(design)]
     title = f"The wheel: {len(order)} visit{'s' * (len(order) > 1)} a round"
     return WheelCard(title, design.names, order, design.limits, unlimited, notes)
 
@@ -53,6 +59,6 @@ def _ladder(design: Priority) -> LadderCard:
         "2. When it is empty, go to the highest queue where enough wait to start.",
         f"3. If there is none, {'go home and wait there' if design.home else 'wait where you are'}. "
         "Serve at once whoever comes to that queue.",
-        *design.changing_over(),
+        *_short_cuts(design),
     ]
     return LadderCard("The ladder of priorities: the most urgent on top", design.names, rungs, notes)

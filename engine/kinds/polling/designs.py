@@ -36,13 +36,12 @@ class PollingDesign(Design, ABC):
         return self.named(names)
 
     def instructions(self) -> list[str]:
-        return [*self._serving(), *self.changing_over()]
+        return [*self._serving(), *self._changing_over()]
 
     @abstractmethod
     def _serving(self) -> list[str]: ...
 
-    def changing_over(self) -> list[str]:
-        """A sentence on the short cuts, if there are any."""
+    def _changing_over(self) -> list[str]:
         if len(self.short_cuts) > _SPELLED_SHORT_CUTS:
             return [
                 "Change over by the quickest way, and serve nobody on it. The report and --json list the "

@@ -20,6 +20,8 @@ from ordinalq.engine.support.arrays import Floats, among, distinct, stacked
 from ordinalq.engine.support.errors import UnstableError
 from ordinalq.engine.support.formats import Json
 
+# Of the designs and the customers, before it is known which family leads. Limits have the fewest settings.
+SHARES = {"limits": 1.0, "wheel": 3.0, "priority": 3.0}
 _BEHIND = 0.15  # a family whose objective is this much higher gets about half as much of the local search
 _LEAST_WEIGHT = 0.15
 _FINALISTS_BEHIND = 3
@@ -113,10 +115,6 @@ def search_each(context: Context, previous: Stage, budget: int, start: str | Non
             stage.table["kept"][_FINALISTS_BEHIND:] = False
     table = _in_order_of("objective", [stage.table for stage in stages])
     return Stage(table, sum(stage.spent for stage in stages), leader.curves)
-
-
-# Of the designs and the customers, before it is known which family leads. Limits have the fewest settings.
-SHARES = {"limits": 1.0, "wheel": 3.0, "priority": 3.0}
 
 
 def trimmed(designs: Floats, space: Space, context: Context) -> Floats:
