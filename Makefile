@@ -38,8 +38,9 @@ style: install
 types: install
 	$(BIN)/mypy
 
+# Three workers for two cores, since many tests wait for a server or a schedule.
 all-tests: install
-	$(BIN)/pytest -n 2 --dist loadfile --no-loadscope-reorder
+	$(BIN)/pytest -n 3 --dist loadfile --no-loadscope-reorder
 
 engine-tests: install
 	$(BIN)/pytest -n 2 --dist worksteal tests/engine

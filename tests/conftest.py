@@ -124,7 +124,7 @@ def command(tmp_path, quick_python):
 
 
 def pytest_collection_modifyitems(items):
-    """The slowest files first, so that both workers end together.
+    """The slowest files first, so that the workers end together.
 
     The first starts the shared server, while the second begins with a test that needs none.
     """

@@ -35,6 +35,8 @@ _TIME_TITLE = re.compile(
 _END_TITLE = re.compile(r"(from|to)( (queue|product|item|name|sku|family|station))?")
 _SUMMARY = re.compile(r"((grand|row|column|sub) ?)?totals?( \w+)?|sum|average|avg|mean|(max|min)(imum)?")
 _REMARK = re.compile(r"(note|comment|remark|description|source|unit)s?")
+_FORBIDDEN = re.compile(r"inf(inity)?|∞|forbidden|never|no|not allowed|impossible")
+_TO_AVOID = "100 times the longest time. A server with skip_empty also needs pass_through to avoid it."
 _NO_TIME = re.compile(r"[-\u2010-\u2015\u2212]+|x+|[\u00d7✕✗/\\]|#?n[/.]?a\.?")
 _ZERO = re.compile(r"[-+]?(0+[.,]?0*|[.,]0+)(e[-+]?\d+)?|0+(:00)+(\.0+)?")
 # Gaps only between thousands: 1'30 is not 130.
@@ -529,10 +531,12 @@ def _is_a_move(entry: _Entry, place: str) -> bool:
         cause = "is not zero, but staying at a queue takes no time. Write 0, or leave it empty."
     elif _NUMBER.fullmatch(cell):
         return True
+    elif _FORBIDDEN.fullmatch(cell):
+        cause = f"is not a time. For a forbidden move, write {_TO_AVOID}"
     elif _NO_TIME.fullmatch(cell):
         cause = (
-            "may mean that the move takes no time, or that it is forbidden. Write 0 for no time, or a long "
-            "time for a move to avoid. A server with skip_empty then needs pass_through to avoid it."
+            "may mean that the move takes no time, or that it is forbidden. Write 0 for no time. For a "
+            f"forbidden move, write {_TO_AVOID}"
         )
     elif cell.startswith(("#", "=")):
         cause = "is a formula with no value. Mend it in the spreadsheet, and save the file from there."

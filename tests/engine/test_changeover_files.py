@@ -147,6 +147,7 @@ REFUSED = [
         for cell in ["0:15", "15 min", "1'30", "nan", "10-15", "15%"]
     ],
     *[(MATRIX.replace("40", cell), "row 3: .* no time, or that it is forbidden") for cell in "-—x"],
+    *[(MATRIX.replace("40", cell), "row 3: .* For a forbidden move") for cell in ["inf", "Forbidden", "∞"]],
     (
         MATRIX.replace("40,0", "40,5"),
         "row 3: '5', from 'cola' to 'cola', .* staying at a queue takes no time",

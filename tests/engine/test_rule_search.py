@@ -242,6 +242,17 @@ def test_a_plain_rule_that_beats_the_advice_is_named():
     assert "anything finer" not in result.advice
 
 
+@pytest.mark.parametrize("current", ["wheel:c,d,a,b", "wheel:b,c,d,a", "exhaustive"])
+def test_todays_round_is_not_advised_as_new_from_another_start(current):
+    table = {
+        start: dict.fromkeys(set("abcd") - {start}, 9) | {end: 1} for start, end in ("ab", "bc", "cd", "da")
+    }
+    keys = {"changeovers": table, "rules": ["wheel"], "current": current}
+    for seed in range(3):
+        result = ordinalq.optimize(polling([0.15] * 4, {"name": "abcd"}) | keys, seed=seed, **TINY)
+        assert "as today" in result.advice or any(result.design.limits)
+
+
 def test_the_cheapest_tour_is_a_baseline_where_it_is_shorter_than_the_listed_order():
     def baselines(names, **keys):
         table = {"a": {"b": 2, "c": 1}, "b": {"a": 1, "c": 2}, "c": {"a": 2, "b": 1}}

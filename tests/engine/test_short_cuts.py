@@ -25,6 +25,11 @@ def ring(back=3, names="abc", rate=0.2, **keys):
     return polling([rate] * len(names), {"name": names}) | {"changeovers": table, "skip_empty": True} | keys
 
 
+def quoted_cost(result):
+    mean, _, half = result.advice.split(" costs ")[1].split()[:3]
+    return ordinalq.Estimate(float(mean), float(mean) - float(half), float(mean) + float(half))
+
+
 TIMES = st.sampled_from([0, 0.1, 0.7, 0.8, 1, 3, 1e9])
 
 
@@ -59,22 +64,20 @@ def test_fixed_changeovers_by_way_of_two_queues_take_their_sum():
     )
 
 
-def test_the_advice_gives_the_ways():
+def test_the_result_gives_the_ways():
     result = ordinalq.optimize(ring(pass_through=True), **TINY)
-    sentence = (
-        "Change over from a to c by way of b, from b to a by way of c, and from c to b by way of a, and "
-        "serve nobody on the way."
-    )
-    assert sentence in result.advice
+    assert "change over by the short cuts in the table" in result.advice
     assert "short cuts" in result.plots()["wheel"].notes[-1]
     assert result.to_dict()["short_cuts"] == [list("abc"), list("bca"), list("cab")]
     assert "pass_through" not in " ".join([result.advice, *result.notes])
+    simulated = ordinalq.simulate(ring(9, "abcd", 0.1, pass_through=True), "gated", customers=20_000)
+    assert ["a", "d", "b, then c"] in simulated.details()[-1].rows
 
 
-def test_many_ways_are_left_to_a_table():
-    scenario = ordinalq.load(ring(9, "abcd", 0.1, pass_through=True))
-    assert "the 8 short cuts" in ordinalq.simulate(scenario, "gated").design.instructions()[-1]
-    assert ["a", "d", "b and c"] in scenario.system.assumptions()[-1].rows
+def test_a_long_table_of_ways_is_cut_short():
+    result = ordinalq.simulate(ring(9, "abcdefghij", 0.02, pass_through=True), "gated", customers=20_000)
+    assert len(result.short_cuts) == 10 * 8
+    assert result.details()[-1] == "The JSON key short_cuts has all 80."
 
 
 @pytest.mark.parametrize(
@@ -83,8 +86,12 @@ def test_many_ways_are_left_to_a_table():
 )
 def test_a_short_cut_is_pointed_out_until_the_scenario_says(keys, noted):
     result = ordinalq.optimize(ring(**keys), **TINY)
-    notes = " ".join(result.notes)
-    assert ("From 'a' to 'c' takes 3, but only 1 by way of 'b'" in notes) == ("by way of" in notes) == noted
+    for notes in map(
+        " ".join, [result.notes, ordinalq.simulate(ring(**keys), "gated", customers=9000).notes]
+    ):
+        assert (
+            ("From 'a' to 'c' takes 3, but only 1 by way of 'b'" in notes) == ("by way of" in notes) == noted
+        )
     assert result.advice.startswith(LEAD) == noted
 
 
@@ -92,11 +99,18 @@ def test_the_cost_that_the_advice_leads_with_is_that_of_the_chain():
     scenario = ring(changeover_spread={"dist": "exponential"})
     scenario["queues"] = [queue | {"buffer": 3} for queue in scenario["queues"]]
     result = ordinalq.optimize(scenario, **TINY)
-    mean, _, half = result.advice.removeprefix(f"{LEAD}, this rule costs ").split()[:3]
-    quoted = ordinalq.Estimate(float(mean), float(mean) - float(half), float(mean) + float(half))
     design = result.to_dict()["design"]
     design = design if design["discipline"] == "k-limited" else design["discipline"]
-    assert_agrees(quoted, exact(scenario | {"pass_through": True}, design).cost, 0.03)
+    assert_agrees(quoted_cost(result), exact(scenario | {"pass_through": True}, design).cost, 0.03)
+
+
+@pytest.mark.parametrize(("back", "rate", "warned"), [(3, 0.2, True), (1.3, 0.02, False)])
+def test_a_server_that_cannot_pass_through_is_told_where_skipping_does_not_pay(back, rate, warned):
+    keys = {"pass_through": False, "rules": ["wheel", "priority"], "current": "priority"}
+    result = ordinalq.optimize(ring(back, rate=rate, **keys), **TINY)
+    assert ("Skipping does not pay here" in result.advice) == warned
+    if warned:  # a round of 1.5 that skips nothing (Takagi 1986)
+        assert_agrees(quoted_cost(result), (1.2 + 1.5 * 0.8) / (2 * 0.4), 0.05)
 
 
 def test_a_small_saving_stays_in_the_note_unless_it_meets_a_target():
@@ -106,9 +120,9 @@ def test_a_small_saving_stays_in_the_note_unless_it_meets_a_target():
     scenario |= {"changeovers": table, "skip_empty": True}
     result = ordinalq.optimize(scenario, **TINY)
     assert not result.advice.startswith(LEAD)
-    assert "If it can, this rule costs" in " ".join(result.notes)
+    assert "With pass_through, this rule would cost" in " ".join(result.notes)
     scenario["queues"][2]["max_wait"] = 3
-    assert "and misses fewer targets: add pass_through" in ordinalq.optimize(scenario, **TINY).advice
+    assert "and misses fewer targets. Add pass_through" in ordinalq.optimize(scenario, **TINY).advice
 
 
 def test_switching_skipping_off_switches_passing_through_off():

@@ -4,14 +4,12 @@ from collections.abc import Sequence
 
 from ordinalq.engine.kinds.polling.keys import Queue, Server
 from ordinalq.engine.kinds.polling.model import Model
-from ordinalq.engine.support.documents import Block, Rows, listed
+from ordinalq.engine.support.documents import Block, Rows
 
 _TABLED_QUEUES = 30
 
 
-def assumptions(
-    queues: Sequence[Queue], model: Model, server: Server, short_cuts: Sequence[Sequence[str]]
-) -> list[Block]:
+def assumptions(queues: Sequence[Queue], model: Model, server: Server) -> list[Block]:
     laws = {"mean gap between arrivals": model.arrivals, "mean service": model.services}
     if server.changeovers is None:
         laws["mean switchover"] = model.switchovers
@@ -39,17 +37,6 @@ def assumptions(
             if server.changeovers and len(queues) > 1
             else []
         ),
-        *_short_cuts(short_cuts),
-    ]
-
-
-def _short_cuts(ways: Sequence[Sequence[str]]) -> list[Block]:
-    if not ways:
-        return []
-    rows = [[start, end, listed(between)] for start, *between, end in ways]
-    return [
-        "The server takes these short cuts, and serves nobody on the way. The times above count them.",
-        Rows([["from", "to", "by way of"], *rows], text_columns=3),
     ]
 
 
@@ -59,6 +46,8 @@ def _changeovers(names: Sequence[str], model: Model) -> list[Block]:
     least, most = (f"{pick(model.moves.scv[move] for move in moves):.3g}" for pick in (min, max))
     spread = f"Their scv is {least}." if least == most else f"Their scv is from {least} to {most}."
     spread = "They do not vary." if most == "0" else spread
+    if model.moves.ways:
+        spread += " Where there is a short cut, the time is that of the short cut, not the one given."
     if len(names) > _TABLED_QUEUES:
         shortest, longest = (pick(means[move] for move in moves) for pick in (min, max))
         return [f"The mean changeovers take from {shortest:.4g} to {longest:.4g}. {spread}"]

@@ -32,9 +32,8 @@ def cards(design: Design) -> dict[str, Plot]:
 
 
 def _short_cuts(design: PollingDesign) -> list[str]:
-    """A card's notes have no room for names."""
     note = "Change over by the quickest way, and serve nobody on it. The report lists the short cuts."
-    return [note] if design.short_cuts else []
+    return [note] if design.takes_short_cuts else []
 
 
 def _wheel(design: Wheel | Limits, order: list[int], discipline: str) -> WheelCard:

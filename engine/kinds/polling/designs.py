@@ -20,37 +20,27 @@ _CHOOSING = {
     "first-come": "Always serve whoever has waited longest, at whichever queue.",
     "longest-first": "Stay at a queue until it is empty, and then go to the one where most wait.",
 }
+_SHORT_CUTS = "As under the plain rules, change over by the short cuts in the table."
 # Past these, the sentences point to the table.
-_SPELLED_QUEUES, _SPELLED_VISITS, _SPELLED_SHORT_CUTS = 12, 40, 6
+_SPELLED_QUEUES, _SPELLED_VISITS = 12, 40
 
 
 @dataclass(frozen=True)
 class PollingDesign(Design, ABC):
     # As `names`, these belong to the scenario and not to the design's JSON.
     skips: ClassVar[bool] = False
-    short_cuts: ClassVar[Sequence[Sequence[str]]] = ()  # each from its start to its end
+    takes_short_cuts: ClassVar[bool] = False
 
-    def of_a_server(self, names: Sequence[str], skips: bool, short_cuts: Sequence[Sequence[str]]) -> Self:
+    def of_a_server(self, names: Sequence[str], skips: bool, takes_short_cuts: bool) -> Self:
         object.__setattr__(self, "skips", skips)
-        object.__setattr__(self, "short_cuts", short_cuts)
+        object.__setattr__(self, "takes_short_cuts", takes_short_cuts)
         return self.named(names)
 
     def instructions(self) -> list[str]:
-        return [*self._serving(), *self._changing_over()]
+        return [*self._serving(), *[_SHORT_CUTS] * self.takes_short_cuts]
 
     @abstractmethod
     def _serving(self) -> list[str]: ...
-
-    def _changing_over(self) -> list[str]:
-        if len(self.short_cuts) > _SPELLED_SHORT_CUTS:
-            return [
-                "Change over by the quickest way, and serve nobody on it. The report and --json list the "
-                f"{len(self.short_cuts)} short cuts."
-            ]
-        ways = [
-            f"from {start} to {end} by way of {listed(between)}" for start, *between, end in self.short_cuts
-        ]
-        return [f"Change over {_clauses(ways)}, and serve nobody on the way."] if ways else []
 
     def _going_round(self, order: str) -> str:
         return f"{order}, and pass over any that is empty." if self.skips else f"{order}, empty or not."

@@ -1,13 +1,11 @@
 """The stages for polling: the default ones for limits alone, and the same for each of several families."""
 
-from typing import cast
-
 import numpy as np
 
 from ordinalq.engine.core.results import Result
 from ordinalq.engine.core.stage import Finalists, Stage
 from ordinalq.engine.core.steps import Steps, step
-from ordinalq.engine.kinds.polling.designs import PollingDesign, Wheel
+from ordinalq.engine.kinds.polling.designs import Wheel
 from ordinalq.engine.kinds.polling.search.priorities import PrioritySpace
 from ordinalq.engine.kinds.polling.search.stages import (
     SHARES,
@@ -16,7 +14,7 @@ from ordinalq.engine.kinds.polling.search.stages import (
     search_each,
     train_each,
 )
-from ordinalq.engine.kinds.polling.short_cuts import point_out_short_cuts
+from ordinalq.engine.kinds.polling.short_cuts import weigh_short_cuts
 from ordinalq.engine.kinds.polling.system import PollingSystem
 from ordinalq.engine.stages.long_run.verdict import Verdict
 from ordinalq.engine.stages.method import FINALS, LOCAL_SEARCH, SCREENED, SUBSTAGES, SURROGATE, Method
@@ -85,11 +83,9 @@ class RulesMethod(LimitsMethod):
         return (yield from step("finals", choose, near, budget=budget, tolerance=tolerance, frugal=True))
 
     def conclude(self, verdict: Verdict, result: Result) -> Steps[Result]:
-        server, design = self._system.server, cast(PollingDesign, result.design)
-        if server.pass_through:
-            result = result.with_findings(short_cuts=design.short_cuts)
-        elif server.skips and server.changeovers and server.pass_through is None:
-            result = yield from point_out_short_cuts(self._system.model.moves, verdict, result)
+        design = result.design
+        if self._system.forgone_short_cut:
+            result = yield from weigh_short_cuts(self._system.server.pass_through is False, verdict, result)
         visits = len(design.order) if isinstance(design, Wheel) else 0
         if visits > max(_LONG_WHEEL, 1.5 * self._system.size) and self.options.tolerance < 0.05:
             note = "For a shorter wheel, raise the tolerance: --tolerance 0.05 accepts up to 5% more cost."

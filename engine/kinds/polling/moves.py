@@ -11,6 +11,7 @@ from ordinalq.engine.sampling.distributions import Distribution, constant
 from ordinalq.engine.support.arrays import Floats, Integers
 
 Table = Sequence[Sequence[Distribution]]
+_WORTH_A_DETOUR = 0.8
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,6 +77,14 @@ class Moves:
             means[whole] = self.means[legs].sum()
             scv[whole] = variances[legs].sum() / (means[whole] ** 2 or 1)
         return moves
+
+    @cached_property
+    def best_short_cut(self) -> tuple[tuple[int, ...], float] | None:
+        """The way that would save most, and its time, of those that would save a fifth of a changeover."""
+        quickest = self.passing_through()
+        savings = np.where(quickest.means < _WORTH_A_DETOUR * self.means, self.means - quickest.means, 0)
+        way = max(quickest.ways, key=lambda way: savings[way[0], way[-1]], default=None)
+        return (way, float(quickest.means[way[0], way[-1]])) if way and savings.any() else None
 
     def of_a_round(self, orders: Integers) -> tuple[Floats, Floats]:
         """The mean and the variance of all changeovers in each order, which ends at its first -1."""

@@ -39,7 +39,7 @@ class Notation:
     names: Sequence[str]
     skips: bool
     baselines: Mapping[str, Floats] = field(default_factory=dict)
-    short_cuts: Sequence[Sequence[str]] = ()
+    takes_short_cuts: bool = False
 
     @property
     def _layout(self) -> Layout:
@@ -57,7 +57,7 @@ class Notation:
                 described = Priority(order, limits, starts, self.names[home] if home >= 0 else None)
         else:
             described = Limits(limits, (_DISCIPLINES | RULES)[code], str(layout.rule(design)))
-        return described.of_a_server(self.names, self.skips, self.short_cuts)
+        return described.of_a_server(self.names, self.skips, self.takes_short_cuts)
 
     def parse(self, design: Any) -> Floats:
         """From a baseline's name, a list of limits, a design's text, dict or file, or a result's design."""

@@ -9,6 +9,8 @@ from ordinalq.engine.core.summary import percent
 from ordinalq.engine.kinds.polling.cards import cards
 from ordinalq.engine.support.documents import Block, Plot, Rows
 
+_TABLED_SHORT_CUTS = 60
+
 
 class PollingResult(Result):
     """Results of earlier releases have none of its findings."""
@@ -16,7 +18,8 @@ class PollingResult(Result):
     def details(self) -> list[Block]:
         share, rules = self.findings.get("changeover_share"), self.findings.get("rules", {})
         changing = [f"The server spends {percent(share)} of its time changing over."] if share else []
-        return [*(self._families(rules) if len(rules) > 1 else []), *changing]
+        families = self._families(rules) if len(rules) > 1 else []
+        return [*families, *changing, *_short_cuts(self.findings.get("short_cuts", []))]
 
     def plots(self) -> dict[str, Plot]:
         return cards(self.design)
@@ -32,6 +35,18 @@ class PollingResult(Result):
             reasons += [f"No cost for {rule}: {best['reason']}"] if best["reason"] else []
         table = Rows(rows if self.targets else [row[:-1] for row in rows], text_columns=2)
         return ["The best that was found of each rule, on the same customers:", table, *reasons]
+
+
+def _short_cuts(ways: Sequence[Sequence[str]]) -> list[Block]:
+    if not ways:
+        return []
+    rows = [[start, end, ", then ".join(between)] for start, *between, end in ways[:_TABLED_SHORT_CUTS]]
+    more = [f"The JSON key short_cuts has all {len(ways):,}."] if len(ways) > len(rows) else []
+    return [
+        "Under every rule, today's too, the server takes these short cuts, and serves nobody on the way:",
+        Rows([["from", "to", "by way of"], *rows], text_columns=3),
+        *more,
+    ]
 
 
 def _in_few_words(design: Mapping[str, Any], names: Sequence[str]) -> str:

@@ -52,13 +52,7 @@ _Current = Annotated[_Limits, WrapValidator(_limits_or_design), PlainSerializer(
 
 
 _OUTLINED = ("skip_empty", "changeovers", "changeover_spread", "changeover_cost", "rules", "pass_through")
-_DEFAULTS = {
-    "skip_empty": False,
-    "pass_through": False,
-    "changeovers": {},
-    "changeover_cost": 0,
-    "rules": ["limits"],
-}
+_DEFAULTS = {"skip_empty": False, "changeovers": {}, "changeover_cost": 0, "rules": ["limits"]}
 
 
 class _ServerKeys(Table):

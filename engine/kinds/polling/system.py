@@ -52,7 +52,7 @@ from ordinalq.engine.sampling.distributions import constant
 from ordinalq.engine.sampling.streams import Streams
 from ordinalq.engine.stages.long_run.judging import Judged
 from ordinalq.engine.support.arrays import Flags, Floats, among
-from ordinalq.engine.support.documents import Block
+from ordinalq.engine.support.documents import Block, listed
 from ordinalq.engine.support.errors import UnstableError
 from ordinalq.engine.support.parallel import map_in_threads
 
@@ -128,12 +128,37 @@ class PollingSystem(
 
     @cached_property
     def _notation(self) -> Notation:
-        return Notation(self._names, self.model.skips, self.baselines, self._short_cuts)
+        return Notation(self._names, self.model.skips, self.baselines, bool(self._short_cuts))
 
     @cached_property
     def _short_cuts(self) -> list[list[str]]:
         ways = self.model.moves.ways if self.model.passes_through else []
         return [[self._names[queue] for queue in way] for way in ways]
+
+    @property
+    def forgone_short_cut(self) -> str | None:
+        """In words, if the server skips but must change over directly."""
+        model = self.model
+        if not (model.skips and model.changeovers) or model.passes_through or not model.moves.best_short_cut:
+            return None
+        way, time = model.moves.best_short_cut
+        start, *between, end = (repr(self._names[queue]) for queue in way)
+        direct = model.moves.means[way[0], way[-1]]
+        return f"From {start} to {end} takes {direct:.4g}, but only {time:.4g} by way of {listed(between)}."
+
+    def _with_short_cuts(self, first: Judged) -> Judged:
+        """Only the user knows whether the machine can pass through a product without making any."""
+        if isinstance(first, UnstableError):
+            return first
+        if self.server.pass_through:
+            return replace(first, findings={**first.findings, "short_cuts": self._short_cuts})
+        if self.server.pass_through is False or not self.forgone_short_cut:
+            return first
+        note = (
+            f"{self.forgone_short_cut} Say whether your server can change over through a queue without "
+            "serving it, with pass_through = true or false at the top of the scenario."
+        )
+        return replace(first, notes=(*first.notes, note))
 
     def _can_probe(self, designs: Floats) -> bool:
         return self.server.is_cyclic and bool(self.model.is_cyclic(designs).all())
@@ -226,7 +251,7 @@ class PollingSystem(
         return trace(self.model, design, warm_up, streams)
 
     def assumptions(self) -> list[Block]:
-        return assumptions(self._queues, self.model, self.server, self._short_cuts)
+        return assumptions(self._queues, self.model, self.server)
 
     def _probed_apart(self, designs: Floats, job: Callable[[Floats], Any]) -> list[Any]:
         """An answer for each design. A wheel among them must not cost the cyclic ones their probes."""
@@ -262,12 +287,14 @@ class PollingSystem(
 
     def judge(self, designs: Floats, run: LongRun) -> list[Judged]:
         if self._is_mixed(designs):
-            first, rest = designs[0], replace(run, leading=False)
+            leader, rest = designs[0], replace(run, leading=False)
             return self._probed_apart(
-                designs, lambda own: self.judge(own, run if (own[0] == first).all() else rest)
+                designs, lambda own: self.judge(own, run if (own[0] == leader).all() else rest)
             )
         probed = self._can_probe(designs)
-        return Judge(self.model, self._costs, self._names, run.customers, run.workers, probed)(designs, run)
+        judge = Judge(self.model, self._costs, self._names, run.customers, run.workers, probed)
+        first, *others = judge(designs, run)
+        return [self._with_short_cuts(first) if run.leading else first, *others]
 
     def replay(
         self, log: Arrivals, stretches: Sequence[tuple[float, Floats]], streams: Streams, workers: int
@@ -276,4 +303,5 @@ class PollingSystem(
         logged = {queue: log.times[name] for queue, name in enumerate(self._names) if name in log.times}
         customers = REPLICATIONS * int(log.span * self.model.total_rate)
         judge = Judge(self.model, self._costs, self._names, customers, workers, probed=False)
-        return judge.replay(logged, log.span, stretches, streams)
+        first, *others = judge.replay(logged, log.span, stretches, streams)
+        return [self._with_short_cuts(first), *others]

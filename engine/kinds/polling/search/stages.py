@@ -107,6 +107,9 @@ def search_each(context: Context, previous: Stage, budget: int, start: str | Non
             centre, spent = averaged(context, space, starts[0], int(_AVERAGING * share))
             starts = distinct(stacked([starts, centre]))
         stage = search_in(context, space, starts, int(share) - spent, tolerance)
+        if isinstance(space, WheelSpace) and "current" in system.baselines:
+            # Or today's wheel would be advised as a change.
+            stage.table["design"] = space.as_given(stage.table["design"], system.baselines["current"])
         stages.append(replace(stage, spent=stage.spent + spent))
         del weights[family]
     leader = min(stages, key=lambda stage: stage.table["objective"][0])

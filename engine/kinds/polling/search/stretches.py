@@ -20,6 +20,10 @@ def _from(order: list[int], entry: int) -> list[int]:
     return order[entry:] + order[:entry]
 
 
+def is_rotation(order: list[int], other: list[int]) -> bool:
+    return any(_from(order, entry) == other for entry in range(len(order)))
+
+
 def _a_visit(order: list[int], queue: int, chance: float) -> int:
     entries = [entry for entry, visited in enumerate(order) if visited == queue]
     return entries[int(chance * len(entries))]

@@ -51,6 +51,17 @@ class WheelSpace(Space):
     def as_wheels(self, designs: Floats) -> Floats:
         return self._layout.as_wheels(designs, self._layout.is_limited(designs))
 
+    def as_given(self, wheels: Floats, given: Floats) -> Floats:
+        """With the design `given` in the place of each wheel that only begins at another of its visits."""
+        layout, (own,) = self._layout, self.as_wheels(given[None])
+        if layout.rule(own) != "wheel":
+            return wheels
+        order, alike = layout.order(own).tolist(), (layout.limits(wheels) == layout.limits(own)).all(axis=1)
+        return stacked(
+            given if same and stretches.is_rotation(other, order) else row
+            for row, other, same in zip(wheels, self._lists(wheels), alike, strict=True)
+        )
+
     def _orders(self, designs: Floats) -> Integers:
         orders = self._layout.orders(designs)[:, : self._room]
         return np.pad(orders, [(0, 0), (0, self._room - orders.shape[1])], constant_values=-1)
