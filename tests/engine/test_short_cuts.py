@@ -10,6 +10,10 @@ from rule_chains import exact
 from systems import assert_agrees, polling
 
 import ordinalq
+from ordinalq.engine.core.options import Options
+from ordinalq.engine.core.stage import Context
+from ordinalq.engine.core.steps import Runner
+from ordinalq.engine.jobs.optimize import optimize_on
 from ordinalq.engine.jobs.overrides import overridden
 
 TINY = {"budget": 300_000, "customers": 200_000}
@@ -111,6 +115,15 @@ def test_a_server_that_cannot_pass_through_is_told_where_skipping_does_not_pay(b
     assert ("Skipping does not pay here" in result.advice) == warned
     if warned:  # a round of 1.5 that skips nothing (Takagi 1986)
         assert_agrees(quoted_cost(result), (1.2 + 1.5 * 0.8) / (2 * 0.4), 0.05)
+
+
+def test_the_wheel_that_skips_nothing_keeps_to_the_bounds():
+    scenario = ring(pass_through=False)
+    scenario["queues"][0]["max_limit"] = 9
+    runner = Runner(Context(ordinalq.load(scenario), 0, 1))
+    optimize_on(runner, Options(**TINY))
+    (tried,) = runner.done["without skipping"].table["design"]
+    assert str(runner.context.system.describe(tried)) == "wheel:a,b,c/limits:a=9"
 
 
 def test_a_small_saving_stays_in_the_note_unless_it_meets_a_target():

@@ -1,5 +1,6 @@
 """Where a detour is quicker than the direct changeover: what a server that skips is losing by it."""
 
+from contextlib import suppress
 from typing import Any, cast
 
 import numpy as np
@@ -15,6 +16,7 @@ from ordinalq.engine.sampling.estimates import as_columns, from_columns
 from ordinalq.engine.stages.long_run.judging import judge_designs
 from ordinalq.engine.stages.long_run.verdict import Verdict
 from ordinalq.engine.support.arrays import Floats
+from ordinalq.engine.support.errors import InputError
 
 _WORTH_THE_LEAD = 0.95  # of the advice's cost
 
@@ -46,16 +48,18 @@ def try_passing_through(context: Context, verdict: Verdict) -> Stage:
 
 
 def try_without_skipping(context: Context, verdict: Verdict) -> Stage:
-    model = cast(PollingSystem, context.system).model
-    tour = model.layout.wheel_rows(model.moves.tour, np.full(model.queues, np.inf))
+    system = cast(PollingSystem, context.system)
+    tour = system.model.layout.wheel_rows(system.model.moves.tour, system.max_limits)
     return _trial(context, verdict, tour, skip_empty=False, rules=["wheel"], current=None)
 
 
 def _trial(context: Context, verdict: Verdict, design: Floats, **keys: Any) -> Stage:
     """On the verdict's customers, with other `keys` at the top of the scenario."""
     scenario, rows = cast(QueueingScenario, context.scenario).with_keys(**keys), design[None]
-    other = Context(scenario, context.seed, context.workers)
-    (judged,) = judge_designs(other, verdict.streams, rows, verdict.customers)
-    cost, misses = (judged.cost, len(missed(judged.targets))) if isinstance(judged, Judgement) else (None, 0)
+    other, cost, misses = Context(scenario, context.seed, context.workers), None, 0
+    with suppress(InputError):  # after another warm-up, a rare queue may show no customer
+        (judged,) = judge_designs(other, verdict.streams, rows, verdict.customers)
+        if isinstance(judged, Judgement):
+            cost, misses = judged.cost, len(missed(judged.targets))
     table = {"design": rows, **as_columns("cost", [cost]), "targets_missed": np.array([misses])}
     return Stage(table, verdict.customers)

@@ -116,7 +116,7 @@ class PollingSystem(
         self._names = [queue.name for queue in queues]
         self._costs = Costs(queues, self.model, server.changeover_cost, guarded=not server.is_cyclic)
         self._min_limits = np.array([queue.min_limit for queue in queues], float)
-        self._max_limits = np.array([queue.max_limit or np.inf for queue in queues], float)
+        self.max_limits = np.array([queue.max_limit or np.inf for queue in queues], float)
         self._any_discipline = bool((self._min_limits == 1).all()) and not server.limits_only
 
     @cached_property
@@ -178,12 +178,12 @@ class PollingSystem(
     @cached_property
     def grid(self) -> Grid:
         if not self.server.is_cyclic:
-            return RuleGrid(self.model, self.server.rules, self._min_limits, self._max_limits)
-        return LimitGrid(self.model, self._min_limits, self._max_limits)
+            return RuleGrid(self.model, self.server.rules, self._min_limits, self.max_limits)
+        return LimitGrid(self.model, self._min_limits, self.max_limits)
 
     @cached_property
     def families(self) -> dict[str, Space]:
-        bounded = self.model, self._min_limits, self._max_limits, self._costs
+        bounded = self.model, self._min_limits, self.max_limits, self._costs
         if self.server.is_cyclic:
             return {"limits": LimitSpace(*bounded)}
         return {rule: _SPACES[rule](*bounded) for rule in self.server.rules}
@@ -198,7 +198,7 @@ class PollingSystem(
     def check_stable(self) -> None:
         if reason := theory.why_overloaded(self.model):
             raise UnstableError(reason)
-        loosest = self._layout.rows(self._max_limits)
+        loosest = self._layout.rows(self.max_limits)
         if self.server.is_cyclic and theory.surely_unstable(self.model, loosest[None])[0]:
             raise UnstableError(f"even at max_limit, {theory.why_unstable(self.model, loosest, self._names)}")
 
@@ -208,7 +208,7 @@ class PollingSystem(
         counts_visits = self._layout.is_limited(designs) | (rules == "wheel")
         # No other rule ends a visit at a limit, or can promise not to end it sooner.
         limits = np.where(counts_visits[:, None], self._layout.limits(designs), np.inf)
-        inside = ((limits >= self._min_limits) & (limits <= self._max_limits)).all(axis=1)
+        inside = ((limits >= self._min_limits) & (limits <= self.max_limits)).all(axis=1)
         allowed = np.isin(rules, self.server.rules)
         if "current" in self.baselines:
             allowed |= among(designs, self.baselines["current"][None])
