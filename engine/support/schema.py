@@ -1,6 +1,8 @@
 """Pydantic models for TOML tables, with errors in the user's terms."""
 
-from collections.abc import Mapping, Sequence
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from numbers import Real
 from typing import Annotated, Any, TypeVar
 
@@ -56,6 +58,22 @@ def check(model: type[Checked], data: Any, place: str = "") -> Checked:
         problem = error.errors()[0]
         where = ", ".join(filter(None, [place, _key_path(problem["loc"])]))
         raise InputError(": ".join(filter(None, [where, _explain(problem)]))) from None
+
+
+@contextmanager
+def with_top_keys(*tops: type[Table]) -> Iterator[None]:
+    """In TOML a key that is added at the end of a file falls into the last table. The error then says so."""
+    try:
+        yield
+    except InputError as error:
+        # In a table, a stray kind or name more likely means that table's own.
+        movable = {key for top in tops for key in top.known_keys()} - {"kind", "name"}
+        stray = re.match(r".+: unknown key '(\w+)'\.", str(error))
+        if stray and stray[1] in movable:
+            raise InputError(
+                f"{stray[0]} It belongs at the top of the file, above the first table."
+            ) from None
+        raise
 
 
 def _key_path(location: Sequence[int | str]) -> str:

@@ -1,4 +1,5 @@
 import json
+import shutil
 
 import pytest
 from hypothesis import given
@@ -37,6 +38,7 @@ def test_a_file_saved_on_windows_loads(tmp_path, encoding):
         (polling([]), "there are none"),
         (polling([1] * 1001), "limit of 1,000"),
         (polling([1], service=2), "Write a table"),
+        (polling([1], service={"kind": "gamma", "mean": 1}), "'kind'. (?!It belongs)"),
         (polling([1], service={"dist": "gama", "mean": 1}), "Did you mean 'gamma'"),
         (polling([1], service={"dist": "gamma", "mean": 1}), "needs its spread"),
         (polling([1], service={"mean": 1, "rate": 1}), "not both"),
@@ -53,6 +55,24 @@ def test_a_file_saved_on_windows_loads(tmp_path, encoding):
 def test_a_mistake_is_named(scenario, message):
     with pytest.raises(ordinalq.InputError, match=message):
         ordinalq.load(scenario)
+
+
+@pytest.mark.parametrize(
+    ("example", "line"),
+    [
+        ("packing-line", "skip_empty = true"),
+        ("orders", "pass_through = true"),
+        ("routing-3", "max_period = 9"),
+        ("line-3", "target_throughput = 3"),
+        ("service-rate", 'time_unit = "hour"'),
+        ("deliveries", 'time_unit = "hour"'),
+    ],
+)
+def test_a_key_of_the_top_that_is_added_at_the_end_is_told_where_it_belongs(example, line, tmp_path):
+    path = shutil.copytree(EXAMPLES, tmp_path / "examples") / f"{example}.toml"
+    path.write_text(f"{path.read_text()}\n{line}\n")
+    with pytest.raises(ordinalq.InputError, match=f"'{line.split()[0]}'. It belongs at the top of the file"):
+        ordinalq.load(path)
 
 
 def test_broken_toml_names_the_file_and_the_line(tmp_path):

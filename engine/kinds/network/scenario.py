@@ -9,7 +9,7 @@ from ordinalq.engine.core.options import MethodName
 from ordinalq.engine.core.system import QueueingSystem
 from ordinalq.engine.kinds.network.keys import STATIONS, NetworkKeys
 from ordinalq.engine.stages.method import Method
-from ordinalq.engine.support.schema import check
+from ordinalq.engine.support.schema import check, with_top_keys
 
 
 class NetworkScenario(NetworkKeys):
@@ -35,5 +35,6 @@ class NetworkScenario(NetworkKeys):
         return self.with_keys(stations=stations)
 
 
+@with_top_keys(NetworkScenario)
 def resolve(data: Mapping[str, Any], folder: Path) -> NetworkScenario:
     return check(NetworkScenario, STATIONS.resolve(data, folder))

@@ -36,7 +36,7 @@ from ordinalq.engine.readers.log_keys import Log
 from ordinalq.engine.stages.method import Method
 from ordinalq.engine.support.errors import InputError
 from ordinalq.engine.support.formats import digest_of
-from ordinalq.engine.support.schema import NonNegative, Table, check
+from ordinalq.engine.support.schema import NonNegative, Table, check, with_top_keys
 
 _Design = Mapping | str | Path | Design  # any but a list of limits
 
@@ -180,6 +180,7 @@ class _Written(_ServerKeys, CommonKeys):
     log: Log | None = None
 
 
+@with_top_keys(_Written)
 def resolve(data: Mapping[str, Any], folder: Path) -> PollingScenario:
     """A scenario that stands alone: every queue complete, and nothing left to read from a file."""
     data = with_samples(data, ["changeover_spread"], folder)

@@ -10,7 +10,7 @@ from ordinalq.engine.core.stations import with_samples
 from ordinalq.engine.core.system import QueueingSystem
 from ordinalq.engine.kinds.routing.keys import SERVERS, RoutingKeys
 from ordinalq.engine.stages.method import Method
-from ordinalq.engine.support.schema import check
+from ordinalq.engine.support.schema import check, with_top_keys
 
 
 class RoutingScenario(RoutingKeys):
@@ -29,6 +29,7 @@ class RoutingScenario(RoutingKeys):
         return self.with_keys(arrival=self.arrival.at_rate(float(rates[0])))
 
 
+@with_top_keys(RoutingScenario)
 def resolve(data: Mapping[str, Any], folder: Path) -> RoutingScenario:
     keys = with_samples(SERVERS.resolve(data, folder), ["arrival"], folder)
     if isinstance(keys.get("objective"), str):

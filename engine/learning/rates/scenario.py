@@ -12,7 +12,7 @@ from ordinalq.engine.learning.rates.keys import MAX_COST_ROWS, RateKeys, Server
 from ordinalq.engine.sampling.streams import Streams
 from ordinalq.engine.support.errors import InputError
 from ordinalq.engine.support.formats import Json
-from ordinalq.engine.support.schema import check
+from ordinalq.engine.support.schema import check, with_top_keys
 
 
 class RateScenario(RateKeys):
@@ -34,6 +34,7 @@ class RateScenario(RateKeys):
         return Queue(self, streams)
 
 
+@with_top_keys(RateScenario)
 def resolve(data: Mapping[str, Any], folder: Path) -> RateScenario:
     keys = with_samples(data, ["arrival"], folder)
     if isinstance(servers := keys.get("servers"), list | tuple) and all(

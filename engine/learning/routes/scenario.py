@@ -16,7 +16,7 @@ from ordinalq.engine.sampling.distributions import Time
 from ordinalq.engine.sampling.streams import Streams
 from ordinalq.engine.support.errors import InputError, suggest
 from ordinalq.engine.support.formats import Json
-from ordinalq.engine.support.schema import Name, Positive, Table, Whole, check
+from ordinalq.engine.support.schema import Name, Positive, Table, Whole, check, with_top_keys
 
 if TYPE_CHECKING:
     from ordinalq.engine.learning.routes.graph import Graph
@@ -152,6 +152,7 @@ class _Defaults(Table):
 _EDGES = StationList("edges", "edge", Edge, _Defaults, ("time",), MAX_EDGES)
 
 
+@with_top_keys(PathScenario, TourScenario)
 def resolve(data: Mapping[str, Any], folder: Path) -> RouteScenario:
     keys = dict(_EDGES.from_spreadsheet(data, folder))
     written = check(_Defaults, keys.pop("defaults", {}), "defaults").model_dump()
