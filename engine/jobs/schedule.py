@@ -98,4 +98,6 @@ def outcome(scenario: Scenario, result: Result, margin: float, cause: str | None
     system = scenario.system
     design = result.design if change else system.describe(system.baselines["current"])
     cost = result.cost if change else result.baselines["current"].cost
-    return to_json(published(scenario, design) | {"cost": cost, "changed": change, "reason": reason})
+    # The cost holds only for a server that takes them.
+    ways = {key: result.findings[key] for key in ["short_cuts"] if key in result.findings}
+    return to_json(published(scenario, design) | ways | {"cost": cost, "changed": change, "reason": reason})

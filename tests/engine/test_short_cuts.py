@@ -15,6 +15,7 @@ from ordinalq.engine.core.stage import Context
 from ordinalq.engine.core.steps import Runner
 from ordinalq.engine.jobs.optimize import optimize_on
 from ordinalq.engine.jobs.overrides import overridden
+from ordinalq.engine.jobs.schedule import outcome
 
 TINY = {"budget": 300_000, "customers": 200_000}
 LEAD = "If your server can change over by way of other queues"
@@ -76,6 +77,17 @@ def test_the_result_gives_the_ways():
     assert "pass_through" not in " ".join([result.advice, *result.notes])
     simulated = ordinalq.simulate(ring(9, "abcd", 0.1, pass_through=True), "gated", customers=20_000)
     assert ["a", "d", "b, then c"] in simulated.details()[-1].rows
+
+
+def test_a_schedule_publishes_the_ways_whether_or_not_the_design_changes():
+    scenario = ordinalq.load(ring(pass_through=True, current="limited"))
+    result = ordinalq.optimize(scenario, **TINY)
+    for margin, changed in (0, True), (0.99, False):
+        content = outcome(scenario, result, margin)
+        assert (content["changed"], content["short_cuts"]) == (
+            changed,
+            [list("abc"), list("bca"), list("cab")],
+        )
 
 
 def test_a_long_table_of_ways_is_cut_short():
