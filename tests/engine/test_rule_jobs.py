@@ -77,6 +77,14 @@ def test_a_published_rule_goes_by_names_and_is_given_up_when_it_no_longer_fits(t
         assert why in today.why_none
 
 
+def test_published_limits_follow_a_new_order_or_a_new_name_but_are_refused_for_both_at_once(tmp_path):
+    path = tmp_path / "live.json"
+    path.write_text(json.dumps(file_of(cyclic(), "3,inf,1")))
+    assert [text_of(cyclic(names), path) for names in ("cab", "abd")] == ["1,3,inf", "3,inf,1"]
+    with pytest.raises(ordinalq.InputError, match="names are not those of the scenario's queues"):
+        text_of(cyclic("cad"), path)
+
+
 @pytest.mark.parametrize("texts", [("4,2", "wheel:standard,express,express"), ("4,2", "priority")])
 def test_a_backtest_follows_a_change_of_rule(texts, monkeypatch):
     """The second design takes over before the first arrival, so the log meets no other."""

@@ -160,9 +160,14 @@ class Notation:
 
     def _places(self, names: Any, strict: bool) -> Integers:
         """Where each queue stands in the lists of a file that was written for the queues `names`."""
-        if isinstance(names, list | tuple) and sorted(map(str, names)) == sorted(self.names):
-            return np.array([list(map(str, names)).index(name) for name in self.names])
-        if names is not None and strict:
+        theirs = list(map(str, names)) if isinstance(names, list | tuple) else []
+        if sorted(theirs) == sorted(self.names):
+            return np.array([theirs.index(name) for name in self.names])
+        # Limits go by position when queues are renamed, but must not give one queue what was another's.
+        moved = any(
+            name != ours and name in self.names for name, ours in zip(theirs, self.names, strict=False)
+        )
+        if names is not None and (strict or moved):
             raise InputError(
                 "design: its names are not those of the scenario's queues. Correct or remove them."
             )
