@@ -58,6 +58,15 @@ def bound_of(target: Target) -> str:
     return f"{100 * target.bound:g}%" if target.measure in _SHARES else f"{target.bound:g}"
 
 
+def targets_in_words(targets: Sequence[Target]) -> str:
+    parts = [
+        f"{target.station} has {TITLES[target.measure]} {measured(target.measure, target.value)} against a "
+        f"target of {bound_of(target)}"
+        for target in targets[:3]
+    ]
+    return "; ".join(parts) + (f"; and {len(targets) - 3} more" if len(targets) > 3 else "")
+
+
 def target_rows(targets: Sequence[Target]) -> Cells:
     return [["", "target", "at most", "measured", ""]] + [
         [each.station, TITLES[each.measure], bound_of(each), measured(each.measure, each.value), each.status]

@@ -5,7 +5,7 @@ from collections import Counter
 import numpy as np
 
 from ordinalq.engine.core.abilities import Judgement, replayable
-from ordinalq.engine.core.result_parts import Design, to_json
+from ordinalq.engine.core.result_parts import Design, missed, to_json
 from ordinalq.engine.core.scenario import Scenario
 from ordinalq.engine.core.stage import Context, Findings, Stage
 from ordinalq.engine.core.steps import Steps, step
@@ -111,14 +111,17 @@ def compare_with_fixed(context: Context, periods: Findings, loop: Json) -> Findi
         raise ours
     baselines = {}
     for (name, design), theirs in zip(fixed.items(), others, strict=True):
-        described, cost, gain = system.describe(design), None, None
+        described, cost, gain, misses = system.describe(design), None, None, None
         if isinstance(theirs, Judgement):
             cost, gain = theirs.cost, paired_gain(system.cost, ours.totals, theirs.totals)
-        baselines[name] = {"design": described, "label": str(described), "cost": cost, "gain": gain}
+            misses = len(missed(theirs.targets))
+        figures = {"cost": cost, "gain": gain, "targets_missed": misses}
+        baselines[name] = {"design": described, "label": str(described), **figures}
     counts = {"periods": len(table["start"]), "changes": len(changes) - 1, **periods.json}
     if not is_plain(scenario):
         designs, places = designs_in_force(context, periods)
         rules = [rule_of(to_json(design)) for design in designs]
         counts["periods_by_rule"] = dict(Counter(rules[place] for place in places).most_common())
     found = {"cost": ours.cost, "stations": ours.stations, "baselines": baselines}
+    found["targets_missed"] = len(missed(ours.targets))
     return Findings({"design": stacked(fixed.values())}, json=to_json(counts | found))

@@ -1,6 +1,6 @@
 """The outcomes of commands in words and tables, from their JSON."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from ordinalq.engine.core.summary import percent
@@ -27,6 +27,19 @@ def _small(share: float) -> str:
     return f"{100 * share:.3g}%"
 
 
+def _with_misses(rows: list[list[str]], title: str, counts: Sequence[int | None]) -> list[list[str]]:
+    """A lower cost may be bought by missing a target, so no table of costs may hide one."""
+    if not any(counts):
+        return rows
+    return [
+        [*row, cell] for row, cell in zip(rows, [title, *(str(count or "") for count in counts)], strict=True)
+    ]
+
+
+def _more_missed(line: Content, other: Content) -> int:
+    return int((line.get("targets_missed") or 0) - (other.get("targets_missed") or 0))
+
+
 def _spelled_out(lines: Mapping[str, Content]) -> list[Block]:
     """Two wheels or priority rules may differ only in what a table has cut off."""
     return [
@@ -48,6 +61,7 @@ def study_brief(study: Content) -> list[Block]:
         cells = [measure, *(_number(line.get(measure), 5) for line in study["summary"])]
         for row, cell in zip(rows, cells, strict=True):
             row.insert(3, cell)
+    rows = _with_misses(rows, "cases off target", [line.get("missing_targets") for line in study["summary"]])
     beside = []
     for line in study["published"]:
         ours = [_number(line["mean"], 5), _number(line["sd"], 2)]
@@ -106,12 +120,15 @@ def comparison_brief(comparison: Content) -> list[Block]:
         value = str(Estimate(**line[measure])) if line[measure] else "unstable"
         against = [str(Estimate(**line["difference"])), _share(line["gain"])] if paired else ["", ""]
         rows.append([line["run_id"][:8], line["name"], label, value, *against])
+    rows = _with_misses(rows, "targets missed", [line.get("targets_missed") for line in comparison["runs"]])
     verdicts = []
     for line in others:
         if gap := line["difference"]:
             side = lower if gap["high"] < 0 else higher if gap["low"] > 0 else None
             verdict = f"{side} than" if side else "not distinguishable from"
-            verdicts.append(f"{line['run_id'][:8]} is {verdict} {first['run_id'][:8]}.")
+            more = _more_missed(line, first)
+            targets = f", and misses {'more' if more > 0 else 'fewer'} targets" if more else ""
+            verdicts.append(f"{line['run_id'][:8]} is {verdict} {first['run_id'][:8]}{targets}.")
     caption = f"On the first run's scenario. Paired 95% intervals from {comparison['customers']:,} customers."
     remarked = (note for line in comparison["runs"] for note in [*line["notes"], line["reason"]] if note)
     notes = dict.fromkeys(remarked)
@@ -187,10 +204,14 @@ def backtest_brief(backtest: Content) -> list[Block]:
         cost = str(Estimate(**line["cost"])) if line["cost"] else "unstable"
         rows.append([titles.get(name, name), shortened(line["label"], _LABEL), cost, _share(line["gain"])])
     rivals = backtest["baselines"].items()
+    lines = [backtest, *backtest["baselines"].values()]
+    rows = _with_misses(rows, "targets missed", [line.get("targets_missed") for line in lines])
     name, rival = min(rivals, key=lambda item: (item[1]["gain"] or {"mean": 1})["mean"])
     clear = rival["gain"] is None or rival["gain"]["low"] > 0
     simpler = f"the {name} rule: that is" if by_rule else f"{name} limits: they are"
     verdict = "beats every fixed rule here" if clear else f"does not beat {simpler} simpler to run"
+    if any(_more_missed(backtest, line) for _, line in rivals if line["cost"]):
+        verdict += ". That is by cost alone: the table shows that they differ in the targets that they miss"
     shares = [f"{count:,} under {_RULES.get(rule, rule)}" for rule, count in (by_rule or {}).items()]
     failures = backtest["failed_searches"]
     failed = f" {failures:,} searches failed, and changed nothing." if failures else ""

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ordinalq.engine.core.abilities import Judgement, measure_name_of, measure_of
-from ordinalq.engine.core.result_parts import to_json
+from ordinalq.engine.core.result_parts import missed, to_json
 from ordinalq.engine.core.stage import Context
 from ordinalq.engine.sampling.estimates import pooled_intervals
 from ordinalq.engine.stages.long_run.judging import judge_designs, measured_gain, measured_value
@@ -25,11 +25,12 @@ def compare_designs(context: Context, designs: Sequence[Floats], customers: int)
         return measure_of(system, sums[..., 0]) - measure_of(system, sums[..., 1])
 
     for design, verdict in zip(designs, verdicts, strict=True):
-        row: dict[str, Any] = dict.fromkeys(["cost", name, "difference", "gain", "reason"])
+        row: dict[str, Any] = dict.fromkeys(["cost", name, "difference", "gain", "targets_missed", "reason"])
         if isinstance(verdict, UnstableError):
             row["reason"] = str(verdict)
         else:
             row |= {name: measured_value(system, verdict), "cost": verdict.cost, "notes": verdict.notes}
+            row["targets_missed"] = len(missed(verdict.targets))
             if isinstance(first, Judgement):
                 both = np.stack([verdict.totals, first.totals], axis=-1)
                 (row["difference"],) = pooled_intervals(difference, both, low=-math.inf)

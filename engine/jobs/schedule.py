@@ -9,7 +9,7 @@ from ordinalq.engine.core.options import Customers, Options, Seed, checked_optio
 from ordinalq.engine.core.result_parts import missed, to_json
 from ordinalq.engine.core.results import Result
 from ordinalq.engine.core.scenario import Scenario
-from ordinalq.engine.core.summary import percent
+from ordinalq.engine.core.summary import percent, targets_in_words
 from ordinalq.engine.jobs.loading import load
 from ordinalq.engine.jobs.published_design import is_plain, published
 from ordinalq.engine.logs import fitting
@@ -97,7 +97,10 @@ def outcome(scenario: Scenario, result: Result, margin: float, cause: str | None
     change, reason = (True, cause) if cause else decide(scenario, result, margin)
     system = scenario.system
     design = result.design if change else system.describe(system.baselines["current"])
-    cost = result.cost if change else result.baselines["current"].cost
-    # The cost holds only for a server that takes them.
-    ways = {key: result.findings[key] for key in ["short_cuts"] if key in result.findings}
-    return to_json(published(scenario, design) | ways | {"cost": cost, "changed": change, "reason": reason})
+    judged = result if change else result.baselines["current"]
+    if unmet := missed(judged.targets):
+        reason += f"; under the published design, {targets_in_words(unmet)}"
+    content = published(scenario, design) | ({"targets": judged.targets} if judged.targets else {})
+    if "short_cuts" in result.findings:  # the cost holds only for a server that takes them
+        content["short_cuts"] = result.findings["short_cuts"]
+    return to_json(content | {"cost": judged.cost, "changed": change, "reason": reason})

@@ -58,8 +58,8 @@ def tidy_rows(case: Case, outcomes: Mapping[str, Any]) -> list[Row]:
     """A row for each method and each baseline. The baselines are those beside the first method."""
     scenario = case.scenario
 
-    def row(name: str, role: str, cost: Mapping[str, float] | None, **more: Any) -> Row:
-        ends = cost or dict.fromkeys(["mean", "low", "high"])
+    def row(name: str, role: str, judged: Mapping[str, Any], **more: Any) -> Row:
+        ends = judged.get("cost") or dict.fromkeys(["mean", "low", "high"])
         return {
             "case": case.number,
             "group": case.group,
@@ -69,6 +69,7 @@ def tidy_rows(case: Case, outcomes: Mapping[str, Any]) -> list[Row]:
             "contender": name,
             "role": role,
             **{"cost": ends["mean"], "cost_low": ends["low"], "cost_high": ends["high"]},
+            "targets_missed": sum(target["status"] == "missed" for target in judged.get("targets", ())),
             **dict.fromkeys(["design", "rule", "seconds", "reason", "run_id"]),
             **more,
         }
@@ -78,13 +79,13 @@ def tidy_rows(case: Case, outcomes: Mapping[str, Any]) -> list[Row]:
     for name, outcome in outcomes.items():
         if result := results.get(name):
             more = {"design": outcome["label"], "seconds": result["seconds"]["compute"], **outcome["figures"]}
-            rows.append(row(name, "method", result["cost"], rule=result["design"].get("rule"), **more))
+            rows.append(row(name, "method", result, rule=result["design"].get("rule"), **more))
         else:
-            rows.append(row(name, "method", None, reason=outcome["reason"]))
+            rows.append(row(name, "method", {}, reason=outcome["reason"]))
     measure = measure_name_of(case.scenario.system)
     baselines = next(iter(results.values()))["baselines"] if results else {}
     return rows + [
-        row(name, "baseline", line["cost"], reason=line["reason"], **_measured(line, measure))
+        row(name, "baseline", line, reason=line["reason"], **_measured(line, measure))
         for name, line in baselines.items()
     ]
 
@@ -107,6 +108,7 @@ def summarize(rows: Iterable[Row], measure: str = "cost") -> list[Row]:
             seconds = [row["seconds"] for row in cases.values() if row["seconds"] is not None]
             unstable = sum(row["cost"] is None for row in cases.values())
             summary = {"group": group, "contender": name, "cases": len(pairs), "unstable": unstable}
+            summary["missing_targets"] = sum(row["targets_missed"] > 0 for row in cases.values())
             summary |= {"cost": _mean(pairs[:, 0]), "excess": _excess(pairs), "seconds": _mean(seconds)}
             measured = [row[measure] for row in cases.values() if measure != "cost" and measure in row]
             summaries.append(to_json(summary) | ({measure: _mean(measured)} if measured else {}))

@@ -38,4 +38,5 @@ def compare(
             ends = line[measure] or {}
             interval = {f"{measure}_{end}": ends.get(end) for end in ("low", "high")}
             rows[-1] |= {measure: ends.get("mean")} | interval
+        rows[-1]["targets_missed"] = line["targets_missed"]
     return pd.DataFrame(rows)

@@ -74,7 +74,7 @@ def test_a_study_past_the_limit_is_refused():
 def test_a_summary_pairs_only_the_cases_that_both_finished():
     costs = {"ours": [1, 2, 3, 100], "theirs": [2, 4, 6, None]}
     rows = [
-        {"group": "all", "contender": name, "case": case, "cost": cost, "seconds": None}
+        {"group": "all", "contender": name, "case": case, "cost": cost, "seconds": None, "targets_missed": 0}
         for name, each in costs.items()
         for case, cost in enumerate(each)
     ]

@@ -1,5 +1,8 @@
 """Changing over by way of other queues: the ways, and what the advice says of them."""
 
+import re
+import tomllib
+
 import networkx as nx
 import numpy as np
 import pytest
@@ -71,7 +74,7 @@ def test_fixed_changeovers_by_way_of_two_queues_take_their_sum():
 
 def test_the_result_gives_the_ways():
     result = ordinalq.optimize(ring(pass_through=True), **TINY)
-    assert "change over by the short cuts in the table" in result.advice
+    assert "where the table of short cuts says so" in result.advice
     assert "short cuts" in result.plots()["wheel"].notes[-1]
     assert result.to_dict()["short_cuts"] == [list("abc"), list("bca"), list("cab")]
     assert "pass_through" not in " ".join([result.advice, *result.notes])
@@ -127,6 +130,37 @@ def test_a_server_that_cannot_pass_through_is_told_where_skipping_does_not_pay(b
     assert ("Skipping does not pay here" in result.advice) == warned
     if warned:  # a round of 1.5 that skips nothing (Takagi 1986)
         assert_agrees(quoted_cost(result), (1.2 + 1.5 * 0.8) / (2 * 0.4), 0.05)
+
+
+def test_the_advice_not_to_skip_can_be_followed_and_tells_of_a_target_that_stays_missed():
+    scenario = ring(pass_through=False, rules=["limits", "wheel", "priority"])
+    scenario["queues"][0]["max_wait"] = 0.1
+    advice = ordinalq.optimize(scenario, **TINY).advice
+    assert "though it too misses a target" in advice
+    change = re.search(r"remove (\w+), set (rules = \[.*?\])", advice)
+    del scenario[change[1]]
+    assert ordinalq.load(scenario | tomllib.loads(change[2])).rules == ("limits", "wheel")
+
+
+ONE_FORBIDDEN = {"a": {"b": 1, "c": 200}, "b": {"a": 2, "c": 1}, "c": {"a": 1, "b": 2}}
+
+
+@pytest.mark.parametrize(
+    ("keys", "noted"),
+    [
+        ({}, True),
+        ({"pass_through": False}, True),
+        ({"pass_through": True}, False),
+        ({"skip_empty": False}, False),
+        ({"changeovers": ONE_FORBIDDEN | {"a": {"b": 1, "c": 20}}}, False),
+        ({"changeovers": ONE_FORBIDDEN | {"b": {"a": 2, "c": 200}}}, False),
+    ],
+    ids=["unsaid", "direct", "going round", "not skipping", "only long", "no way round"],
+)
+def test_a_server_that_may_make_a_forbidden_move_is_warned(keys, noted):
+    scenario = ring(rate=0.01, changeovers=ONE_FORBIDDEN) | keys
+    notes = " ".join(ordinalq.simulate(scenario, "exhaustive", customers=20_000).notes)
+    assert ("from 'a' to 'c' takes far longer" in notes) == ("forbidden" in notes) == noted
 
 
 def test_the_wheel_that_skips_nothing_keeps_to_the_bounds():

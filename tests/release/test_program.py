@@ -128,6 +128,7 @@ PUBLISHED = {
 BACKTEST = STORED | {
     "cost": ESTIMATE,
     "stations": QUEUES,
+    "targets_missed": int,
     "baselines": {"fixed": PAIRED, "current": PAIRED, "exhaustive": PAIRED},
     "periods": int,
     "changes": int,
@@ -166,7 +167,11 @@ LISTED = {
         | {"design": (str, None), "cost": (NUMBER, None), "gain": (NUMBER, None)}
     ]
 }
-COMPARED = {"warnings": list, "measure": str, "runs": [PAIRED | {"design": dict, "difference": ESTIMATE}]}
+COMPARED = {
+    "warnings": list,
+    "measure": str,
+    "runs": [PAIRED | {"design": dict, "difference": ESTIMATE, "targets_missed": (int, None)}],
+}
 COMPARED_NETWORKS = {"measure": "throughput", "runs": [{"throughput": ESTIMATE}]}
 STUDIED = STORED | {
     "cases": int,
@@ -178,6 +183,7 @@ STUDIED = STORED | {
             "excess": {"mean": NUMBER, "low": (NUMBER, None), "high": (NUMBER, None)},
             "cases": int,
             "unstable": int,
+            "missing_targets": int,
             "seconds": (NUMBER, None),
         }
     ],

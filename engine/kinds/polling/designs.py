@@ -20,7 +20,9 @@ _CHOOSING = {
     "first-come": "Always serve whoever has waited longest, at whichever queue.",
     "longest-first": "Stay at a queue until it is empty, and then go to the one where most wait.",
 }
-_SHORT_CUTS = "As under the plain rules, change over by the short cuts in the table."
+_SHORT_CUTS = (
+    "Change over by way of other queues where the table of short cuts says so, serving nobody there."
+)
 # Past these, the sentences point to the table.
 _SPELLED_QUEUES, _SPELLED_VISITS = 12, 40
 

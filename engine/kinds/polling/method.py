@@ -5,6 +5,7 @@ import numpy as np
 from ordinalq.engine.core.results import Result
 from ordinalq.engine.core.stage import Finalists, Stage
 from ordinalq.engine.core.steps import Steps, step
+from ordinalq.engine.kinds.polling.changeover_notes import forgoes_a_short_cut
 from ordinalq.engine.kinds.polling.designs import Wheel
 from ordinalq.engine.kinds.polling.search.priorities import PrioritySpace
 from ordinalq.engine.kinds.polling.search.stages import (
@@ -84,7 +85,7 @@ class RulesMethod(LimitsMethod):
 
     def conclude(self, verdict: Verdict, result: Result) -> Steps[Result]:
         design = result.design
-        if self._system.forgone_short_cut:
+        if forgoes_a_short_cut(self._system.model):
             result = yield from weigh_short_cuts(self._system.server.pass_through is False, verdict, result)
         visits = len(design.order) if isinstance(design, Wheel) else 0
         if visits > max(_LONG_WHEEL, 1.5 * self._system.size) and self.options.tolerance < 0.05:

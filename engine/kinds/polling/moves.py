@@ -12,6 +12,7 @@ from ordinalq.engine.support.arrays import Floats, Integers
 
 Table = Sequence[Sequence[Distribution]]
 _WORTH_A_DETOUR = 0.8
+_AS_IF_FORBIDDEN = 20  # times the next longest changeover
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,6 +86,16 @@ class Moves:
         savings = np.where(quickest.means < _WORTH_A_DETOUR * self.means, self.means - quickest.means, 0)
         way = max(quickest.ways, key=lambda way: savings[way[0], way[-1]], default=None)
         return (way, float(quickest.means[way[0], way[-1]])) if way and savings.any() else None
+
+    @cached_property
+    def forbidden(self) -> list[list[int]]:
+        """From and to of the moves whose times stand so far above the rest that they seem to mean "never"."""
+        times = np.unique(self.means[self.means > 0])
+        above = times[1:][times[1:] >= _AS_IF_FORBIDDEN * times[:-1]]
+        far = self.means >= above.max(initial=0)
+        # With no way round, they are real: between families, say, or to one large model.
+        is_avoidable = len(above) and (self.passing_through().means < self.means)[far].all()
+        return np.argwhere(far).tolist() if is_avoidable else []
 
     def of_a_round(self, orders: Integers) -> tuple[Floats, Floats]:
         """The mean and the variance of all changeovers in each order, which ends at its first -1."""

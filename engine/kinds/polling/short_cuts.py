@@ -26,7 +26,7 @@ def weigh_short_cuts(is_ruled_out: bool, verdict: Verdict, result: Result) -> St
     if is_ruled_out:
         trial = yield from step("without skipping", try_without_skipping, verdict)
         rival = "A wheel that visits every queue, empty or not, in the order of the shortest changeovers"
-        action = "Skipping does not pay here: remove skip_empty, allow wheels"
+        action = 'Skipping does not pay here: remove skip_empty, set rules = ["limits", "wheel"]'
     else:
         trial = yield from step("passing through", try_passing_through, verdict)
         rival = "If your server can change over by way of other queues, the rule that follows"
@@ -36,9 +36,10 @@ def weigh_short_cuts(is_ruled_out: bool, verdict: Verdict, result: Result) -> St
     if not cost or spared < 0 or (spared == 0 and cost.high >= _WORTH_THE_LEAD * result.cost.low):
         note = [f"With pass_through, this rule would cost {cost}."] if cost and not is_ruled_out else []
         return result.replace(notes=(*result.notes, *note))
+    targets = ", and misses fewer targets" if spared else ", though it too misses a target" if misses else ""
     lead = (
-        f"{rival} costs {cost} instead of {result.cost}{', and misses fewer targets' if spared else ''}. "
-        f"{action}, and optimize again. For the scenario as it stands:"
+        f"{rival} costs {cost} instead of {result.cost}{targets}. {action}, and optimize again. For the "
+        "scenario as it stands:"
     )
     return result.replace(advice=f"{lead} {result.advice}")
 

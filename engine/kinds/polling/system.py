@@ -29,6 +29,7 @@ from ordinalq.engine.core.system import QueueingSystem, Runs, RunSizes
 from ordinalq.engine.kinds.polling import simulator, theory
 from ordinalq.engine.kinds.polling.assumptions import assumptions
 from ordinalq.engine.kinds.polling.baselines import WORDS, plain_rules
+from ordinalq.engine.kinds.polling.changeover_notes import changeover_notes
 from ordinalq.engine.kinds.polling.costs import Costs, late_after
 from ordinalq.engine.kinds.polling.designs import PollingDesign
 from ordinalq.engine.kinds.polling.judging import Judge, unsettled
@@ -52,7 +53,7 @@ from ordinalq.engine.sampling.distributions import constant
 from ordinalq.engine.sampling.streams import Streams
 from ordinalq.engine.stages.long_run.judging import Judged
 from ordinalq.engine.support.arrays import Flags, Floats, among
-from ordinalq.engine.support.documents import Block, listed
+from ordinalq.engine.support.documents import Block
 from ordinalq.engine.support.errors import UnstableError
 from ordinalq.engine.support.parallel import map_in_threads
 
@@ -135,30 +136,13 @@ class PollingSystem(
         ways = self.model.moves.ways if self.model.passes_through else []
         return [[self._names[queue] for queue in way] for way in ways]
 
-    @property
-    def forgone_short_cut(self) -> str | None:
-        """In words, if the server skips but must change over directly."""
-        model = self.model
-        if not (model.skips and model.changeovers) or model.passes_through or not model.moves.best_short_cut:
-            return None
-        way, time = model.moves.best_short_cut
-        start, *between, end = (repr(self._names[queue]) for queue in way)
-        direct = model.moves.means[way[0], way[-1]]
-        return f"From {start} to {end} takes {direct:.4g}, but only {time:.4g} by way of {listed(between)}."
-
     def _with_short_cuts(self, first: Judged) -> Judged:
-        """Only the user knows whether the machine can pass through a product without making any."""
         if isinstance(first, UnstableError):
             return first
         if self.server.pass_through:
             return replace(first, findings={**first.findings, "short_cuts": self._short_cuts})
-        if self.server.pass_through is False or not self.forgone_short_cut:
-            return first
-        note = (
-            f"{self.forgone_short_cut} Say whether your server can change over through a queue without "
-            "serving it, with pass_through = true or false at the top of the scenario."
-        )
-        return replace(first, notes=(*first.notes, note))
+        notes = changeover_notes(self.model, self._names, is_asked=self.server.pass_through is None)
+        return replace(first, notes=(*first.notes, *notes))
 
     def _can_probe(self, designs: Floats) -> bool:
         return self.server.is_cyclic and bool(self.model.is_cyclic(designs).all())

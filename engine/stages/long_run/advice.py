@@ -1,9 +1,9 @@
 """The advice, in words that claim no more than the intervals allow."""
 
 from ordinalq.engine.core.abilities import baseline_in_words, why_excluded, within_bounds
-from ordinalq.engine.core.result_parts import Target, missed
+from ordinalq.engine.core.result_parts import missed
 from ordinalq.engine.core.results import Result
-from ordinalq.engine.core.summary import TITLES, bound_of, measured, percent
+from ordinalq.engine.core.summary import percent, targets_in_words
 from ordinalq.engine.core.system import System
 from ordinalq.engine.support.arrays import Floats, row_key
 
@@ -16,9 +16,8 @@ def advise(system: System, design: Floats, result: Result, fell_back: bool = Fal
     best = result.best_plain
     is_beaten = bool(best and (gain := result.baselines[best].gain) and gain.high < 0)
     if unmet := missed(result.targets):
-        sentences = [
-            f"No design that was found meets every target. The closest is {words}, where {_listed(unmet)}."
-        ]
+        closest = f"The closest is {words}, where {targets_in_words(unmet)}."
+        sentences = ["No design that was found meets every target.", closest]
     elif fell_back or is_beaten:
         sentences = [f"Keep {words}, as today." if "current" in same else f"Use {words}."]
     elif "current" in same:
@@ -35,7 +34,7 @@ def advise(system: System, design: Floats, result: Result, fell_back: bool = Fal
     if "current" in result.baselines and "current" not in same:
         sentences.append(_against(system, result, "current", "today's settings"))
     if unclear := [target for target in result.targets if target.status == "unclear"]:
-        sentences.append(f"Too close to call: {_listed(unclear)}.")
+        sentences.append(f"Too close to call: {targets_in_words(unclear)}.")
     elif result.targets and not unmet:
         sentences.append("Every target is met.")
     if fell_back:
@@ -61,12 +60,3 @@ def _against(system: System, result: Result, name: str, title: str) -> str:
     if any(target.status != "met" for target in baseline.targets):
         return f"{extra}, where the targets are not all met."
     return f"{extra}: prefer that instead."
-
-
-def _listed(targets: list[Target]) -> str:
-    parts = [
-        f"{target.station} has {TITLES[target.measure]} {measured(target.measure, target.value)} against a "
-        f"target of {bound_of(target)}"
-        for target in targets[:3]
-    ]
-    return "; ".join(parts) + (f"; and {len(targets) - 3} more" if len(targets) > 3 else "")

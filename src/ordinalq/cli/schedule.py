@@ -37,7 +37,7 @@ def schedule(
 ) -> None:
     """Forecast and optimize again and again, as the scenario's log grows."""
     if (every is None) == (cron is None):
-        raise InputError("give either --every, such as --every 2m, or --cron.")
+        raise InputError("give the period, even with --once: either --every, such as --every 2m, or --cron.")
     if publish is None and not backtest:
         raise InputError("give --publish FILE, the JSON file that is to hold the design.")
     from ordinalq.cli import display
