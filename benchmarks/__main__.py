@@ -12,6 +12,7 @@ NAMES = (
     "quality",
     "optimum",
     "plants",
+    "targets",
     "intervals",
     "routing",
     "network",

@@ -12,6 +12,8 @@ from value_iteration import least_cost
 
 import ordinalq
 from ordinalq.engine.core.stage import Context, Finalists, Stage
+from ordinalq.engine.kinds.polling.search.leniency import for_training
+from ordinalq.engine.stages.ledger import Ledger
 from ordinalq.engine.stages.long_run.verdict import judge_winner
 from ordinalq.engine.stages.selection.finals import choose
 
@@ -178,8 +180,32 @@ def test_one_answer_on_any_number_of_workers(selection):
     assert one.cost.high < one.baselines["exhaustive"].cost.low
 
 
-def test_the_budget_is_kept():
-    assert ordinalq.optimize(unequal(), **SMALL).search["customers"] <= 1.02 * SMALL["budget"]
+@pytest.mark.parametrize("max_wait", [None, 9])
+def test_the_budget_is_kept(max_wait):
+    result = ordinalq.optimize(unequal(max_wait=max_wait), **SMALL)
+    assert result.search["customers"] <= 1.02 * SMALL["budget"]
+
+
+@pytest.mark.parametrize(("max_wait", "binds"), [(1, True), (1000, False)])
+def test_a_target_that_binds_gets_a_note_on_other_seeds(max_wait, binds):
+    notes = ordinalq.optimize(unequal(max_wait=max_wait), **TINY).notes
+    assert any("Another --seed" in note for note in notes) == binds
+
+
+def test_leniency_eases_a_missed_target_but_not_a_neglected_queue():
+    def objectives(scenario, design):
+        context = Context(ordinalq.load(scenario), 0, 1)
+        ledger = Ledger(context.system, context.streams("test"), 50_000, 1)
+        totals = ledger.totals(context.system.parse(design)[None], 1)[0, 0]
+        eased = for_training(context).system.objective(totals)
+        return context.system.cost(totals), eased, context.system.objective(totals)
+
+    cost, eased, strict = objectives(unequal(max_wait=1, buffer=99), "exhaustive")
+    assert cost < eased < strict
+    # The load of a is above 1, so b is hardly ever served.
+    starving = polling([1.5, 0.2], {"name": "ab", "max_wait": [1e9, None]}, buffer=30) | ALL_RULES
+    cost, eased, strict = objectives(starving, "priority:a,b/call_at:a=1")
+    assert cost < eased == strict
 
 
 @pytest.mark.parametrize("rules", [["limits"], ["wheel"], ["priority"]])

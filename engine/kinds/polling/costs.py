@@ -1,7 +1,9 @@
 """From a simulation's totals to waits, losses and cost. Totals end in the axes (queue, measure)."""
 
+import copy
 from collections.abc import Sequence
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 
@@ -36,6 +38,10 @@ def changeover_share(totals: Floats) -> Floats:
     return np.clip(totals[..., 0, CHANGING] / np.maximum(totals[..., 0, ELAPSED], 1e-300), 0, 1)
 
 
+def _excess(ratios: Floats) -> Floats:
+    return np.log(np.fmax(ratios, 1)).sum(axis=-1)
+
+
 class Costs:
     """With `guarded`, the objective also rises for a design that seems to neglect a queue.
 
@@ -50,7 +56,13 @@ class Costs:
         self.max_loss = np.array([queue.max_loss or np.inf for queue in queues])
         self.max_wait_p95 = np.array([queue.max_wait_p95 or np.inf for queue in queues])
         self.targeted = np.isfinite([self.max_wait, self.max_wait_p95, self.max_loss]).any(axis=0)
-        self._steered = guarded or bool(self.targeted.any())
+        self._steered, self._strictness = guarded or bool(self.targeted.any()), 1.0
+
+    def with_strictness(self, share: float) -> Self:
+        """A missed target has only this share of its penalty. A neglected queue keeps all of it."""
+        costs = copy.copy(self)
+        costs._strictness = share
+        return costs
 
     def _parts(self, totals: Floats) -> Floats:
         parts = (self.wait_cost * waits(totals) + self.loss_cost * losses(totals)) / len(self.wait_cost)
@@ -74,10 +86,10 @@ class Costs:
             # wait goes on steering where nearly all are.
             late = totals[..., LATE] / np.maximum(totals[..., ADMITTED], 1)
             ratios += [np.cbrt(late / _LATE_SHARE), waits(totals) / self._model.late_after]
+        excess = self._strictness * sum(map(_excess, ratios))
         if self._guarded:
-            ratios.append(self._neglect(totals, settled))
+            excess = excess + _excess(self._neglect(totals, settled))
             cost = cost if settled else cost + self._margin(totals, cost)
-        excess = sum(np.log(np.fmax(ratio, 1)).sum(axis=-1) for ratio in ratios)
         # The tiny term lets targets steer the search when every cost is zero.
         return (cost + 1e-100) * (1 + _PENALTY * excess) ** 2
 

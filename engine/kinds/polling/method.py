@@ -26,6 +26,7 @@ from ordinalq.engine.support.errors import InputError
 
 _ANNEALING_A_QUEUE = 30_000  # steps, at the default budget
 _LONG_WHEEL = 24  # visits
+_BINDING = 0.9  # of a target
 
 
 class LimitsMethod(Method):
@@ -90,6 +91,9 @@ class RulesMethod(LimitsMethod):
         visits = len(design.order) if isinstance(design, Wheel) else 0
         if visits > max(_LONG_WHEEL, 1.5 * self._system.size) and self.options.tolerance < 0.05:
             note = "For a shorter wheel, raise the tolerance: --tolerance 0.05 accepts up to 5% more cost."
+            result = result.replace(notes=(*result.notes, note))
+        if any(target.value.high > _BINDING * target.bound for target in result.targets):
+            note = "A target binds, which makes the search harder. Another --seed may find a cheaper design."
             result = result.replace(notes=(*result.notes, note))
         return (yield from super().conclude(verdict, result))
 

@@ -1,9 +1,10 @@
 """Polling, as the stages see it."""
 
+import copy
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from functools import cached_property, partial
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -265,6 +266,15 @@ class PollingSystem(
 
     def objective(self, totals: Floats) -> Floats:
         return self._costs.objective(totals)
+
+    @property
+    def has_targets(self) -> bool:
+        return bool(self._costs.targeted.any())
+
+    def with_strictness(self, share: float) -> Self:
+        system = copy.copy(self)
+        system._costs = self._costs.with_strictness(share)
+        return system
 
     def objective_parts(self, totals: Floats) -> Floats:
         return self._costs.objective_parts(totals)

@@ -10,6 +10,7 @@ from ordinalq.engine.core.abilities import Grouped
 from ordinalq.engine.core.space import Space
 from ordinalq.engine.core.stage import Context, Stage
 from ordinalq.engine.kinds.polling.search.averaging import averaged
+from ordinalq.engine.kinds.polling.search.leniency import approached, for_training
 from ordinalq.engine.kinds.polling.search.priorities import PrioritySpace
 from ordinalq.engine.kinds.polling.search.wheels import WheelSpace
 from ordinalq.engine.stages.screening.candidates import screen_in
@@ -43,7 +44,7 @@ def train_each(context: Context, designs: dict[str, int], length: int, annealing
             space = space.annealed(context.streams("annealing"), annealing, context.workers)
             starts = space.starts[space.allows(space.starts)][: designs[family] // 4]
         try:
-            trained[family] = train_in(context, space, designs[family], length, starts)
+            trained[family] = train_in(for_training(context), space, designs[family], length, starts)
         except UnstableError as refusal:
             refusals.append(refusal)
             continue
@@ -106,6 +107,8 @@ def search_each(context: Context, previous: Stage, budget: int, start: str | Non
         if isinstance(space, PrioritySpace) and system.sizes.dimension >= _MANY_QUEUES:
             centre, spent = averaged(context, space, starts[0], int(_AVERAGING * share))
             starts = distinct(stacked([starts, centre]))
+        starts, spent_leniently = approached(context, space, starts, int(share) - spent)
+        spent += spent_leniently
         stage = search_in(context, space, starts, int(share) - spent, tolerance)
         if isinstance(space, WheelSpace) and "current" in system.baselines:
             # Or today's wheel would be advised as a change.
