@@ -54,7 +54,7 @@ def test_a_comparison_says_that_the_cheaper_design_misses_a_target():
 
 
 def test_a_study_counts_the_cases_in_which_a_cheaper_baseline_is_off_target():
-    scenario = plant()
+    scenario = plant(current=ON_TARGET)  # so that even a tiny search has a design that meets it
     outcomes = study.run_case(Context(scenario, 0, 1), {"default": TINY}).json
     summary = study.summarize(study.tidy_rows(Case(0, "all", 0, {}, scenario, frozenset()), outcomes))
     lines = {line["contender"]: line for line in summary}

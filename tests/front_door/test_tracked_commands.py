@@ -43,7 +43,8 @@ def test_a_stopped_run_is_marked_killed(store, quick_python, stop):
     line = [python, "-m", "ordinalq", "optimize", PACKING_LINE, "--budget", "1e11", "--workers", "1"]
     with subprocess.Popen(line, stderr=subprocess.PIPE, text=True) as process:
         try:
-            wait_until(lambda: statuses() == ["RUNNING"])
+            wait_until(lambda: statuses() == ["RUNNING"] or process.poll() is not None)
+            assert process.poll() is None, process.stderr.read()
             process.send_signal(stop)
             assert "Traceback" not in process.communicate(timeout=60)[1]
         finally:
