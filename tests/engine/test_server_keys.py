@@ -157,6 +157,8 @@ def test_a_scenario_without_the_keys_keeps_the_digests_that_stores_hold():
 
 def test_stating_a_default_changes_no_digest_and_anything_else_does():
     assert identity(three(skip_empty=False, changeover_cost=0, rules=["limits"])) == identity(three())
+    # False is no default: it answers the question that a note would ask, and changes the advice.
+    assert ordinalq.load(three(pass_through=False)).digest != ordinalq.load(three()).digest
     changes = [{}, {"skip_empty": True}, {"changeover_cost": 1}, {"rules": ["wheel"]}, {"changeovers": TABLE}]
     changes += [{"changeovers": TABLE, "changeover_spread": {"dist": "exponential"}}]
     changes += [{"changeovers": TABLE, "skip_empty": True, "pass_through": each} for each in (False, True)]

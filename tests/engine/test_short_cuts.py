@@ -74,8 +74,12 @@ def test_fixed_changeovers_by_way_of_two_queues_take_their_sum():
 
 def test_the_result_gives_the_ways():
     result = ordinalq.optimize(ring(pass_through=True), **TINY)
-    assert "where the table of short cuts says so" in result.advice
-    assert "short cuts" in result.plots()["wheel"].notes[-1]
+    sentence = (
+        "Change over by way of other queues where the table of short cuts says so, serving nobody there."
+    )
+    assert sentence in result.advice
+    on_the_card = "Change over by the quickest way, and serve nobody on it. The report lists the short cuts."
+    assert on_the_card in result.plots()["wheel"].notes
     assert result.to_dict()["short_cuts"] == [list("abc"), list("bca"), list("cab")]
     assert "pass_through" not in " ".join([result.advice, *result.notes])
     simulated = ordinalq.simulate(ring(9, "abcd", 0.1, pass_through=True), "gated", customers=20_000)
