@@ -2,12 +2,30 @@
 
 from dataclasses import dataclass, field, replace
 from hashlib import sha256
+from typing import NamedTuple
 
 import numpy as np
 
-from ordinalq.engine.support.arrays import Floats
+from ordinalq.engine.support.arrays import Floats, Integers
 
 _MANY_TIES = 0.05
+
+
+class Calendar(NamedTuple):
+    """The clock on the wall where the log was written."""
+
+    start: float  # what it shows at time zero, in seconds since it showed 1970-01-01 00:00
+    zone: str | None = None  # whose clock changes it follows; "UTC" if the log does not give a local time
+    has_weekdays: bool = True  # not if the dates lack their year
+
+
+class Work(NamedTuple):
+    """The services whose start and end the log gives, in the rows' order, on the clock of the arrivals."""
+
+    queue: Integers  # a position among the names, or -1 for a queue that the scenario lacks
+    start: Floats
+    end: Floats
+    arrival: Floats | None  # None where the starts stand in for the arrivals
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,6 +40,10 @@ class Arrivals:
     notes: tuple[str, ...] = ()
     modified: float = 0  # the Unix time of the file's last change
     unsettled: float = 0  # the last stretch, whose counts may still grow
+    calendar: Calendar | None = None
+    work: Work | None = None
+    rows: int = 0  # in the file
+    left_out: dict[str, int] = field(default_factory=dict)  # rows, by the reason
 
     @property
     def digest(self) -> str:
