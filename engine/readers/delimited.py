@@ -11,7 +11,7 @@ from typing import BinaryIO
 import pyarrow as pa
 import pyarrow.csv as arrow_csv
 
-from ordinalq.engine.readers.headers import HEADER_WITHIN_LINES, merit
+from ordinalq.engine.readers.headers import HEADER_WITHIN_LINES, likely_header, merit
 from ordinalq.engine.readers.text import text_blocks
 from ordinalq.engine.support.errors import InputError
 
@@ -23,7 +23,9 @@ _REST_OF_CELL = r'[^"]*(?:""[^"]*)*"'
 class Delimited:
     """`header` stands on line `header_line`. Once `blocks` has ended, `open_end` is known."""
 
-    def __init__(self, file: BinaryIO, path: Path, names: Sequence[str], encoding: str | None) -> None:
+    def __init__(
+        self, file: BinaryIO, path: Path, names: Sequence[str], encoding: str | None, guess: bool = False
+    ) -> None:
         self._path, self._text = path, text_blocks(file, path, encoding)
         head = next(self._text)
         if not head.strip():
@@ -35,6 +37,14 @@ class Delimited:
             for mark in SEPARATORS
         ]
         self.header_line, separator, self.header = max(candidates, key=lambda each: merit(each[2], names))
+        if guess and not merit(self.header, names)[0]:
+            widths = {
+                mark: sorted(len(c) for _, own, c in candidates if own == mark and c) for mark in SEPARATORS
+            }
+            separator = max(SEPARATORS[::-1], key=lambda mark: widths[mark][len(widths[mark]) // 2])
+            rows = [cells for _, mark, cells in candidates if mark == separator]
+            at = likely_header(rows) or 0
+            self.header_line, self.header = at + 1, rows[at]
         # With one column, a decimal comma must not split it.
         self._separator = separator if len(self.header) > 1 else "\t"
         # A quote opens only at the start of a cell: one inside it, as in 12" pipe, is a letter.

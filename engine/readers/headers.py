@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -9,6 +10,8 @@ from ordinalq.engine.support.errors import InputError, suggest
 
 HEADER_WITHIN_LINES = 50
 REMARKS = ("note", "notes", "comment", "comments", "remark", "remarks", "description")
+# A number, or anything that holds a date or a time of day.
+_VALUE = re.compile(r"^[-+]?[\d.,' ]*\d([eE][-+]?\d+)?$|\d:\d\d|\d[-/.]\w{1,3}[-/.]\d|^\d{6,8}[T_-]\d{4}")
 
 
 def fold(name: str) -> str:
@@ -56,3 +59,43 @@ def positions(header: Sequence[str], names: Sequence[str], path: Path, others: b
         if name in names or matches[0] not in found.values():
             found[name] = matches[0]
     return found
+
+
+def plain_positions(header: Sequence[str]) -> dict[str, int]:
+    """Where each column stands, if it has a title that no other has."""
+    titles = [title.strip() for title in header]
+    counts = Counter(titles)
+    return {title: at for at, title in enumerate(titles) if title and counts[title] == 1}
+
+
+def is_value(cell: str) -> bool:
+    return bool(_VALUE.search(cell.strip()[:100]))
+
+
+def likely_header(rows: Sequence[Sequence[str]]) -> int | None:
+    """With no names to go by: the row that has words where those below have numbers or times.
+
+    None if such columns have no words above them.
+    """
+    cells = [{at: cell.strip() for at, cell in enumerate(row) if cell.strip()} for row in rows]
+    values = [{at for at, cell in row.items() if is_value(cell)} for row in cells]
+    body = [number for number, row in enumerate(cells) if row]
+    body = body[len(body) // 2 :]
+    filled = Counter(at for number in body for at in cells[number])
+    counts = Counter(at for number in body for at in values[number])
+    valued = {at for at, count in counts.items() if 2 * count >= filled[at]}
+    best, most = None, (0, 0)
+    for number, row in enumerate(cells[:HEADER_WITHIN_LINES]):
+        words = {at for at in row if at not in values[number] and row[at][0] not in "([-="}
+        if valued and not words & valued:
+            if best is not None and values[number] and most[0] >= len(filled):
+                break
+            continue
+        # A row of data shares cells with others; a header only with its own repeats.
+        shared = {
+            at for other in cells[number + 1 :] if other != row for at in row if other.get(at) == row[at]
+        }
+        score = len(row.keys() & filled.keys() - shared), len(words & valued)
+        if score > most or (score == most and valued and not any(values[(best or 0) + 1 : number])):
+            best, most = number, score
+    return best

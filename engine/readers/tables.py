@@ -1,8 +1,9 @@
 """Named columns from CSV, TSV, Parquet and xlsx files."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
 from pathlib import Path
-from typing import BinaryIO, NamedTuple
+from typing import Any, BinaryIO
 
 import numpy as np
 import pandas as pd
@@ -11,7 +12,7 @@ import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from ordinalq.engine.readers.delimited import Delimited
-from ordinalq.engine.readers.headers import fold, positions
+from ordinalq.engine.readers.headers import fold, plain_positions, positions
 from ordinalq.engine.readers.numbers import POINT_GROUPED, to_numbers
 from ordinalq.engine.readers.text import opened
 from ordinalq.engine.readers.workbook import Sheet
@@ -21,11 +22,17 @@ MAX_TABLE_BYTES, MAX_ROWS = 2**32, 50_000_000
 _TOTALS = {"total", "totals", "grand total", "sum", "average"}
 
 
-class Columns(NamedTuple):
+@dataclass(frozen=True)
+class Columns:
     """`cells` is indexed by row number in the file. Empty cells are null; empty rows are dropped."""
 
     cells: pd.DataFrame
     open_end: bool  # the last line has no line end, so it may be half written
+    dropped: dict[str, int] = field(default_factory=dict)  # rows left out, by a reason that follows a count
+
+    def __iter__(self) -> Iterator[Any]:
+        """It unpacks as `cells, open_end`. Take `dropped` by name."""
+        return iter((self.cells, self.open_end))
 
 
 def read_columns(
@@ -52,10 +59,40 @@ def read_columns(
             source = (
                 Sheet(file, path, names, sheet) if is_workbook else Delimited(file, path, names, encoding)
             )
-            found = Columns(_read_text(source, path, names, others, most_rows, totals), source.open_end)
+            places = positions(source.header, names, path, others)
+            found = _read_text(source, path, places, most_rows, totals)
     if found.cells.empty:
         raise InputError(f"{path}: the table has no rows.")
     return found
+
+
+def peek(
+    path: Path,
+    encoding: str | None = None,
+    sheet: str | None = None,
+    rows: int = 2000,
+    names: Sequence[str] = (),
+) -> pd.DataFrame:
+    """The first rows of every plain column with a title of its own. Any `names` help to find the header."""
+    with opened(path, MAX_TABLE_BYTES) as file:
+        mark = file.read(4)
+        if mark == b"PAR1":
+            parquet = pq.ParquetFile(file)
+            plain = [each.name for each in parquet.schema_arrow if not pa.types.is_nested(each.type)]
+            batch = next(parquet.iter_batches(rows, columns=list(plain_positions(plain))), None)
+            cells = pd.DataFrame() if batch is None else batch.to_pandas(ignore_metadata=True)
+            cells = cells.set_axis(cells.index + 1)
+        else:
+            is_workbook = mark == b"PK\x03\x04"
+            source = (
+                Sheet(file, path, names, sheet, True)
+                if is_workbook
+                else Delimited(file, path, names, encoding, True)
+            )
+            cells = _read_text(source, path, plain_positions(source.header), MAX_ROWS, _TOTALS, rows).cells
+    if cells.empty:
+        raise InputError(f"{path}: the table has no rows.")
+    return cells.head(rows)
 
 
 def without_grouping_points(cells: pd.DataFrame, numeric: Sequence[str]) -> pd.DataFrame:
@@ -107,12 +144,11 @@ def _read_parquet(
 def _read_text(
     source: Delimited | Sheet,
     path: Path,
-    names: Sequence[str],
-    others: bool,
+    places: dict[str, int],
     most_rows: int,
     totals: set[str],
-) -> pd.DataFrame:
-    places = positions(source.header, names, path, others)
+    enough: int | None = None,
+) -> Columns:
     if not places:
         raise InputError(f"{path}: the table has no header.")
     blocks, numbers, line, count, last_label = [], [], source.header_line + 1, 0, ""
@@ -133,10 +169,14 @@ def _read_text(
             last_label = labels[kept[-1]].as_py()
         line, count = line + len(labels), count + len(kept)
         _check_length(path, count, most_rows)
+        if enough is not None and count > enough:
+            break
     if not blocks:
-        return pd.DataFrame()
+        return Columns(pd.DataFrame(), False)
     table = pa.concat_tables(blocks).to_pandas().set_axis(np.concatenate(numbers))
-    return table.iloc[:-1] if count > 1 and fold(last_label).rstrip(":") in totals else table
+    if count > 1 and fold(last_label).rstrip(":") in totals:
+        return Columns(table.iloc[:-1], source.open_end, {"of totals": 1})
+    return Columns(table, source.open_end, {})
 
 
 def to_durations(cells: pd.Series, path: Path) -> pd.Series:

@@ -11,7 +11,7 @@ from xml.etree import ElementTree
 import pyarrow as pa
 from python_calamine import CalamineError, CalamineSheet, CalamineWorkbook
 
-from ordinalq.engine.readers.headers import HEADER_WITHIN_LINES, merit
+from ordinalq.engine.readers.headers import HEADER_WITHIN_LINES, likely_header, merit
 from ordinalq.engine.support.errors import InputError
 
 MAX_UNPACKED_BYTES = 2**29
@@ -23,12 +23,16 @@ class Sheet:
 
     open_end = False
 
-    def __init__(self, file: BinaryIO, path: Path, names: Sequence[str], sheet: str | None) -> None:
+    def __init__(
+        self, file: BinaryIO, path: Path, names: Sequence[str], sheet: str | None, guess: bool = False
+    ) -> None:
         sheets = open_sheets(file, path, sheet)
         headers = {}
         for title, cells in sheets.items():
             rows = [list(map(as_text, row)) for row in cells.to_python(False, HEADER_WITHIN_LINES)] or [[]]
             headers[title] = max(enumerate(rows, start=1), key=lambda row: merit(row[1], names))
+            if guess and not merit(headers[title][1], names)[0] and (at := likely_header(rows)) is not None:
+                headers[title] = at + 1, rows[at]
         best = max(headers, key=lambda title: merit(headers[title][1], names))
         self.header_line, self.header = headers[best]
         others = {title: header for title, (_, header) in headers.items() if title != best}
