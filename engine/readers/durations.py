@@ -1,0 +1,193 @@
+"""Lengths of time in a column: numbers, clocks, ISO 8601, or numbers with their units."""
+
+import re
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from ordinalq.engine.readers.numbers import to_numbers
+from ordinalq.engine.support.arrays import Floats
+from ordinalq.engine.support.errors import InputError
+from ordinalq.engine.support.units import SECONDS, seconds_in
+
+MISSING = ["NA", "N/A", "n/a", "#N/A", "NULL", "null", "NaN", "nan", "NaT", "None", "-", "\\N"]
+_WORDS = {
+    "week": "weeks|week|wks|wk|w",
+    "day": "days|day|d",
+    "hour": "hours|hour|hrs|hr|h",
+    "minute": "minutes|minute|mins|min|m",
+    "second": "seconds|second|secs|sec|s",
+    "millisecond": "milliseconds|millisecond|millis|msecs|msec|ms",
+    "microsecond": "microseconds|microsecond|micros|usecs|usec|us|µs|μs",
+    "nanosecond": "nanoseconds|nanosecond|nanos|nsecs|nsec|ns",
+}
+_NUMBER = r"\d+(?:[.,]\d*)?|[.,]\d+"
+_SIXTY = r"[0-5]?\d(?:[.,]\d+)?"
+# A group's name is its unit. Of a clock with two parts, `large` and `small` are yet to be settled.
+_SPELLINGS = [
+    rf"(?:(?P<day>\d+)(?:[-.: ]| ?d(?:ays?)?,? ?\+?))?(?P<hour>\d+):(?P<minute>[0-5]?\d):(?P<second>{_SIXTY})",
+    rf"(?P<large>\d+):(?P<small>{_SIXTY})",
+    r"(?P<day>\d+)(?:-| ?d(?:ays?)?,? ?)(?P<hour>\d\d?):(?P<minute>[0-5]\d)",
+    # A workbook shows a length of over a day as a date, just after its own first day.
+    rf"1900-01-(?P<day>\d\d)[ t](?P<hour>\d\d):(?P<minute>\d\d):(?P<second>{_SIXTY})",
+    rf"1899-12-3[01][ t](?P<hour>\d\d):(?P<minute>\d\d):(?P<second>{_SIXTY})",
+    rf"p(?:0+y)?(?:0+m)?(?:(?P<week>{_NUMBER})w)?(?:(?P<day>{_NUMBER})d)?"
+    rf"(?:t(?:(?P<hour>{_NUMBER})h)?(?:(?P<minute>{_NUMBER})m)?(?:(?P<second>{_NUMBER})s)?)?",
+    "".join(rf"(?:(?P<{unit}>{_NUMBER}) ?(?:{words})\.?,? ?(?:and )?)?" for unit, words in _WORDS.items()),
+]
+_BLOCK_ROWS, _EXAMPLES = 250_000, 1000
+
+
+class Durations(NamedTuple):
+    values: Floats  # in the scenario's time unit; NaN where a cell is empty or cannot be read
+    note: str = ""
+
+
+def unit_in_title(title: str) -> str | None:
+    """The unit that a header such as "duration_ms", "Service time (s)" or "TalkSecs" names."""
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z]{2})", " ", title).lower()
+    words = re.findall(r"[^\W\d_]+", re.sub(r"(milli|micro|nano)[ _-](?=sec)", r"\1", spaced))
+    bracketed = re.findall(r"[(\[]\s*(?:in )?(\w+)\.?\s*[)\]]", spaced)
+    if "per" in words or re.search(r"(?<!\w)(hh?|mm?):(mm|ss)", spaced):
+        return None
+    found = []
+    for at, word in enumerate(words):
+        unit = next((unit for unit, spellings in _WORDS.items() if re.fullmatch(spellings, word)), None)
+        # A short word may mean something else, as in "min_price", unless it comes last.
+        if unit and (word in bracketed or at == len(words) - 1 or (len(word) > 3 and word.endswith("s"))):
+            is_plural_mark = word == "s" and re.search(r"(minute|hour|day|week)\(s\)", spaced)
+            found.append(is_plural_mark[1] if is_plural_mark else unit)
+    # Capitals or small letters alone hide where a word starts, as in TALKSECS.
+    ending = re.search(
+        r"((?:milli|micro|nano)?second|minute|hour)s$|(?<![mun])(sec)s$|(?<!ad)(min)s$", spaced
+    )
+    if not found and ending:
+        return ending[1] or ("second" if ending[2] else "minute")
+    return found[0] if len(set(found)) == 1 else None
+
+
+def are_durations(cells: pd.Series) -> bool:
+    """Whether most filled cells are spelt as lengths of time. Plain numbers are not; times of day are."""
+    if cells.dtype.kind in "iufbmM":
+        return cells.dtype.kind == "m"
+    examples = _examples(cells)
+    return bool(len(examples) and (~np.isnan(_spelt(examples)[0])).mean() > 0.5)
+
+
+def needs_unit(cells: pd.Series) -> bool:
+    """Whether the cells are clocks such as 03:30, which may be hours or minutes."""
+    return cells.dtype.kind not in "iufbmM" and _in_doubt(_examples(cells), *_spelt(_examples(cells)))
+
+
+def read_durations(cells: pd.Series, path: Path, unit: str | None, time_unit: str) -> Durations:
+    """`unit` is that of plain numbers, if the user states it."""
+    title, named = str(cells.name), unit_in_title(str(cells.name))
+    stated = seconds_in(unit, "service_unit") if unit else None
+    if cells.dtype.kind == "m":
+        values, note = cells.dt.total_seconds().to_numpy() / seconds_in(time_unit, "time_unit"), ""
+    elif cells.dtype.kind in "Mb":
+        values, note = np.full(len(cells), np.nan), ""
+    else:
+        cells = cells if cells.dtype.kind in "iuf" else cells.mask(cells.isin(MISSING))
+        plain, seconds = _numbers_and_seconds(cells, path, stated)
+        note = ""
+        if stated is None and named and not np.isnan(plain).all():
+            stated = SECONDS[named]
+            note = (
+                f"The services were read in {named}s, as the column {title!r} says; give service_unit if not."
+            )
+        values = plain if stated is None else plain * (stated / seconds_in(time_unit, "time_unit"))
+        if seconds is not None:
+            if stated is None and np.nansum(plain):
+                note = f"The plain numbers of column {title!r} were read in {time_unit}s; give service_unit if not."
+            values = np.where(np.isnan(seconds), values, seconds / seconds_in(time_unit, "time_unit"))
+    values = np.where((values >= 0) & (values <= 1e30), values, np.nan)
+    filled = cells.notna().to_numpy()
+    if (lost := filled & np.isnan(values)).sum() > filled.sum() / 2:
+        at = int(lost.argmax())
+        raise InputError(
+            f"{path}, row {cells.index[at]}: {lost.sum():,} of the {filled.sum():,} filled cells of column "
+            f"{title!r} are not lengths of time of zero or more, such as {str(cells.iloc[at])[:60]!r}. Write "
+            "them as 2.5, 00:02:30 or 2m30s. If they are the moments when service ended, name the column as "
+            "end."
+        )
+    return Durations(values, note)
+
+
+def _numbers_and_seconds(cells: pd.Series, path: Path, stated: float | None) -> tuple[Floats, Floats | None]:
+    """The cells that are plain numbers; and those that spell their own unit, if any does."""
+    if cells.dtype.kind in "iuf":
+        return cells.to_numpy(float, na_value=np.nan), None
+    text = cells.astype("str")
+    if are_durations(text):
+        seconds = _seconds(text, path, stated)
+        rest = np.isnan(seconds) & text.notna().to_numpy()
+        plain = np.full(len(text), np.nan)
+        plain[rest] = to_numbers(text[rest], path)
+        return plain, seconds
+    plain = to_numbers(text, path).to_numpy()
+    if not (rest := np.isnan(plain) & text.notna().to_numpy()).any():
+        return plain, None
+    seconds = np.full(len(text), np.nan)
+    # Among plain numbers, a stray clock whose unit is in doubt is merely unreadable.
+    few, short = _spelt(text[rest])
+    seconds[rest] = np.where(short, np.nan, few)
+    return plain, None if np.isnan(seconds).all() else seconds
+
+
+def _seconds(text: pd.Series, path: Path, stated: float | None) -> Floats:
+    seconds, short = np.empty(len(text)), np.empty(len(text), bool)
+    for at in range(0, len(text), _BLOCK_ROWS):
+        block = slice(at, at + _BLOCK_ROWS)
+        codes, distinct = pd.factorize(text.iloc[block], use_na_sentinel=False)
+        seconds[block], short[block] = (each[codes] for each in _spelt(pd.Series(distinct)))
+    if not _in_doubt(text, seconds, short):
+        return seconds
+    # A header such as "Talk (mm:ss)" settles it. One that says "minutes" may still stand over h:mm.
+    shown = re.search(r"(?i)(?<![a-z:])(?:(h+:mm)|m+:ss)(?![a-z:])", str(text.name))
+    if stated is None and shown:
+        stated = SECONDS["hour" if shown[1] else "minute"]
+    if stated not in (SECONDS["hour"], SECONDS["minute"], SECONDS["second"]):
+        at = int(short.argmax())
+        raise InputError(
+            f"{path}, row {text.index[at]}: {text.iloc[at]!r} in column {text.name!r} may be hours and "
+            'minutes, or minutes and seconds. Set service_unit = "hour" or "minute" in [log], or give fit '
+            "--service-unit hour or --service-unit minute."
+        )
+    return np.where(short, seconds * 60, seconds) if stated == SECONDS["hour"] else seconds
+
+
+def _in_doubt(text: pd.Series, seconds: Floats, short: np.ndarray) -> bool:
+    """Beside clocks of three parts, or with a fraction, a clock of two is minutes and seconds."""
+    if not short.any():
+        return False
+    has_three = text[~short & ~np.isnan(seconds)].str.contains(r":\d+:").any()
+    return not (has_three or text[short].str.contains(r"[.,]").any())
+
+
+def _examples(cells: pd.Series) -> pd.Series:
+    filled = cells.iloc[:: max(len(cells) // _EXAMPLES, 1)].dropna()
+    text = (filled if len(filled) >= 20 else cells.dropna().head(_EXAMPLES)).astype("str")
+    return text[~text.isin(MISSING)]
+
+
+def _spelt(text: pd.Series) -> tuple[Floats, np.ndarray]:
+    """The seconds; and which cells are clocks of two parts, which count as minutes and seconds here."""
+    cells = pc.utf8_lower(pc.utf8_trim_whitespace(pa.array(text, pa.large_string())))
+    cells = pc.replace_substring_regex(cells, "[\\s\u00a0\u202f]+", " ")
+    seconds, short = np.full(len(text), np.nan), np.zeros(len(text), bool)
+    unread = np.flatnonzero(pc.match_substring_regex(cells, r"\d").fill_null(False))
+    for spelling in _SPELLINGS:
+        parts = pc.extract_regex(cells.take(unread), f"^(?:{spelling})$")
+        fits = parts.is_valid().to_numpy(zero_copy_only=False)
+        parts, rows, unread = parts.filter(fits), unread[fits], unread[~fits]
+        seconds[rows], short[rows] = 0, "large" in spelling
+        for field in parts.type:
+            digits = pc.replace_substring(pc.utf8_lpad(pc.struct_field(parts, field.name), 1, "0"), ",", ".")
+            unit = {"large": "minute", "small": "second"}.get(field.name, field.name)
+            seconds[rows] += digits.cast(pa.float64()).to_numpy() * SECONDS[unit]
+    return seconds, short
