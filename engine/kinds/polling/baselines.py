@@ -36,6 +36,10 @@ def plain_rules(model: Model, wait_cost: Floats, may_reorder: bool) -> dict[str,
 
 
 def _by_cost_over_load(model: Model, wait_cost: Floats) -> Integers:
-    """Ratios that differ only by rounding tie, and keep the scenario's order. Idle queues come last."""
+    """Ratios that differ only by rounding tie, and keep the scenario's order. Idle queues come last.
+
+    A queue whose service takes no time comes first, unless its waits cost nothing.
+    """
     ratios = wait_cost / np.where(model.loads > 0, model.loads, np.inf)
+    ratios[(model.service_means == 0) & (model.rates > 0) & (wait_cost > 0)] = np.inf
     return ranked(-np.array([float(f"{ratio:.12g}") for ratio in ratios]))

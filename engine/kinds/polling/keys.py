@@ -131,8 +131,6 @@ class Queue(Settings):
     def _possible(self) -> Self:
         if self.arrival.distribution().mean == 0:
             raise ValueError("arrival: the time between arrivals cannot be zero. For none, write rate = 0.")
-        if self.service.distribution().mean == 0:
-            raise ValueError("service: the mean must be above zero.")
         for key in _TIME_KEYS[1:]:
             if (time := getattr(self, key)) and time.rate == 0:
                 raise ValueError(f"{key}: a rate of zero never ends. For no time at all, write mean = 0.")

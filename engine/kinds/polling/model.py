@@ -70,6 +70,16 @@ class Model:
         return float(self.loads.sum())
 
     @cached_property
+    def burdens(self) -> Floats:
+        """The loads, for weighing queues against each other. If no service takes time, the rates stand in."""
+        return self.loads if self.load else self.rates
+
+    @cached_property
+    def backlog_weights(self) -> Floats:
+        """The time that a waiting customer stands for: its service, or if that is none, a mean gap."""
+        return np.where(self.service_means > 0, self.service_means, 1 / self.total_rate)
+
+    @cached_property
     def total_switchover(self) -> float:
         return sum(switchover.mean for switchover in self.switchovers)
 

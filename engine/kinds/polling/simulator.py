@@ -127,7 +127,7 @@ class Replication:
             ending = (behind | (fleet.hopeless(self._elapsed) & self._steady)) & (abandoned == 0)
             # Not the queue with the oldest customer, who may only be waiting for a batch to fill.
             passed = self._customers.first_after_epoch() - heads[ending]
-            self.neglected[rows[ending]] = (passed * self._model.service_means).argmax(axis=1)
+            self.neglected[rows[ending]] = (passed * self._model.backlog_weights).argmax(axis=1)
             abandoned |= ending
             heads[abandoned == 1] = self._customers.first_after_epoch()
             keep_from.append(heads.min(axis=0))

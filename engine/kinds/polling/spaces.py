@@ -75,10 +75,10 @@ class LimitSpace(_Bounded, Space):
         cycle = theory.usual_cycle(model)
         finite = np.isfinite(model.buffers)
         at_stake = costs.wait_cost * cycle + np.where(finite, costs.loss_cost, 0) * np.exp(each(-5, 1))
-        log_loads = np.log(model.loads + 1e-9 * model.load)
+        log_loads = np.log(model.burdens + 1e-9 * model.burdens.sum())
         priority = np.log(at_stake + 1e-6 * at_stake.max(initial=0) + 1e-300) - log_loads
         priority += 2 * costs.targeted * each(0, 2)
-        priority -= (priority * model.loads).sum(axis=1, keepdims=True) / model.load
+        priority -= (priority * model.burdens).sum(axis=1, keepdims=True) / model.burdens.sum()
         noise = each(0, 0.6) * rng.standard_normal(priority.shape)
         slack = np.exp(np.clip(each(-2.5, 1.5) + each(0, 1.2) * priority + noise, -20, 20))
         floor = np.where(finite, each(0, 1) * self._per_cycle * np.exp(each(-2, 0)), self._least - 0.5)

@@ -81,7 +81,7 @@ def build_model(queues: Sequence[Queue], server: Server) -> Model:
             switchovers = tuple(map(constant, np.roll(quickest, -1, axis=1).diagonal()))
     loads = np.array([service.mean / gap.mean for gap, service in zip(arrivals, services, strict=True)])
     # A cycle loses its switchovers, and at each queue the rest of a service that runs past the dwell.
-    overruns = [service.second_moment / service.mean / 2 for service in services]
+    overruns = [service.second_moment / (service.mean or 1) / 2 for service in services]
     lost_time = sum(time.mean for time in switchovers) + float(np.dot(overruns, loads > 0))
     plan = theory.fixed_time_plan(loads, lost_time)
     dwells = tuple(

@@ -151,6 +151,8 @@ def wander(model: Model) -> float:
 
 def usual_cycle(model: Model) -> float:
     """Roughly, the cycle that a customer meets: switchovers, stretched by the load, and the work waiting."""
+    if model.load == 0:
+        return model.total_switchover or 1 / model.total_rate  # others divide by it
     idle = max(1 - model.load, 0.01)
     open_cycle = (model.total_switchover + work_variance(model)) / idle + model.load / model.total_rate
     finite = np.isfinite(model.buffers)
@@ -176,4 +178,4 @@ def relaxation_customers(model: Model) -> float:
 def fixed_time_plan(loads: Floats, lost_time: float) -> Floats:
     """Dwell times in proportion to the loads, twice as long as would just keep up."""
     load = min(float(loads.sum()), 0.95)
-    return loads / loads.sum() * 2 * lost_time * load / (1 - load)
+    return loads / (loads.sum() or 1) * 2 * lost_time * load / (1 - load)

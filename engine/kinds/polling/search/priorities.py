@@ -101,7 +101,7 @@ class PrioritySpace(Space):
         losing = np.where(np.isfinite(model.buffers), costs.loss_cost, 0) / theory.usual_cycle(model)
         weights = self._weights + losing * np.exp(each(-5, 0))
         weights += costs.targeted * self._weights.mean() * np.exp(each(-2, 2))
-        loads = model.loads + 1e-3 * model.load / self._queues
+        loads = model.burdens + 1e-3 * model.burdens.sum() / self._queues
         urgency = (
             np.log(weights * noise(0.8))
             - each(0.3, 1.2) * np.log(loads)

@@ -26,9 +26,9 @@ def room(queues: int) -> int:
 
 
 def plant_of(model: Model, costs: Costs) -> Plant:
-    admitted = min(1.0, max(_FULLEST, theory.unbounded_load(model)) / model.load)
+    admitted = min(1.0, max(_FULLEST, theory.unbounded_load(model)) / (model.load or _FULLEST))
     load, residual = admitted * model.load, admitted * theory.work_variance(model) / 2
-    held = float(model.buffers @ model.service_means)
+    held = float(np.where(model.service_means > 0, model.buffers, 0) @ model.service_means)
     return Plant(
         rates=admitted * model.rates,
         arrival_scv=np.array([gap.scv for gap in model.arrivals], float),
@@ -87,7 +87,7 @@ def doubted(plant: Plant, rng: np.random.Generator, doubt: float) -> Plant:
     def factor(spread: float, count: int | None = None) -> Floats:
         return np.exp(doubt * rng.normal(0, spread, count))
 
-    loads, queues = plant.loads + 1e-3 * plant.loads.mean(), len(plant.loads)
+    loads, queues = plant.loads + 1e-3 * (plant.loads.mean() or 1), len(plant.loads)
     tilt = (loads / loads.mean()) ** (doubt * rng.normal(0, 0.15))
     return plant._replace(
         crowding=plant.crowding * float(factor(0.7)),
