@@ -1,0 +1,125 @@
+"""A quick second look at a log, for signs that its keys describe another system than the user's."""
+
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from ordinalq.engine.logs import digit_times, title_words
+from ordinalq.engine.logs.first_rows import as_text, kept, title_in, without_missing
+from ordinalq.engine.logs.options import as_keys_or_options
+from ordinalq.engine.logs.row_patterns import HEAVY_OVERLAP, find_lifecycle, find_servers, overlap
+from ordinalq.engine.logs.time_columns import Stamp, day_and_clock, find_stamps, is_clock, read_stamp
+from ordinalq.engine.readers.log_keys import Log
+from ordinalq.engine.readers.tables import peek
+from ordinalq.engine.support.errors import InputError
+
+
+def second_look(log: Log, folder: Path) -> list[str]:
+    """Notes on the first rows, and none for a healthy log. It refuses digit times that would be misread."""
+    path = folder / log.file
+    if not path.is_file():  # a pipe can be read only once
+        return []
+    try:
+        rows = without_missing(peek(path, log.encoding, log.sheet, names=log.arrival_titles))
+        columns = {
+            key: tuple(title_in(rows, name) for name in log.titles(key)) for key in ("time", "start", "end")
+        }
+        rows = kept(rows, log.where)
+        filtered = [title_in(rows, name) for name in log.where or {}]
+    except (InputError, OSError):
+        return []
+    if len(rows) < 2:
+        return []
+    keys = log.model_dump()
+    stamps = {key: read_stamp(rows, titles, keys, path) for key, titles in columns.items() if titles}
+    if not (log.unit or log.time_format):
+        for key, stamp in stamps.items():
+            _refuse_misread_digits(rows, key, columns[key], stamp, path)
+    key = "time" if log.time else "start"
+    if (arrival := stamps[key]) is None:
+        return []
+    others = rows.drop(columns=filtered)
+    return [
+        *_whole_days(rows, key, arrival, log, path),
+        *_counted_twice(others, arrival, log),
+        *_several_servers(others, stamps.get("start") or arrival, stamps.get("end"), log),
+    ]
+
+
+def _refuse_misread_digits(
+    rows: pd.DataFrame, key: str, titles: tuple[str, ...], read: Stamp | None, path: Path
+) -> None:
+    meant = _digits_meant(rows, titles, path)
+    if meant is None or "time_format" not in meant.keys:
+        return
+    if read is not None and read.dated:
+        same = read if meant.titles == titles else None
+        # A date that is read rightly but lacks its clock gets a note instead.
+        if same is None and read.whole_days:
+            return
+        gaps = (read.seconds - meant.seconds).dropna()
+        if same is not None and len(gaps) == meant.seconds.count() and np.ptp(gaps) <= 3600:
+            return
+    example = " ".join(as_text(rows[title]).iloc[0] for title in titles)
+    remedy = as_keys_or_options({key: meant.titles if len(meant.titles) > 1 else titles[0], **meant.keys})
+    raise InputError(
+        f"{path}: times such as {example!r} in {' and '.join(map(repr, titles))} seem to be a date or a time of "
+        f"day in bare digits, which would be misread as a plain number. If so, {remedy}. If they are plain "
+        "numbers, set unit in [log], or give fit --unit."
+    )
+
+
+def _digits_meant(rows: pd.DataFrame, titles: tuple[str, ...], path: Path) -> Stamp | None:
+    """The reading of these columns as digit times, with the other half of the moment if a column has it."""
+    if len(titles) == 2:
+        return day_and_clock(rows, titles[0], titles[1], {}, path) or day_and_clock(
+            rows, titles[1], titles[0], {}, path
+        )
+    title, text = titles[0], as_text(rows[titles[0]])
+    if text.empty or text.str.fullmatch(r"\d+([ T_-]\d+)?").mean() < 0.9:
+        return None
+    for stamp in find_stamps(rows, {}, path):
+        if title in stamp.titles:
+            return stamp
+    return None
+
+
+def _whole_days(rows: pd.DataFrame, key: str, arrival: Stamp, log: Log, path: Path) -> Iterator[str]:
+    if len(arrival.titles) > 1 or not arrival.whole_days:
+        return
+    day = arrival.titles[0]
+    used = {day, *(title_in(rows, name) for name in [log.service or day] if name in rows)}
+    for clock in (title for title in rows if title not in used and is_clock(rows, title, [day])):
+        keys = {key: (day, clock), "time_format": digit_times.joined_format(rows, day, clock)}
+        yield (
+            f"The times of column {day!r} are whole days, so the hours of the day are lost. Column {clock!r} "
+            f"seems to hold the time of day. To use both, {as_keys_or_options(keys)}."
+        )
+        return
+
+
+def _counted_twice(rows: pd.DataFrame, arrival: Stamp, log: Log) -> Iterator[str]:
+    if log.count or log.rows == "counts" or (found := find_lifecycle(rows, arrival.seconds)) is None:
+        return
+    stages = " and ".join(map(repr, [found.first, *found.later]))
+    where = {**(log.where or {}), found.title: found.first}
+    yield (
+        f"Column {found.title!r} holds {stages}, so each job seems to have several rows, and every one counts "
+        f"as an arrival. To count each job once, {as_keys_or_options({'where': where})}."
+    )
+
+
+def _several_servers(rows: pd.DataFrame, start: Stamp, end: Stamp | None, log: Log) -> Iterator[str]:
+    # From arrival to end, one server's jobs overlap too, while they wait.
+    if end is None or not (log.start or start.name in title_words.START):
+        return
+    share = overlap(start.seconds, end.seconds)
+    if share < HEAVY_OVERLAP or (found := find_servers(rows, start.seconds, end.seconds)) is None:
+        return
+    where = {**(log.where or {}), found.title: found.busiest}
+    yield (
+        f"In the first rows, {share:.0%} of the services overlap an earlier one, and column {found.title!r} "
+        f"seems to name several servers. The model has one. To keep one, {as_keys_or_options({'where': where})}."
+    )

@@ -1,0 +1,267 @@
+"""Which of a log's other columns hold the queue, the service, counts, a job's stage and its server."""
+
+import math
+
+import numpy as np
+import pandas as pd
+
+from ordinalq.engine.logs import title_words
+from ordinalq.engine.logs.draft import Draft
+from ordinalq.engine.logs.first_rows import MOST, kept, labels_in, numbers_in
+from ordinalq.engine.logs.options import as_options
+from ordinalq.engine.logs.row_patterns import HEAVY_OVERLAP, find_lifecycle, find_servers, overlap
+from ordinalq.engine.logs.title_words import words_of
+from ordinalq.engine.readers.arrival_log import MAX_NAMES
+from ordinalq.engine.readers.durations import are_durations, needs_unit, read_durations, unit_in_title
+from ordinalq.engine.support.errors import InputError
+from ordinalq.engine.support.units import SECONDS
+
+_FEW_QUEUES, _USUAL_LOAD = 60, 0.7
+# How far each unit of bare service times must beat the others, as the logarithm of a ratio of loads.
+_UNIT_HANDICAPS = {"second": 0.0, "minute": 0.0, "hour": 1.0, "millisecond": 1.5}
+_YES_OR_NO = {"yes", "no", "y", "n", "true", "false", "ja", "nein", "oui", "non", "si"}
+
+
+def choose_stage(draft: Draft) -> None:
+    """Where each job has a row for each stage, only one stage counts."""
+    if (found := find_lifecycle(draft.rows[draft.free_titles], draft.seconds)) is None:
+        return
+    draft.keys["where"] = {**draft.keys.get("where", {}), found.title: found.first}
+    draft.rows = kept(draft.rows, {found.title: found.first})
+    draft.notes.append(
+        f"Column {found.title!r} gives each job several rows, so only those with {found.first!r} count. For "
+        f"another stage, give {as_options({'where': {found.title: found.later[0]}})}; to count every row, leave "
+        "that option out."
+    )
+
+
+def choose_queue(draft: Draft) -> None:
+    if "queue" in draft.keys or draft.keys.get("rows") == "counts" and "count" not in draft.keys:
+        return
+    merits = {title: merit for title in draft.free_titles if (merit := _merit_as_queue(draft, title))}
+    ranked = sorted(merits, key=merits.__getitem__, reverse=True)
+    if not ranked:
+        return
+    if merits[ranked[0]][0] < 0:
+        draft.notes.append(
+            "No column seems to name queues, so the log is one stream. To split it, add "
+            f"{_either('queue', ranked)}."
+        )
+        return
+    best = draft.keys["queue"] = ranked[0]
+    if others := [title for title in ranked[1:] if merits[title][0] >= 0]:
+        draft.notes.append(
+            f"The queues are the {labels_in(draft.rows[best]).nunique():,} values of column {best!r}. For "
+            f"others, give {_either('queue', others)}."
+        )
+
+
+def service_titles(draft: Draft) -> list[str]:
+    """The columns that may hold service times, the likeliest first."""
+    merits = {title: merit for title in draft.free_titles if (merit := _merit_as_service(draft, title))}
+    return sorted(merits, key=merits.__getitem__, reverse=True)
+
+
+def choose_service(draft: Draft) -> None:
+    titles = [draft.keys["service"]] if "service" in draft.keys else service_titles(draft)
+    if not titles or "count" in draft.keys or draft.keys.get("rows") == "counts":
+        return
+    if "end" in draft.keys:
+        draft.notes.append(
+            f"The services last until --end. To take them from a column, give {_either('service', titles)} instead."
+        )
+        return
+    if "service" not in draft.keys and _counted(draft):
+        return
+    title, cells, unit = titles[0], draft.rows[titles[0]], draft.keys.get("service_unit")
+    if unit is None and not are_durations(cells):
+        unit = unit_in_title(title) or _guess_unit(draft, title)
+    try:
+        seconds = read_durations(cells, draft.path, unit, "second").values
+    except InputError as error:
+        if "service" in draft.keys:
+            raise
+        option = as_options({"service": title})
+        draft.notes.append(
+            f"Column {title!r} seems to hold the services, but is left out: {cells.dropna().iloc[0]!r} may be "
+            f"minutes and seconds, or hours and minutes. Add {option} --service-unit minute for the first, or "
+            f"{option} --service-unit hour for the second."
+            if needs_unit(cells)
+            else f"Column {title!r} seems to hold the services, but is left out. {error}"
+        )
+        return
+    draft.keys |= {"service": title, "service_unit": unit}
+    draft.mean_service = float(np.nanmean(seconds)) if np.isfinite(seconds).any() else 0
+    if title in title_words.WITH_WAITING:
+        draft.notes.append(
+            f"Column {title!r} is taken as the service. If it includes waiting, leave out --service."
+        )
+    if titles[1:]:
+        draft.notes.append(
+            f"The services are those of column {title!r}. For others, give {_either('service', titles[1:])}."
+        )
+
+
+def choose_counts(draft: Draft) -> None:
+    """Whether a row is one arrival, or counts those of an interval."""
+    if {"count", "rows", "service", "end"} & draft.keys.keys():
+        return
+    whole = _whole_numbers(draft)
+    if counted := _counted(draft):
+        is_wide = "queue" not in draft.keys and (len(counted) > 1 or counted[0] not in title_words.COUNT)
+        draft.keys |= {"rows": "counts"} if is_wide else {"count": counted[0]}
+        draft.arrivals_a_row = max(float(whole[counted[0]].mean()), 1e-9)
+        reading = "each column counts a queue's" if is_wide else f"column {counted[0]!r} counts the"
+        instead = "give --rows arrivals" + " in place of --count" * (not is_wide)
+        draft.notes.append(
+            f"The times are evenly spaced, so {reading} arrivals in an interval. If each row is one arrival, "
+            f"{instead}."
+        )
+        return
+    if "queue" not in draft.keys and draft.free_titles:
+        draft.keys["rows"] = "arrivals"
+    named = [title for title in whole if title in title_words.COUNT and title not in title_words.AMOUNT]
+    if named or (whole and "queue" not in draft.keys and _evenly_spaced(draft.seconds)):
+        title = (named or list(whole))[0]
+        instead = " in place of --rows" * ("rows" in draft.keys)
+        draft.notes.append(
+            f"Each row is read as one arrival. If column {title!r} counts arrivals, give "
+            f"{as_options({'count': title})}{instead}."
+        )
+
+
+def mention_servers(draft: Draft) -> None:
+    start, end = draft.work or (None, None)
+    share = 0 if start is None or end is None else overlap(start, end)
+    if draft.work and share < HEAVY_OVERLAP:
+        return
+    found = find_servers(draft.rows[draft.free_titles], start, end)
+    overlapping = f"Of the services, {share:.0%} overlap an earlier one. " * bool(share)
+    if found:
+        seen = "" if draft.is_whole else " in the first rows"
+        draft.notes.append(
+            f"{overlapping}Column {found.title!r} has {found.number:,} values{seen}, so these may be several "
+            "servers, and the model has one. For the one with most rows, add "
+            f"{as_options({'where': {found.title: found.busiest}})}."
+        )
+    elif share:
+        draft.notes.append(
+            f"{overlapping}So this may be the work of several servers, and the model has one. Keep the rows of "
+            "one with --where COLUMN=VALUE."
+        )
+
+
+def _either(key: str, titles: list[str]) -> str:
+    return " or ".join(as_options({key: title}) for title in titles[:3])
+
+
+def _merit_as_queue(draft: Draft, title: str) -> tuple[float, ...] | None:
+    """None if it cannot name queues. The first entry is negative if it more likely names something else."""
+    cells = draft.rows[title]
+    if cells.dtype.kind in "mMb" or cells.nunique() > MAX_NAMES or are_durations(cells):
+        return None
+    labels = labels_in(cells)
+    number, filled = labels.nunique(), len(labels) / len(cells)
+    rank = 2 if title in title_words.QUEUE else 1 if title in title_words.GROUP else 0
+    if (numbers := numbers_in(cells)) is not None:
+        measures = title_words.AMOUNT, title_words.TIME, title_words.DURATION, title_words.COUNT
+        if (
+            not rank
+            or (numbers % 1 > 0).any()
+            or unit_in_title(title)
+            or any(title in each for each in measures)
+        ):
+            return None
+    if number < 2 or number > len(labels) * (1 if rank == 2 and len(labels) < 10 else 0.7 if rank else 0.5):
+        return None
+    is_other = (
+        (title in title_words.OUTCOME or title in title_words.SERVER or title in title_words.DAY)
+        or (title in title_words.IDENTIFIER and not rank)
+        or (number > _FEW_QUEUES and rank < 2)
+        or filled < (0.25 if rank else MOST)
+        or labels.str.len().median() > 60
+        or set(labels.str.casefold().unique()) <= _YES_OR_NO
+    )
+    # The zone of a pickup goes with the time of the pickup.
+    shared = set(words_of(title)) & set(words_of(draft.stamps[0].name))
+    is_lopsided = labels.value_counts().iloc[0] > 0.98 * len(labels)
+    return -is_other, number <= _FEW_QUEUES and not is_lopsided, rank, bool(shared), numbers is None
+
+
+def _merit_as_service(draft: Draft, title: str) -> tuple[bool, ...] | None:
+    cells = draft.rows[title]
+    others = title_words.NO_SERVICE, title_words.AMOUNT, title_words.IDENTIFIER, title_words.NO_EVENT
+    if any(title in each for each in others):
+        return None
+    is_work, unit = title in title_words.WORK, unit_in_title(title)
+    is_length = title in title_words.DURATION and (
+        "length" not in words_of(title) or title in title_words.JOB
+    )
+    if not are_durations(cells):
+        numbers = numbers_in(cells)
+        if numbers is None or (numbers < 0).mean() > 1 - MOST or not (numbers > 0).any():
+            return None
+        is_timed = title in title_words.TIME and (is_work or title in title_words.WITH_WAITING)
+        # A column called "hour" or "day" is a part of a date, and one called "hours" a length.
+        has_unit = unit and words_of(title)[-1] not in ("hour", "day", "week", "minute", "second")
+        is_plain = words_of(title) in (("service",), ("latency",), ("processing",)) and cells.nunique() > 1
+        if not (is_length or is_timed or has_unit or is_plain):
+            return None
+    return title not in title_words.WITH_WAITING, is_work, is_length
+
+
+def _guess_unit(draft: Draft, title: str) -> str:
+    if draft.time_unit:
+        unit, reason = draft.time_unit, "the unit of time"
+    elif draft.keys.get("unit") and not draft.stamps[0].dated and draft.keys["unit"] != "day":
+        unit, reason = draft.keys["unit"], "like the times"
+    else:
+        numbers = numbers_in(draft.rows[title])
+        load = 0 if numbers is None else numbers[numbers >= 0].mean() / max(draft.mean_gap, 1e-9)
+        misfits = {
+            unit: abs(math.log(max(load, 1e-30) * SECONDS[unit] / _USUAL_LOAD)) + handicap
+            for unit, handicap in _UNIT_HANDICAPS.items()
+        }
+        unit = min(misfits, key=misfits.__getitem__)
+        reason = "which gives the likeliest load for one server"
+    other = "minute" if unit == "second" else "second"
+    draft.notes.append(
+        f"Column {title!r} names no unit. It is read in {unit.removesuffix('s')}s, {reason}. That is a guess, "
+        f"and the load rests on it: if it is wrong, give --service-unit {other} or the like."
+    )
+    return unit
+
+
+def _whole_numbers(draft: Draft) -> dict[str, pd.Series]:
+    columns = {title: numbers_in(draft.rows[title]) for title in draft.free_titles}
+    return {
+        title: numbers
+        for title, numbers in columns.items()
+        if numbers is not None and ((numbers >= 0) & (numbers % 1 == 0)).all()
+    }
+
+
+def _counted(draft: Draft) -> list[str]:
+    """The columns that count arrivals in evenly spaced intervals."""
+    if not _evenly_spaced(draft.seconds):
+        return []
+    others = title_words.AMOUNT, title_words.DURATION, title_words.TIME, title_words.OUTCOME
+    whole = [title for title in _whole_numbers(draft) if not any(title in each for each in others)]
+    named = [title for title in whole if title in title_words.COUNT]
+    whole = [
+        title
+        for title in whole
+        if title in named or not (title in title_words.IDENTIFIER or unit_in_title(title))
+    ]
+    if "queue" in draft.keys:
+        pairs = pd.DataFrame({"time": draft.seconds, "queue": draft.rows[draft.keys["queue"]]})
+        return named[:1] if pairs.duplicated().mean() < 0.05 else []
+    if draft.seconds.duplicated().mean() >= 0.05:
+        return []
+    return whole if len(whole) == len(draft.free_titles) else named[:1]
+
+
+def _evenly_spaced(seconds: pd.Series) -> bool:
+    """Nights and weekends may be missing."""
+    gaps = np.diff(np.unique(seconds.dropna())).round(3)
+    return len(gaps) >= 2 and bool((gaps == np.median(gaps)).mean() >= 0.7)
