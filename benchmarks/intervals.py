@@ -8,9 +8,12 @@ import numpy as np
 
 import ordinalq
 from benchmarks.tables import print_table
+from ordinalq.engine.core.stage import Context
+from ordinalq.engine.jobs.compare import compare_designs
 from ordinalq.engine.support.parallel import available_cores
 
-SEEDS = 400
+SEEDS = 2000
+SIZES = (100_000, 500_000)
 
 
 def polling(*queues):
@@ -28,73 +31,80 @@ def symmetric_wait(count, load, switchover, gated):
     return switchover / 2 + (2 * load + total * (1 + (share if gated else -share))) / (2 * (1 - load))
 
 
+def at_first_station(scenario, design, seed, customers):
+    result = ordinalq.simulate(scenario, design, seed=seed, customers=customers, workers=1)
+    return dict(result.stations[0].estimates)
+
+
+def exhaustive_against_gated(scenario, seed, customers):
+    context = Context(ordinalq.load(scenario), seed, 1)
+    _, row = compare_designs(context, list(map(context.system.parse, ["gated", "exhaustive"])), customers)
+    return {measure: ordinalq.Estimate(**row[measure]) for measure in ("cost", "difference", "gain")}
+
+
+def after_a_search(scenario, seed, customers):
+    """Nothing unless exhaustive service wins, whose gain is known."""
+    result = ordinalq.optimize(scenario, budget=100_000, seed=seed, customers=customers, workers=1)
+    return {"gain": result.baselines["gated"].gain} if str(result.design) == "inf,inf,inf,inf,inf" else None
+
+
 def cases():
+    """A title, a run that gives estimates by name, and their exact values."""
     finite = polling(exponential(0.6, 0.5, 0.25, buffer=4), exponential(0.3, 1, 0.5, buffer=3))
-    heavy = polling(*[exponential(0.9 / 5, switchover=0.2)] * 5)
     yield (
         "Two queues with finite buffers, by their Markov chain",
-        finite,
-        [3, 2],
-        {
-            "wait": 1.853410,
-            "loss": 0.060466,
-        },
+        partial(at_first_station, finite, [3, 2]),
+        {"wait": 1.853410, "loss": 0.060466},
     )
     yield (
         "Two unequal queues, gated, load 0.8",
-        polling(exponential(0.6), exponential(0.2)),
-        "gated",
+        partial(at_first_station, polling(exponential(0.6), exponential(0.2)), "gated"),
         {"wait": 12.770053},
     )
     yield (
         "M/M/1, load 0.9",
-        polling(exponential(0.9, switchover=0)),
-        [1],
-        {
-            "wait": 9,
-            "wait_p95": 10 * math.log(0.9 / 0.05),
-        },
+        partial(at_first_station, polling(exponential(0.9, switchover=0)), [1]),
+        {"wait": 9, "wait_p95": 10 * math.log(0.9 / 0.05)},
     )
+    station = {"name": "only", "arrival": {"rate": 0.8}, "service": {"rate": 1}, "capacity": 25}
     yield (
-        "Five equal queues, exhaustive, load 0.9",
-        heavy,
-        "exhaustive",
-        {"cost": symmetric_wait(5, 0.9, 0.2, False)},
+        "A network of one M/M/1/25 station, load 0.8, which loses 0.08%",
+        partial(at_first_station, {"kind": "network", "stations": [station]}, None),
+        {"loss": 0.2 * 0.8**25 / (1 - 0.8**26)},
     )
+    heavy = polling(*[exponential(0.9 / 5, switchover=0.2)] * 5)
+    exhaustive, gated = (symmetric_wait(5, 0.9, 0.2, gated) for gated in (False, True))
+    yield (
+        "Five equal queues, load 0.9, exhaustive against gated",
+        partial(exhaustive_against_gated, heavy),
+        {"cost": exhaustive, "difference": exhaustive - gated, "gain": 1 - exhaustive / gated},
+    )
+    yield "The same after `optimize`", partial(after_a_search, heavy), {"gain": 1 - exhaustive / gated}
 
 
-def share_covered(estimates, exact):
-    return f"{np.mean([each.low <= exact <= each.high for each in estimates]):.1%}"
-
-
-def _with_seed(run, seed):
-    return run(seed=seed, customers=500_000, workers=1)
-
-
-def over_seeds(*call, **options):
+def over_seeds(run, customers):
     with ProcessPoolExecutor(available_cores()) as pool:
-        return list(pool.map(partial(_with_seed, partial(*call, **options)), range(SEEDS)))
+        return list(filter(None, pool.map(partial(run, customers=customers), range(SEEDS), chunksize=50)))
+
+
+def figures(measure, estimates, exact):
+    """The share covered; that of Student's interval, which is the shorter side twice; the ratio of widths."""
+    means, lows, highs = np.array([(each.mean, each.low, each.high) for each in estimates]).T
+    covered = f"{np.mean((lows <= exact) & (exact <= highs)):.1%}"
+    if measure == "wait_p95":  # lopsided even without the stretch
+        return [covered, "", ""]
+    half = np.minimum(means - lows, highs - means)
+    wider = (highs - lows).mean() / (2 * half.mean()) - 1
+    return [covered, f"{np.mean(np.abs(means - exact) <= half):.1%}", f"{wider:+.1%}"]
 
 
 def main():
-    rows = []
-    for title, scenario, design, exact in cases():
-        results = over_seeds(ordinalq.simulate, scenario, design)
-        for measure, value in exact.items():
-            estimates = [
-                getattr(each if measure == "cost" else each.stations[0], measure) for each in results
-            ]
-            rows.append([title, f"`{measure}`", share_covered(estimates, value)])
-
-    # After a search, for the seeds in which exhaustive service wins, whose gain is known.
-    results = over_seeds(ordinalq.optimize, scenario, budget=100_000)
-    exhaustive, gated = (symmetric_wait(5, 0.9, 0.2, gated) for gated in (False, True))
-    gains = [each.baselines["gated"].gain for each in results if str(each.design) == "inf,inf,inf,inf,inf"]
-    rows.append(
-        [
-            f"The same after `optimize` ({len(gains)} seeds chose it)",
-            "`gain` over gated",
-            share_covered(gains, 1 - exhaustive / gated),
-        ]
-    )
-    print_table("Coverage", ["System", "Interval", "Covered"], rows)
+    header = ["System", "Interval", "Seeds", "Covered", "Unstretched", "Width"]
+    for customers in SIZES:
+        rows = []
+        for title, run, exact in cases():
+            runs = over_seeds(run, customers)
+            for measure, value in exact.items():
+                found = figures(measure, [each[measure] for each in runs], value)
+                rows.append([title, f"`{measure}`", f"{len(runs):,}", *found])
+        print_table(f"Coverage with {customers:,} customers", header, rows)

@@ -9,10 +9,13 @@ from scipy.special import betaincinv, stdtrit
 
 from ordinalq.engine.support.arrays import Floats
 
+# A sample more skewed than this holds an outlier, which has already raised both its mean and its error.
+_GREATEST_SKEW = 2.0
+
 
 @dataclass(frozen=True)
 class Estimate:
-    """A value with its 95% confidence interval."""
+    """A value with its 95% confidence interval, which may reach further on one side."""
 
     mean: float
     low: float
@@ -22,15 +25,20 @@ class Estimate:
     def half_width(self) -> float:
         return (self.high - self.low) / 2
 
+    @property
+    def margin(self) -> float:
+        """The distance to the further end, so that `mean ± margin` holds the whole interval."""
+        return max(self.mean - self.low, self.high - self.mean)
+
     def negated(self) -> "Estimate":
         return Estimate(-self.mean, -self.high, -self.low)
 
     def __str__(self) -> str:
-        return f"{self.mean:.{self._decimals()}f} ± {self.half_width:.{self._decimals()}f}"
+        return f"{self.mean:.{self._decimals()}f} ± {self.margin:.{self._decimals()}f}"
 
     def _decimals(self) -> int:
         """As many as the interval can support."""
-        resolution = max(self.half_width, abs(self.mean) * 1e-4)
+        resolution = max(self.margin, abs(self.mean) * 1e-4)
         return min(12, max(0, 1 - math.floor(math.log10(resolution)))) if resolution > 0 else 0
 
 
@@ -52,12 +60,38 @@ def t_quantile(probability: float, replications: int) -> float:
     return float(stdtrit(replications - 1, probability))
 
 
+def evident_skew(values: Floats) -> Floats:
+    """The skewness along axis 0. It is 0 within one standard error of that of a normal sample."""
+    count = len(values)
+    if count < 3:
+        return np.zeros(values.shape[1:])
+    with np.errstate(invalid="ignore", divide="ignore"):  # constant or infinite values have none
+        scores = (values - values.mean(axis=0)) / values.std(axis=0, ddof=1)
+        scores -= scores.mean(axis=0)  # equal values can all differ from their rounded mean
+        skew = (scores**3).sum(axis=0) * count / ((count - 1) * (count - 2))
+    chance = math.sqrt(6 * count * (count - 1) / ((count - 2) * (count + 1) * (count + 3)))
+    return np.where(np.abs(skew) > chance, skew, 0.0)
+
+
+def stretches(skew: float, replications: int) -> tuple[float, float]:
+    """How much further than Student's a 95% interval reaches, below and above, as shares of its half-width.
+
+    A run that meets too little of a long tail underrates both its mean and its error. The stretch is the
+    first Cornish-Fisher term of Student's ratio, as in Johnson's modified t. The other end stays where it is:
+    the skew of a few replications is too noisy to draw it in by.
+    """
+    quantile = t_quantile(0.975, replications)
+    stretch = min(abs(skew), _GREATEST_SKEW) * (2 * quantile + 1 / quantile) / (6 * math.sqrt(replications))
+    return (stretch, 0.0) if skew < 0 else (0.0, stretch)
+
+
 def interval(
-    mean: float, error: float, replications: int, low: float = 0, high: float = math.inf
+    mean: float, error: float, replications: int, low: float = 0, high: float = math.inf, skew: float = 0
 ) -> Estimate:
-    """Student's interval, cut to the values that are possible."""
+    """Student's interval, stretched towards the replications' long tail, and cut to what is possible."""
     half = t_quantile(0.975, replications) * error
-    return Estimate(float(mean), float(max(low, mean - half)), float(min(high, mean + half)))
+    below, above = (half * (1 + stretch) for stretch in stretches(skew, replications))
+    return Estimate(float(mean), float(max(low, mean - below)), float(min(high, mean + above)))
 
 
 def share_interval(hits: int, trials: int) -> Estimate:
@@ -89,9 +123,13 @@ def pooled_intervals(
     statistic: Callable[[Floats], Floats], totals: Floats, low: float = 0, high: float = math.inf
 ) -> list[Estimate]:
     """An interval for each value of a `pooled` statistic, such as each station's wait."""
-    means, errors = map(np.atleast_1d, pooled(statistic, totals))
-    pairs = zip(np.clip(means, low, high), errors, strict=True)
-    return [interval(mean, error, len(totals), low, high) for mean, error in pairs]
+    means, without_each = np.clip(statistic(totals.sum(0)), low, high), statistic(leave_one_out(totals))
+    # Leaving out a high replication gives a low value, so the skew changes sign.
+    columns = map(np.atleast_1d, (means, jackknife_error(without_each), -evident_skew(without_each)))
+    return [
+        interval(mean, error, len(totals), low, high, skew)
+        for mean, error, skew in zip(*columns, strict=True)
+    ]
 
 
 def paired_gain(cost: Callable[[Floats], Floats], ours: Floats, theirs: Floats) -> Estimate | None:
@@ -103,8 +141,7 @@ def paired_gain(cost: Callable[[Floats], Floats], ours: Floats, theirs: Floats) 
         our_cost, their_cost = cost(both[..., 0]), cost(both[..., 1])
         return np.divide(their_cost - our_cost, their_cost, out=np.zeros_like(our_cost), where=their_cost > 0)
 
-    mean, error = pooled(gain, np.stack([ours, theirs], axis=-1))
-    return interval(float(mean), float(error), len(ours), low=-math.inf, high=1)
+    return pooled_intervals(gain, np.stack([ours, theirs], axis=-1), low=-math.inf, high=1)[0]
 
 
 def rank_correlation(first: Floats, second: Floats) -> float:

@@ -2,11 +2,22 @@
 
 import numpy as np
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 from scipy import stats
 from systems import assert_agrees, assert_mean, fixed, network, polling, small
 
 import ordinalq
-from ordinalq.engine.sampling.estimates import interval, paired_gain, pooled, share_interval
+from ordinalq.engine.kinds.polling.kernel import BIN_SHIFT
+from ordinalq.engine.kinds.polling.percentiles import wait_percentile
+from ordinalq.engine.sampling.estimates import (
+    Estimate,
+    interval,
+    paired_gain,
+    pooled,
+    pooled_intervals,
+    share_interval,
+)
 from ordinalq.engine.stages.selection.finals import jackknifed, pairwise_margins
 
 
@@ -28,6 +39,86 @@ def test_an_interval_has_the_quantile_of_students_table(replications, quantile):
 def test_the_jackknife_of_a_mean_is_its_standard_error():
     values = np.random.default_rng(0).exponential(size=32)
     assert pooled(ratio, as_totals(values)) == pytest.approx((values.mean(), stats.sem(values)))
+
+
+def means_of(samples):
+    """An interval for the mean of each column."""
+    return pooled_intervals(ratio, as_totals(np.asarray(samples, float)), low=-np.inf)
+
+
+def students_half_width(samples):
+    return stats.t.ppf(0.975, len(samples) - 1) * stats.sem(samples)
+
+
+def assert_covers(estimates, exact):
+    """Within four standard errors of 95%."""
+    covered = np.mean([each.low <= exact <= each.high for each in estimates])
+    assert covered == pytest.approx(0.95, abs=4 * (0.95 * 0.05 / len(estimates)) ** 0.5)
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_skewed_replications_are_covered_95_times_in_100(sign):
+    """Exponential ones are as skewed as short runs of a busy queue. Student's interval covers 92%."""
+    samples = sign * np.random.default_rng(0).exponential(size=(32, 10_000))
+    found = means_of(samples)
+    assert_covers(found, sign)
+    assert np.mean([each.half_width for each in found]) < 1.12 * students_half_width(samples).mean()
+
+
+def test_a_skewed_gain_is_covered_95_times_in_100():
+    theirs = as_totals(np.full(32, 4.0))
+    samples = np.random.default_rng(0).exponential(size=(4000, 32))
+    assert_covers([paired_gain(ratio, as_totals(ours), theirs) for ours in samples], 0.75)
+
+
+def test_normal_replications_mostly_keep_students_interval():
+    samples = np.random.default_rng(0).normal(size=(32, 10_000))
+    found = means_of(samples)
+    assert_covers(found, 0)
+    widths = np.array([each.half_width for each in found]) / students_half_width(samples)
+    assert np.median(widths) == pytest.approx(1)
+    assert widths.mean() < 1.02
+
+
+@pytest.mark.parametrize("values", [[1, 5], [-3, -2, -1], [-90, *range(-4, 5), 90], [0.1] * 32, [0] * 32])
+def test_symmetric_replications_get_students_interval(values):
+    (found,) = means_of(values)
+    mean, half = np.mean(values), stats.t.ppf(0.975, len(values) - 1) * np.std(values, ddof=1)
+    ends = mean + np.array([-half, half]) / len(values) ** 0.5
+    assert (found.low, found.high) == pytest.approx(ends)
+
+
+def test_the_long_end_is_johnsons_and_the_short_end_students():
+    values = np.arange(32.0) ** 3
+    (found,), quantile = means_of(values), stats.t.ppf(0.975, 31)
+    johnsons = quantile + stats.skew(values, bias=False) * (2 * quantile**2 + 1) / (6 * 32**0.5)
+    ends = values.mean() + stats.sem(values) * np.array([-quantile, johnsons])
+    assert (found.low, found.high) == pytest.approx(ends)
+
+
+@settings(max_examples=100, derandomize=True, deadline=None)
+@given(st.lists(st.floats(-1e9, 1e9), min_size=2, max_size=40))
+def test_an_interval_holds_its_mean_and_mirrors_with_its_values(values):
+    (found,), (mirrored,) = means_of(values), means_of(np.negative(values))
+    assert -np.inf < found.low <= found.mean <= found.high < np.inf
+    assert mirrored == found.negated()
+
+
+@pytest.mark.parametrize(("late", "stretched"), [([50] * 28 + [250] * 4, True), ([25, 125] * 16, False)])
+def test_a_percentile_reaches_further_up_if_a_few_replications_hold_the_long_waits(late, stretched):
+    """Waits from 1 to 2 are nearly uniform, so Woodruff's own interval is nearly symmetric."""
+    late = np.array(late)[:, None]
+    first_bin = (int(np.float64(1).view(np.int64)) >> BIN_SHIFT) - 2
+    histograms = np.hstack(
+        [np.zeros((32, 2), int), np.tile(1000 - late // 5, 30), np.tile(925 + 2 * late, 2)]
+    )
+    found = wait_percentile(histograms, first_bin)
+    above, below = found.high - found.mean, found.mean - found.low
+    assert above / below > 1.2 if stretched else above == pytest.approx(below, rel=0.1)
+
+
+def test_a_printed_margin_holds_both_ends():
+    assert str(Estimate(9.0, 8.0, 10.4)) == str(Estimate(9.0, 7.6, 10.0)) == "9.0 ± 1.4"
 
 
 @pytest.mark.parametrize("hits", [0, 1, 17, 40])
@@ -62,7 +153,8 @@ def test_intervals_cover_the_exact_wait_and_have_its_exact_error():
     assert sum(cost.low <= load / (1 - load) <= cost.high for cost in costs) >= 88
     # A count tells 95% from neither 90% nor 99.9%. The known variance of a long M/M/1 run's mean wait does.
     variance = load * (2 + 5 * load - 4 * load**2 + load**3) / (1 - load) ** 4 / customers
-    assert_mean([(cost.half_width / stats.t.ppf(0.975, 31)) ** 2 for cost in costs], variance, 0.08)
+    unstretched = np.array([min(cost.mean - cost.low, cost.high - cost.mean) for cost in costs])
+    assert_mean((unstretched / stats.t.ppf(0.975, 31)) ** 2, variance, 0.08)
 
 
 def test_no_loss_seen_gets_the_rule_of_three():
@@ -76,7 +168,7 @@ def test_a_target_is_met_or_missed_only_by_its_whole_interval():
         return ordinalq.simulate(small(max_wait=[bound, None]), [3, 2], customers=20_000).targets[0]
 
     wait = judged(1).value
-    bounds = [wait.mean + side * wait.half_width for side in (-1.1, -0.5, 0.5, 1.1)]
+    bounds = [(wait.low + wait.high) / 2 + side * wait.half_width for side in (-1.1, -0.5, 0.5, 1.1)]
     assert [judged(bound).status for bound in bounds] == ["missed", "unclear", "unclear", "met"]
 
 

@@ -3,7 +3,14 @@
 import numpy as np
 
 from ordinalq.engine.kinds.polling.kernel import BIN_SHIFT
-from ordinalq.engine.sampling.estimates import Estimate, pooled, t_quantile
+from ordinalq.engine.sampling.estimates import (
+    Estimate,
+    evident_skew,
+    jackknife_error,
+    leave_one_out,
+    stretches,
+    t_quantile,
+)
 
 _LEVEL = 0.95
 
@@ -30,10 +37,16 @@ def wait_percentile(histograms: np.ndarray, first_bin: int) -> Estimate:
 
     at = bin_of(_LEVEL)
     tallies = np.column_stack([histograms[:, :at].sum(axis=1), histograms.sum(axis=1)]).astype(float)
-    _, error = pooled(lambda sums: sums[..., 0] / np.maximum(sums[..., 1], 1), tallies)
-    half = t_quantile(0.975, len(histograms)) * float(error)
-    low, high = quantile(_LEVEL - half), quantile(_LEVEL + half)
+    others = leave_one_out(tallies)
+    shares = others[:, 0] / np.maximum(others[:, 1], 1)
+    half = t_quantile(0.975, len(shares)) * float(jackknife_error(shares))
+    low, middle, high = quantile(_LEVEL - half), quantile(_LEVEL), quantile(_LEVEL + half)
+    # Leaving out a replication of long waits raises the share, so the two are skewed the same way. The
+    # stretch is in waits: as a share it would reach into the thin end of the histogram, and far overshoot.
+    down, up = stretches(float(evident_skew(shares)), len(shares))
+    nearer = min(middle - low, high - middle)
+    low, high = max(low - down * nearer, 0.0), high + up * nearer
     # A bin far fuller than a neighbour holds a jump, which may be anywhere in it.
     if counts[at] > 2 * counts[max(at - 1, 0) : at + 2].min():
         low, high = min(low, float(edges[at])), max(high, float(edges[at + 1]))
-    return Estimate(quantile(_LEVEL), low, high)
+    return Estimate(middle, low, high)

@@ -78,5 +78,5 @@ def _against(line: Any, ours: float | None) -> str:
 
 def _series(label: str, lines: list[Any], x: str, y: str, style: Any = "line") -> Series:
     values = [line[y] for line in lines]
-    means, errors = [each.mean for each in values], [each.half_width for each in values]
+    means, errors = [each.mean for each in values], [each.margin for each in values]
     return Series(label, [line[x] for line in lines], means, style, errors)

@@ -8,7 +8,7 @@ from numba import njit
 from ordinalq.engine.core.stage import Findings
 from ordinalq.engine.learning.rates.keys import RateKeys
 from ordinalq.engine.sampling.distributions import Time
-from ordinalq.engine.sampling.estimates import Estimate, interval, paired_gain
+from ordinalq.engine.sampling.estimates import Estimate, evident_skew, interval, paired_gain
 from ordinalq.engine.sampling.streams import Streams
 from ordinalq.engine.support.arrays import Floats
 from ordinalq.engine.support.formats import Json
@@ -125,4 +125,5 @@ class Queue:
 def _estimate(runs: Floats) -> Estimate | None:
     if not np.isfinite(runs).all():
         return None
-    return interval(runs.mean(), runs.std(ddof=1) / len(runs) ** 0.5, len(runs), low=-np.inf)
+    error = runs.std(ddof=1) / len(runs) ** 0.5
+    return interval(runs.mean(), error, len(runs), low=-np.inf, skew=float(evident_skew(runs)))
