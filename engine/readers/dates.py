@@ -32,23 +32,37 @@ _CLOCKS = [
     for clock in ("%H:%M:%S", "%H:%M:%S.%f", "%H:%M", "%I:%M:%S %p", "%I:%M %p", "%H:%M:%S,%f", "%H.%M.%S")
     for zone in ("", "%z", " %z")
 ]
-_ZONE_HOURS = {
+ZONE_HOURS = {
     **{"UTC": 0, "GMT": 0, "WET": 0, "WEST": 1, "BST": 1, "CET": 1, "CEST": 2, "EET": 2, "EEST": 3},
     **{"EST": -5, "EDT": -4, "CST": -6, "CDT": -5, "MST": -7, "MDT": -6, "PST": -8, "PDT": -7},
 }
 _ZONED = r"\d:\d\d(?:[.,]\d+)? ?(?:[AP]M ?)?(?:Z|[-+]\d\d(?::?\d\d)?)$"
 _BLOCK_ROWS, _EXAMPLES = 250_000, 200
+LEAP_YEAR = 2000  # stands in where dates have no year, so that 29 February can be read
 
 
-def parse_dates(text: pd.Series, path: Path, day_first: bool | None) -> tuple[np.ndarray, np.ndarray]:
-    """The times, NaT where unreadable; and which cells state their zone. Those are in UTC."""
+def examples_of(cells: pd.Series) -> pd.Series:
+    """Some filled cells from all over the column, as text."""
+    filled = cells.iloc[:: max(len(cells) // _EXAMPLES, 1)].dropna()
+    return (filled if len(filled) >= 20 else cells.dropna().head(_EXAMPLES)).astype("str")
+
+
+def parse_dates(
+    text: pd.Series, path: Path, day_first: bool | None
+) -> tuple[np.ndarray, np.ndarray, bool | None]:
+    """The times, NaT where unreadable; which state their zone, and so are in UTC; and `day_first` as found."""
     examples = _tidied(text.head(1000).dropna().head(20))
     date = next((date for start, date in _OTHER_DATES.items() if examples.str.match(start).any()), None)
     if date is None and (found := next(filter(None, map(re.compile(_SHORT_DATE).search, examples)), None)):
         if found.start() or " " in found[0]:  # the date goes first, and a weekday goes
             text = text.str.replace(f"^(.*?){_SHORT_DATE}(.*)", r"\2\3\4\3\5 \1\6", regex=True)
             text = text.str.replace(r"\b[A-Za-z][a-z]+\b[.,]?", "", regex=True).str.strip(" ,")
-        date = found[2].join(_order_of_fields(text, path, found, day_first))
+        order = _order_of_fields(text, path, found, day_first)
+        date = found[2].join(order)
+        if (
+            found[1].lstrip("0") != found[3].lstrip("0") or text.str.slice(0, 5).nunique() > 1
+        ):  # 05/05 shows nothing
+            day_first = {"%d": True, "%m": False}.get(order[0])
     formats = [*(date + clock for clock in _CLOCKS), date] if date else []
     with warnings.catch_warnings(action="ignore"):
         guesses = dict.fromkeys(filter(None, map(guess_datetime_format, examples)))
@@ -59,7 +73,8 @@ def parse_dates(text: pd.Series, path: Path, day_first: bool | None) -> tuple[np
     formats = ["ISO8601", *formats] if date in (None, "%Y-%m-%d") else [*formats, "ISO8601"]
     parts = [text.iloc[at : at + _BLOCK_ROWS] for at in range(0, len(text), _BLOCK_ROWS)]
     blocks = map_in_threads(lambda part: _parse_block(part, formats), parts, available_cores())
-    return np.concatenate([times for times, _ in blocks]), np.concatenate([zoned for _, zoned in blocks])
+    times, zoned = map(np.concatenate, zip(*blocks, strict=True))
+    return times, zoned, day_first
 
 
 def _tidied(text: pd.Series) -> pd.Series:
@@ -68,8 +83,8 @@ def _tidied(text: pd.Series) -> pd.Series:
     if text.str.contains(r"[A-Ya-z]\.?$").any():
         text = text.str.replace(r"(?i)(\d) ?a\.?m\b\.?", r"\1 AM", regex=True)
         text = text.str.replace(r"(?i)(\d) ?p\.?m\b\.?", r"\1 PM", regex=True)
-        for name in set(text.str.slice(-4).str.strip().dropna().unique()) & set(_ZONE_HOURS):
-            text = text.str.replace(f" {name}", f"{_ZONE_HOURS[name]:+03}:00")
+        for name in set(text.str.slice(-4).str.strip().dropna().unique()) & set(ZONE_HOURS):
+            text = text.str.replace(f" {name}", f"{ZONE_HOURS[name]:+03}:00")
     return text
 
 
@@ -84,18 +99,24 @@ def _order_of_fields(
     if year == "%y" and len({third for *_, third in fields}) > len({first for first, *_ in fields}):
         return ["%y", "%m", "%d"]
     if day_first is None:
-        readings = {
-            first > 12 for first, second, _ in fields if min(first, second) <= 12 < max(first, second) <= 31
-        }
-        if len(readings) != 1 and any(first != second for first, second, _ in fields):
-            problem = "are written both day first and" if readings else "can be read day first or"
-            raise InputError(
-                f"{path}: dates such as {example[0]!r} {problem} month first. Set day_first = true or false "
-                "in "
-                "[log], or give fit --day-first or --month-first."
-            )
-        day_first = readings != {False}
+        day_first = shown_day_first(
+            pd.Series([f"{first}/{second}" for first, second, _ in fields]), path, example[0]
+        )
     return ["%d", "%m", year] if day_first else ["%m", "%d", year]
+
+
+def shown_day_first(dates: pd.Series, path: Path, example: str | None = None) -> bool:
+    """Whether the day comes before the month, as days past the twelfth show."""
+    matches = [found for each in dates.dropna() if (found := re.match(r"(\d\d?)\D(\d\d?)(?!\d)", each))]
+    pairs = {(int(each[1]), int(each[2])) for each in matches}
+    readings = {first > 12 for first, second in pairs if min(first, second) <= 12 < max(first, second) <= 31}
+    if len(readings) != 1 and any(first != second for first, second in pairs):
+        problem = "are written both day first and" if readings else "can be read day first or"
+        raise InputError(
+            f"{path}: dates such as {example or matches[0][0]!r} {problem} month first. Set day_first = true "
+            "or false in [log], or give fit --day-first or --month-first."
+        )
+    return readings != {False}
 
 
 def _parse_block(text: pd.Series, formats: list[str]) -> tuple[np.ndarray, np.ndarray]:

@@ -1,10 +1,32 @@
 """The time that a log covers. Every rate is a count over it, so one wrong row must not stretch it."""
 
+from pathlib import Path
+
 import numpy as np
 
 from ordinalq.engine.support.arrays import Flags, Floats
+from ordinalq.engine.support.errors import InputError
 
-_FEWEST_ROWS = 20
+_FEWEST_ROWS, _ALL_SILENCE = 20, 0.95
+
+
+def measure(ticks: Floats, codes: np.ndarray, counted: bool, path: Path) -> tuple[float, float, float, float]:
+    """The first tick, the span, the step of the clock, and the longest silence's share of the span."""
+    if len(ticks) == 0 or np.ptp(ticks) == 0:
+        raise InputError(
+            f"{path}: all usable rows have the same time, which gives no rate. Use a longer log."
+        )
+    start = float(ticks.min())
+    ordered = np.sort(ticks) - start
+    if (silence := longest_silence(ordered)) > _ALL_SILENCE:
+        raise InputError(
+            f"{path}: one silence is {silence:.0%} of the log's span. Check the earliest and the latest "
+            "times, and that all are in one unit."
+        )
+    step = interval_length(ticks, codes) if counted else clock_step(ordered)
+    # The last step counts in full where times stand for whole steps.
+    whole_steps = counted or np.count_nonzero(np.diff(ordered)) < len(ordered) / 2
+    return start, float(ordered[-1]) + step * whole_steps, step, silence
 
 
 def far_from_the_rest(ticks: Floats) -> Flags:

@@ -99,3 +99,8 @@ class Log(Table):
     def arrival_titles(self) -> tuple[str, ...]:
         """With no `time`, the starts stand in."""
         return self.titles("time") or self.titles("start")
+
+    @property
+    def may_be_a_table_of_counts(self) -> bool:
+        """With a column for each queue."""
+        return not (self.queue or self.count or self.service or self.end or self.rows == "arrivals")

@@ -1,122 +1,249 @@
-"""A column of timestamps as elapsed time: numbers, dates, time zones and clock changes."""
+"""A log's times as elapsed time: missing dates, time zones and clock changes."""
 
+from dataclasses import dataclass
 from datetime import UTC
 from pathlib import Path
-from typing import NamedTuple
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 import numpy as np
 import pandas as pd
 
-from ordinalq.engine.readers.dates import parse_dates, plausible
+from ordinalq.engine.readers.arrivals import Calendar
+from ordinalq.engine.readers.clocks import DAY, are_clocks, read_clocks, turns_in_order
+from ordinalq.engine.readers.dates import LEAP_YEAR, examples_of
+from ordinalq.engine.readers.headers import fold
 from ordinalq.engine.readers.log_keys import Log
 from ordinalq.engine.readers.numbers import to_numbers
-from ordinalq.engine.support.arrays import Floats
+from ordinalq.engine.readers.stamps import FIRST_DAY, Stamps, lengths, read_stamps
+from ordinalq.engine.support.arrays import Floats, Integers
 from ordinalq.engine.support.errors import InputError
-from ordinalq.engine.support.units import SECONDS, seconds_in
+from ordinalq.engine.support.units import seconds_in
 
-# Unix times of the years 1995 to 2100, in seconds; and the same years as a spreadsheet's day numbers.
-_EPOCH_RANGE, _SERIAL_RANGE = (7.8e8, 4.1e9), (34_700, 73_000)
-_HOUR = np.timedelta64(1, "h")
+_SECOND, _HOUR, _DAY = (np.timedelta64(1, unit) for unit in ("s", "h", "D"))
+_YEAR, _LEAP_DAY = 366 * DAY, 59  # days after New Year
 _NAME_THE_ZONE = 'Set timezone = "Europe/Paris" or the like in [log], or give fit --timezone.'
 
 
-class Timeline(NamedTuple):
+@dataclass(frozen=True)
+class Timeline:
     ticks: Floats  # since the earliest cell; NaN where unreadable
     tick: float  # in the scenario's time unit
-    origin: float | None  # the Unix time of the earliest cell, if the log has dates
+    kind: str  # as of `Stamps`
+    zero: np.datetime64 | float  # the earliest cell
+    zone: str | float | None = None  # if `zero` is in UTC: the log's own zone, or its seconds ahead
+    day_first: bool | None = None
     note: str = ""
+
+    @property
+    def origin(self) -> float | None:
+        """The Unix time of `zero`, if the log has whole dates. Times with no zone are this machine's."""
+        if self.kind != "date":
+            return None
+        zero = pd.Timestamp(self.zero).floor("us").to_pydatetime()
+        return float((zero if self.zone is None else zero.replace(tzinfo=UTC)).timestamp())
+
+    def calendar(self, start: float) -> Calendar | None:
+        if self.kind in ("number", "elapsed"):
+            return None
+        shown = pd.Timestamp(self.on_the_wall(np.array([start]))[0]).value / 10**9
+        return Calendar(float(shown), self.zone if isinstance(self.zone, str) else None, self.kind == "date")
+
+    def on_the_wall(self, ticks: Floats) -> np.ndarray:
+        """What the clock showed where the log was written."""
+        times = self.zero + lengths(ticks)
+        if isinstance(self.zone, str):
+            return pd.DatetimeIndex(times, tz=UTC).tz_convert(self.zone).tz_localize(None).to_numpy()
+        return times + lengths(np.array(self.zone)) if self.zone else times
 
 
 def read_times(rows: pd.DataFrame, path: Path, time_unit: str, log: Log) -> Timeline:
-    cells = rows[log.time]
-    if cells.dtype.kind == "m":
-        seconds = (cells - cells.min()).dt.total_seconds().to_numpy()
-        return Timeline(seconds, 1 / seconds_in(time_unit, "time_unit"), None)
-    if cells.dtype.kind == "M":
-        zoned = np.full(len(cells), cells.dt.tz is not None)
-        times = plausible((cells.dt.tz_convert(None) if zoned[0] else cells).to_numpy())
-    elif log.unit is None and (spelling := _digits_as_date(cells)):
-        dates = pd.to_datetime(_digits(cells), format=spelling, errors="coerce")
-        times, zoned = plausible(dates.to_numpy()), np.zeros(len(cells), bool)
-    elif to_numbers(cells.head(1000).dropna(), path).notna().mean() > 0.5:
-        return _from_numbers(to_numbers(cells, path).to_numpy(), path, time_unit, log.unit)
+    """The arrivals' times."""
+    columns = [column_of(rows, title) for title in log.arrival_titles]
+    # Each queue of a log of counts has its own row for each interval.
+    queues = column_of(rows, log.queue) if log.count and log.queue else None
+    stamps = read_stamps(columns, path, log)
+    if pd.isna(stamps.values).all():
+        return Timeline(np.full(len(stamps.values), np.nan), 1, "number", 0.0)
+    if stamps.kind == "number":
+        first = float(np.nanmin(stamps.values))
+        if log.unit is None:
+            note = f"Its times were read in {time_unit}s; give their unit if not."
+            return Timeline(stamps.values - first, 1, "number", first, note=note)
+        ticks = (stamps.values - first) * seconds_in(log.unit, "log.unit")
+        return Timeline(ticks, 1 / seconds_in(time_unit, "time_unit"), "number", first)
+    times, note, zone = stamps.values, "", None
+    if stamps.kind == "clock":
+        times, note = _over_days(times, columns[0], path)
+    elif stamps.kind == "no year":
+        times, note = _over_years(times)
+    elif stamps.kind == "date":
+        times, note = _in_one_zone(stamps, columns[0].index, path, log, queues)
+        zone = (
+            _zone(log.timezone).key
+            if log.timezone
+            else stamps.zone
+            if np.any(stamps.zoned & ~np.isnat(times))
+            else None
+        )
+    zero, tick = np.nanmin(times), 1 / seconds_in(time_unit, "time_unit")
+    return Timeline(
+        (times - zero) / _SECOND, tick, stamps.kind, zero, zone, stamps.day_first, note or stamps.note
+    )
+
+
+def column_of(rows: pd.DataFrame, title: str) -> pd.Series:
+    """Two keys may spell one column's name differently."""
+    return rows[title if title in rows else next(each for each in rows if fold(each) == fold(title))]
+
+
+def read_later_times(columns: list[pd.Series], after: Floats, line: Timeline, path: Path, log: Log) -> Floats:
+    """Starts or ends, as ticks of `line`. What they lack of a date is that of `after`, or the next."""
+    cells = columns[-1]
+    if cells.isna().all():
+        return np.full(len(cells), np.nan)
+    if line.kind == "number":
+        if len(columns) > 1 or cells.dtype.kind in "mM":
+            raise _unlike(cells, path, log)
+        scale = seconds_in(log.unit, "log.unit") if log.unit else 1
+        return (to_numbers(cells, path).to_numpy() - line.zero) * scale
+    stamps = _later_stamps(columns, path, log.model_copy(update={"day_first": line.day_first}))
+    times, zoned = stamps.values, stamps.zoned
+    if pd.isna(times).all():
+        return np.full(len(cells), np.nan)
+    if stamps.kind in ("clock", "elapsed"):
+        if line.kind != "elapsed":
+            times, zoned = _next_showing(times, line.on_the_wall(after)), False
+    elif stamps.kind == "no year" and line.kind in ("date", "no year"):
+        near = line.on_the_wall(after)
+        years = np.where(np.isnat(near), FIRST_DAY, near).astype("M8[Y]").astype(np.int64) + 1970
+        off = np.nan_to_num((near - _in_years(times, years)) / _SECOND)
+        times, zoned = (
+            _in_years(times, years + np.round(off / _YEAR).astype(np.int64)),
+            zoned and line.kind == "date",
+        )
+    elif stamps.kind != line.kind:
+        raise _unlike(cells, path, log)
+    ticks, local = (times - line.zero) / _SECOND, ~np.isnat(times) & np.logical_not(zoned)
+    if line.zone is None:
+        if (foreign := ~np.isnat(times) & zoned).any():
+            raise InputError(
+                f"{path}, row {cells.index[foreign][0]}: the time in column {cells.name!r} has a zone, but "
+                f"the arrivals have none. {_NAME_THE_ZONE}"
+            )
+    elif local.any() and stamps.kind == "date" and not log.timezone:
+        raise InputError(
+            f"{path}, row {cells.index[local][0]}: the time in column {cells.name!r} has no zone, but the "
+            f"arrivals have one. {_NAME_THE_ZONE}"
+        )
+    elif isinstance(line.zone, str):
+        ticks[local] = _first_pass_after(times[local], after[local], line)
     else:
-        times, zoned = parse_dates(cells.astype("str"), path, log.day_first)
-    local, note = ~zoned & ~np.isnat(times), ""
+        ticks[local] -= line.zone
+    return ticks
+
+
+def _later_stamps(columns: list[pd.Series], path: Path, log: Log) -> Stamps:
+    cells = columns[0]
+    short = examples_of(cells).str.fullmatch(r"\d{1,6}(\.0)?|\d\d?(\.\d\d){1,2}|0\.\d+").mean() > 0.5
+    if len(columns) == 1 and short and not are_clocks(cells) and not log.unit:
+        stamps = read_stamps(columns, path, log, False) if log.time_format else None
+        if stamps is None or stamps.kind == "number":  # beside dates, small numbers can only be clocks
+            return Stamps("clock", FIRST_DAY + lengths(read_clocks(cells)[0]))
+        return stamps
+    return read_stamps(columns, path, log, False)
+
+
+def _unlike(cells: pd.Series, path: Path, log: Log) -> InputError:
+    return InputError(
+        f"{path}: column {cells.name!r} holds times such as {str(cells.dropna().iloc[0])[:60]!r}, which cannot "
+        f"be set against those of {log.arrival_titles[0]!r}. Write both in one way. If they are lengths of "
+        "time, name the column as service."
+    )
+
+
+def _next_showing(clocks: np.ndarray, after: np.ndarray) -> np.ndarray:
+    """The moments when the clock next shows these times of day."""
+    times = after.astype("M8[D]") + (clocks - FIRST_DAY)
+    wait = (times - after) / _SECOND
+    # A time just before the other is a slip, unless lengths of most of a day are usual.
+    longest = max(DAY / 2, min(2 * np.max(wait, where=wait >= 0, initial=0), DAY))
+    return times + _DAY * ((wait < -1e-6) & (wait + DAY <= longest))
+
+
+def _first_pass_after(times: np.ndarray, after: Floats, line: Timeline) -> Floats:
+    """Local times as ticks. In the hour that comes twice, the first pass that is not before `after`."""
+
+    def ticks(some: np.ndarray, first_pass: bool) -> Floats:
+        local = pd.DatetimeIndex(some).tz_localize(line.zone, np.full(len(some), first_pass), "shift_forward")
+        return (local.tz_convert(None).to_numpy() - line.zero) / _SECOND
+
+    found = ticks(times, True)
+    early = found < after
+    found[early] = ticks(times[early], False)
+    return found
+
+
+def _over_days(clocks: np.ndarray, cells: pd.Series, path: Path) -> tuple[np.ndarray, str]:
+    turns = turns_in_order((clocks - FIRST_DAY) / _SECOND, DAY)
+    if turns is None:
+        raise InputError(
+            f"{path}: column {cells.name!r} holds times of day with no date, and their order does not show "
+            f'which day each is of. Name the date\'s column too, as in time = ["date", "{cells.name}"], or give '
+            "fit --time twice. If all are of one day, sort them."
+        )
+    days = f"{turns.max() + 1:,} days in a row" if turns.any() else "one day"
+    return clocks + turns * _DAY, f"Its times have no date, and were taken to be of {days}."
+
+
+def _over_years(times: np.ndarray) -> tuple[np.ndarray, str]:
+    seconds = (times - FIRST_DAY) / _SECOND
+    if (turns := turns_in_order(seconds, _YEAR)) is None:
+        # Rows in no order: the log starts after its longest gap, if that is long.
+        days = np.unique(seconds[~np.isnan(seconds)] // DAY)
+        gaps = np.diff(days, prepend=days[-1] - 366)
+        turns = (seconds < DAY * days[gaps.argmax() if gaps.max() > 30 else 0]).astype(np.int64)
+    with_leap_day = turns[seconds // DAY == _LEAP_DAY]
+    first = LEAP_YEAR - with_leap_day[0] if len(with_leap_day) else LEAP_YEAR + 1
+    passing = "to pass New Year" if turns.any() else "to be of one year"
+    return _in_years(times, first + turns), f"Its dates have no year, and were taken {passing}."
+
+
+def _in_years(times: np.ndarray, years: Integers) -> np.ndarray:
+    """Moves times of `LEAP_YEAR` to the same dates in other years."""
+    months = times.astype("M8[M]")
+    return (months + ((years - LEAP_YEAR) * 12).astype("m8[M]")).astype("M8[ns]") + (times - months)
+
+
+def _in_one_zone(
+    stamps: Stamps, rows: pd.Index, path: Path, log: Log, queues: pd.Series | None
+) -> tuple[np.ndarray, str]:
+    times, note = stamps.values, ""
+    local = np.logical_not(stamps.zoned) & ~np.isnat(times)
     if local.any() and log.timezone:
         times = times.copy()
-        # Each queue of a log of counts has its own row for each pass.
-        groups = pd.factorize(rows[log.queue])[0] if log.count else np.zeros(len(rows), np.int8)
+        groups = np.zeros(len(times), np.int8) if queues is None else pd.factorize(queues)[0]
         times[local], note = _to_utc(times[local], groups[local], log.timezone)
-    elif local.any() and (zoned & ~np.isnat(times)).any():
+    elif local.any() and (stamps.zoned & ~np.isnat(times)).any():
         raise InputError(
-            f"{path}, row {cells.index[local][0]}: this time has no zone, but others do. {_NAME_THE_ZONE}"
+            f"{path}, row {rows[local][0]}: this time has no zone, but others do. {_NAME_THE_ZONE}"
         )
     elif local.any() and (back := _clock_set_back(times[local])) is not None:
         raise InputError(
-            f"{path}, row {cells.index[local][back]}: the clock seems to be set back here. {_NAME_THE_ZONE}"
+            f"{path}, row {rows[local][back]}: the clock seems to be set back here. {_NAME_THE_ZONE}"
         )
-    if np.isnat(times).all():
-        return Timeline(np.full(len(times), np.nan), 1, None)
-    first = np.nanmin(times)
-    start = pd.Timestamp(first).floor("us").to_pydatetime()
-    # Times with no zone are those of this machine.
-    origin = (start if local.any() and not log.timezone else start.replace(tzinfo=UTC)).timestamp()
-    elapsed = (times - first) / np.timedelta64(1, "s")
-    return Timeline(elapsed, 1 / seconds_in(time_unit, "time_unit"), origin, note)
+    return times, note
 
 
-def _digits(cells: pd.Series) -> pd.Series:
-    return cells.astype("str").str.replace(r"[ T_]|\.0$", "", regex=True)
-
-
-def _digits_as_date(cells: pd.Series) -> str | None:
-    """The spelling of dates such as 20250313080041, which would pass for numbers."""
-    sample = _digits(cells.iloc[:: max(len(cells) // 200, 1)].dropna())
-    for digits, spelling in (8, "%Y%m%d"), (12, "%Y%m%d%H%M"), (14, "%Y%m%d%H%M%S"):
-        alike = sample.where(sample.str.fullmatch(rf"(19|20)\d{{{digits - 2}}}"))
-        if (
-            alike.notna().any()
-            and pd.to_datetime(alike, format=spelling, errors="coerce").notna().mean() > 0.9
-        ):
-            return spelling
-    return None
-
-
-def _from_numbers(numbers: Floats, path: Path, time_unit: str, unit: str | None) -> Timeline:
-    numbers = np.where(np.abs(numbers) < 1e30, numbers, np.nan)
-    if np.isnan(numbers).all():
-        return Timeline(numbers, 1, None)
-    first, middle, note = float(np.nanmin(numbers)), np.nanmedian(numbers[:10_000]), ""
-    is_serial = _SERIAL_RANGE[0] < first <= np.nanmax(numbers) < _SERIAL_RANGE[1]
-    if unit is None:
-        for name in "second", "millisecond", "microsecond", "nanosecond":
-            if _EPOCH_RANGE[0] < middle * SECONDS[name] < _EPOCH_RANGE[1]:
-                unit, note = name, f"Its times were read as Unix {name}s; give their unit if they are not."
-    if unit is None and is_serial:
-        raise InputError(
-            f"{path}: times such as {first:g} may be a spreadsheet's dates. If they are, set "
-            'unit = "day" in [log], or give fit --unit day; if not, name their unit there.'
-        )
-    if unit is None:
-        caution = f"Its times were read in {time_unit}s; give their unit if not."
-        return Timeline(numbers - first, 1, None, caution)
-    scale = seconds_in(unit, "log.unit")
-    seconds, is_unix = (numbers - first) * scale, _EPOCH_RANGE[0] < middle * scale < _EPOCH_RANGE[1]
-    if is_serial and scale == SECONDS["day"]:  # a fraction of a day blurs the milliseconds
-        seconds = seconds.round(2)
-    elif is_unix:  # and a float holds no finer Unix time than this
-        seconds = seconds.round(6)
-    return Timeline(seconds, 1 / seconds_in(time_unit, "time_unit"), first * scale if is_unix else None, note)
+def _zone(name: str) -> ZoneInfo:
+    try:
+        return ZoneInfo(name)
+    except (ZoneInfoNotFoundError, ValueError, OSError):
+        raise InputError(f"timezone: {name!r} is not known. Write it as Europe/Paris or UTC.") from None
 
 
 def _to_utc(times: np.ndarray, groups: np.ndarray, zone_name: str) -> tuple[np.ndarray, str]:
     """In the hour that comes twice, the rows' order tells the first pass from the second."""
-    try:
-        zone = ZoneInfo(zone_name)
-    except (ZoneInfoNotFoundError, ValueError, OSError):
-        raise InputError(f"timezone: {zone_name!r} is not known. Write it as Europe/Paris or UTC.") from None
+    zone = _zone(zone_name)
     local = pd.DatetimeIndex(times).tz_localize(zone, "NaT", "shift_forward")
     utc = local.tz_convert(None).to_numpy(copy=True)
     twice, note = np.flatnonzero(np.isnat(utc)), ""
