@@ -35,14 +35,22 @@ def exact(scenario, design):
 
     def decide(line, at, memory):
         doing, to, memory = rule(line, at, memory)
+        if doing == CHANGE and not scenario["changeovers"][names[at]].get(names[to]):
+            return decide(line, to, memory)
         if doing == SERVE:
             place = line.index(at)
             line = line[:place] + line[place + 1 :]
         return line, doing, at, to, memory
 
+    def admits(queue, line, doing, at, to, memory):
+        """With no waiting room, only if the idle server's next step would be that very service."""
+        if buffers[queue] == 0 and doing == WAIT:
+            return decide(kept((*line, queue)), at, memory)[1:3] == (SERVE, queue)
+        return line.count(queue) < buffers[queue]
+
     def moves(line, doing, at, to, memory):
         for queue, rate in enumerate(arrivals):
-            if line.count(queue) < buffers[queue]:
+            if admits(queue, line, doing, at, to, memory):
                 longer = kept((*line, queue))
                 yield decide(longer, at, memory) if doing == WAIT else (longer, doing, at, to, memory), rate
         if doing == SERVE:
@@ -58,7 +66,7 @@ def exact(scenario, design):
 
     states, chances = steady_state(decide((), 0, None), moves)
     waiting = np.array([[line.count(queue) for queue in range(len(names))] for line, *_ in states])
-    losses = chances @ (waiting == buffers)
+    losses = chances @ [[not admits(queue, *state) for queue in range(len(names))] for state in states]
     waits = chances @ waiting / (np.array(arrivals) * (1 - losses))
     share = float(chances @ [doing == CHANGE for _, doing, *_ in states])
     costs = [

@@ -16,10 +16,13 @@ def assumptions(queues: Sequence[Queue], model: Model, server: Server) -> list[B
     rows = [["", *laws, "buffer", "wait cost", "loss cost"]]
     for queue, *own in zip(queues, *laws.values(), strict=True):
         costs = [f"{queue.wait_cost:g}", f"{queue.loss_cost:g}"]
-        rows.append([queue.name, *map(str, own), str(queue.buffer or "unbounded"), *costs])
+        buffer = "unbounded" if queue.buffer is None else str(queue.buffer)
+        rows.append([queue.name, *map(str, own), buffer, *costs])
     sight = "It changes over to a queue even if that is empty."
     if server.skips:
         sight = "It sees which queues are empty, and passes over them."
+    if model.no_room.any():
+        sight += " With a buffer of 0, a customer is lost unless the server is idle and can start at once."
     changing = ""
     if server.changeover_cost:
         changing = (

@@ -19,6 +19,7 @@ MAX_TAPE_SLOTS = 2**18
 _SPARSE_VISITS_PER_CUSTOMER = 3
 _LEAST_MOVE_SLOTS, _MOST_MOVE_SLOTS, _ALL_MOVE_SLOTS = 2**8, 2**16, 2**22
 _CLOCK_STEP = 2.0**-48  # of an epoch: a few times the clock's rounding
+_JUST_SHORT = 1 - 1e-9
 
 
 class Customers:
@@ -80,7 +81,8 @@ class Customers:
         means = np.where(moves.all_means > 0, np.maximum(moves.all_means, _CLOCK_STEP * self._epoch), 0)
         next_stops = moves.next_stops if model.passes_through else moves.next_stops[:0]
         shared = arrival, self.draws.work, means, moves.shapes, next_stops, tapes, normals
-        return rule_kernel.Draws(times[order], queues[order], *shared, model.skips, last_rounds)
+        habits = model.skips, last_rounds, bool(model.no_room.any())
+        return rule_kernel.Draws(times[order], queues[order], *shared, *habits)
 
     def next_epoch(self, keep_from: Integers) -> None:
         """Drop the customers that every design has passed, and count time from the end of this epoch."""
@@ -129,6 +131,9 @@ class Customers:
     ) -> tuple[list[Floats], list[Floats]]:
         """The queue's kept customers, and new ones to well past the end of the epoch."""
         gap, service = self._model.arrivals[queue], self._model.services[queue]
+        if self._model.no_room.any():
+            # Rounding must not turn away a customer who arrives just as a service ends.
+            service = service.times(_JUST_SHORT)
         while len(arrivals[-1]) <= LANES or arrivals[-1][-LANES - 1] < self._epoch:
             last = float(arrivals[-1][-1])
             expected = (self._epoch - last) / gap.mean if last < self._epoch else 0.0

@@ -10,6 +10,12 @@ from ordinalq.engine.support.arrays import Flags, Floats, Integers
 _NO_LIMIT = 2**60
 
 
+def kernel_buffers(model: Model, out_of_reach: Flags) -> Integers:
+    """The buffers as both kernels take them. One that the run cannot fill needs no memory."""
+    sizes = np.where(out_of_reach, kernel.UNBOUNDED, model.buffers)
+    return np.where(model.no_room, kernel.NO_ROOM, sizes).astype(np.int64)
+
+
 def start_room(buffers: Integers) -> Integers:
     return np.where(buffers > 0, 2 * buffers + 256, 0)
 

@@ -2,7 +2,8 @@
 
 There is no event list. The customers are drawn beforehand, and each design keeps a pointer to the next one
 in each queue. With K waiting places, a customer is lost exactly when it arrives before the K-th admitted
-customer ahead of it starts service, so a design remembers only its last K start times in each queue.
+customer ahead of it starts service, so a design remembers only its last K start times in each queue. With
+none, a customer is lost exactly when the server's clock has passed its arrival: an idle server stops there.
 
 `advance` has two loops. The plain one takes a customer at a time and knows every discipline. The wide one
 knows only limits, and decides on `LANES` customers at once with vector instructions.
@@ -20,6 +21,7 @@ from ordinalq.engine.support.arrays import Floats
 
 LANES = 8
 LIMITED, GATED, TIME_LIMITED = 0, 1, 2
+UNBOUNDED, NO_ROOM = 0, -1  # in the place of a buffer's size
 # The measures of a queue's totals: the time that its customers waited; how many it admitted, lost, and kept
 # past `late_after`; and how often it ran empty. The server's time changing over, and all time, are the same
 # at every queue.
@@ -47,7 +49,7 @@ QUEUE = np.dtype(
         ("served", "i8"),
         ("lost", "i8"),
         ("limit", "i8"),
-        ("buffer", "i8"),  # 0: unbounded
+        ("buffer", "i8"),  # or UNBOUNDED, or NO_ROOM
         ("first", "i8"),  # `oldest` moves from `first` to `last`, and is then rewound
         ("last", "i8"),
     ]
@@ -301,7 +303,7 @@ def _advance_plain(draws: Draws, state: State, design: int, upcoming: Any, until
     visit_start, dwell = server.visit_start, server.dwell
     while now < until:
         line = lines[np.uint64(queue)]
-        while line.buffer and arrival[line.head] < starts[line.oldest]:
+        while line.buffer and arrival[line.head] < (starts[line.oldest] if line.buffer > 0 else now):
             line.head += 1
             line.lost += 1
         arrived = arrival[line.head]
@@ -319,7 +321,7 @@ def _advance_plain(draws: Draws, state: State, design: int, upcoming: Any, until
             if design < len(histogram):
                 wait_bin = int(np.float64(now - arrived).view(np.int64) >> BIN_SHIFT) - state.first_bin
                 histogram[design, queue, min(max(wait_bin, 0), BINS - 1)] += 1
-            if line.buffer:
+            if line.buffer > 0:
                 starts[line.oldest + line.buffer] = now
                 line.oldest += 1
                 if line.oldest > line.last:
@@ -349,6 +351,9 @@ def advance(draws: Draws, state: State, first: int, stop: int, pauses: Floats) -
     queues = state.queues.shape[1]
     # The padding always looks worth a visit, which stops a scan at the last queue.
     upcoming = np.full(queues + LANES, -np.inf)
+    plain_only = len(state.late_after) > 0
+    for queue in range(queues):
+        plain_only |= state.queues[0, queue].buffer == NO_ROOM
     for until in pauses:
         for design in range(first, stop):
             server = state.servers[design]
@@ -357,7 +362,7 @@ def advance(draws: Draws, state: State, first: int, stop: int, pauses: Floats) -
             if draws.sparse:
                 for queue in range(queues):
                     upcoming[queue] = draws.arrival[state.queues[design, queue].head]
-            if server.discipline == LIMITED and design >= len(state.histogram) and not len(state.late_after):
+            if server.discipline == LIMITED and design >= len(state.histogram) and not plain_only:
                 _advance_wide(draws, state, design, _pointer(upcoming), until)
             _advance_plain(draws, state, design, _pointer(upcoming), until)
     upcoming[0] = 0  # keeps the array alive while its pointer is in use
@@ -374,7 +379,7 @@ def restart(arrival: Floats, state: State, time: float) -> None:
             while arrival[line.head] < time:
                 line.head += 1
             line.oldest, line.served, line.lost = line.first, 0, 0
-            state.starts[design, line.first : line.first + line.buffer] = time
+            state.starts[design, line.first : line.first + max(line.buffer, 0)] = time
         state.waited[design], state.late[design], server.overrun = 0, 0, 0
 
 
@@ -411,7 +416,7 @@ def read_totals(
                 area += state.waited[design, queue * LANES + lane]
             while arrival[customer] < time:
                 if line.buffer and (
-                    waiting == line.buffer or arrival[customer] < state.starts[design, line.oldest + waiting]
+                    waiting >= line.buffer or arrival[customer] < state.starts[design, line.oldest + waiting]
                 ):
                     lost += 1
                 else:

@@ -28,7 +28,7 @@ def _absent_if_infinite(value: Any) -> Any:
 
 Count = Annotated[Whole, Field(ge=1, le=MAX_LIMIT)]
 Limit = Annotated[Count | None, BeforeValidator(_absent_if_infinite)]
-Buffer = Annotated[Annotated[Count, Field(le=MAX_BUFFER)] | None, BeforeValidator(_absent_if_infinite)]
+Buffer = Annotated[Annotated[Whole, Field(ge=0, le=MAX_BUFFER)] | None, BeforeValidator(_absent_if_infinite)]
 
 
 Rule = Literal["limits", "wheel", "priority"]

@@ -20,7 +20,7 @@ class Model:
     services: tuple[Distribution, ...]
     switchovers: tuple[Distribution, ...]  # to the next queue in that order
     dwells: tuple[Distribution, ...]
-    buffers: Floats  # inf: unbounded
+    buffers: Floats  # inf: unbounded. 0: a customer starts at once, or is lost
     late_after: Floats | None = None  # waits longer than these are counted
     changeovers: Table | None = None  # by from and to. Without it, every move takes the switchover
     skips: bool = False
@@ -43,6 +43,15 @@ class Model:
     def is_cyclic(self, designs: Floats) -> Flags:
         """Where the server visits every queue in the scenario's order, whoever waits."""
         return (self.layout.discipline(designs) <= TIME_LIMITED) & (not self.skips)
+
+    @cached_property
+    def no_room(self) -> Flags:
+        return self.buffers == 0
+
+    @cached_property
+    def most_seen(self) -> Floats:
+        """The most customers that a rule can find at each queue. With no room, it is the one who arrives."""
+        return np.maximum(self.buffers, 1)
 
     @cached_property
     def first_bin(self) -> int:

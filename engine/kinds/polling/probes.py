@@ -23,7 +23,7 @@ class Probes:
         """Only `cyclic` designs can be probed: any other server would go out of its way for a probe."""
         share = model.rates / model.total_rate
         rare = (share > 0) & (share * customers < _ENOUGH_CUSTOMERS) & (share * model.queues < 0.05)
-        rare &= cyclic
+        rare &= cyclic & ~model.no_room
         overlaps = [_overlap(model, queue) if rare[queue] else 0.0 for queue in range(len(rare))]
         self.overlap = np.array(overlaps)
         # Worth it only where the probes' error is below the noise of the real customers.

@@ -5,7 +5,7 @@ import numpy as np
 from ordinalq.engine.kinds.polling import rule_kernel as kernel
 from ordinalq.engine.kinds.polling import theory
 from ordinalq.engine.kinds.polling.customers import Customers
-from ordinalq.engine.kinds.polling.kernel import BINS, MEASURES, TIME_LIMITED
+from ordinalq.engine.kinds.polling.kernel import BINS, MEASURES, TIME_LIMITED, UNBOUNDED
 from ordinalq.engine.kinds.polling.model import Model
 from ordinalq.engine.kinds.polling.rule_kernel import NEVER
 from ordinalq.engine.support.arrays import Flags, Floats, Integers
@@ -14,7 +14,7 @@ _DEVIATIONS = 6
 
 
 def ring_room(buffers: Integers) -> Integers:
-    return np.where(buffers > 0, 2 ** np.ceil(np.log2(np.maximum(buffers, 1))), 0).astype(np.int64)
+    return np.where(buffers != UNBOUNDED, 2 ** np.ceil(np.log2(np.maximum(buffers, 1))), 0).astype(np.int64)
 
 
 class RuleFleet:
@@ -54,6 +54,8 @@ class RuleFleet:
         if not self._model.skips:
             servers["round"], variance = self._model.moves.of_a_round(orders)
             servers["round_sd"] = np.sqrt(variance)
+            if self._model.no_room.any():  # whom it admits depends on where the idle server is dwelling
+                servers["round"] += np.where(servers["rule"] == TIME_LIMITED, self._model.total_dwell, 0)
         self._too_slow = theory.gathering(self._model, designs).max(axis=1) > theory.LONGEST_ABSENCE
         self.state = self.state._replace(orders=np.maximum(orders, 0))
 
@@ -89,7 +91,7 @@ class RuleFleet:
         """By design and queue, the first customer that is neither served nor lost."""
         queues, rings = self.state.queues, self.state.rings
         heads = queues["tail"] - queues["waiting"]
-        designs, lines = np.nonzero((queues["buffer"] > 0) & (queues["waiting"] > 0))
+        designs, lines = np.nonzero((queues["buffer"] != UNBOUNDED) & (queues["waiting"] > 0))
         ringed = queues[designs, lines]
         heads[designs, lines] = rings[designs, ringed["ring"] + (ringed["served"] & ringed["mask"])]
         return heads

@@ -125,7 +125,7 @@ class _Priorities:
     def __init__(self, model: Model) -> None:
         self._layout, usual = model.layout, model.rates * theory.usual_cycle(model)
         ceiling = np.maximum(np.ceil(_CYCLES_OF_ARRIVALS * usual), _LEAST_CEILING)
-        self._most = np.minimum(ceiling, model.buffers).astype(np.int64)
+        self._most = np.minimum(ceiling, model.most_seen).astype(np.int64)
         pairs = self._most * (self._most + 3.0) / 2
         self.bits = math.lgamma(model.queues + 2) / math.log(2) + float(np.log2(pairs).sum())
         self.words = f"A priority rule has any order and home, and thresholds {_up_to(self._most)}."

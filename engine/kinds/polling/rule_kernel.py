@@ -22,6 +22,7 @@ from ordinalq.engine.kinds.polling.kernel import (
     GATED,
     LATE,
     LOST,
+    NO_ROOM,
     TIME_LIMITED,
 )
 from ordinalq.engine.support.arrays import Floats, Integers
@@ -50,6 +51,7 @@ SERVER = np.dtype(
         ("waiting", "i8"),  # at the queues in its order. It would look for any others for ever
         ("cursor", "i8"),  # the next arrival
         ("slot", "i8"),  # its place on the tapes
+        ("welcomes", "i8"),  # 1 if it can start at once on the arrival that it awaits, who has no room
         ("abandoned", "i8"),
     ]
 )
@@ -57,7 +59,7 @@ QUEUE = np.dtype(
     [
         ("waiting", "i8"),
         ("tail", "i8"),  # the next customer to arrive
-        ("buffer", "i8"),  # 0: unbounded
+        ("buffer", "i8"),  # or UNBOUNDED, or NO_ROOM
         ("ring", "i8"),  # where its ring begins
         ("mask", "i8"),  # the ring's length, a power of two, less one
         ("served", "i8"),
@@ -89,6 +91,7 @@ class Draws(NamedTuple):
     normals: Floats  # by slot
     skips: bool
     last_rounds: float  # of an empty system, which are simulated move by move
+    any_no_room: bool
 
 
 class State(NamedTuple):
@@ -150,6 +153,22 @@ def _empty_rounds(server: Any, gap: float, last_rounds: float, normal: float) ->
     return spare - (spare - drift) % server.round
 
 
+@njit(nogil=True, inline="always")
+def _is_dwelling(server: Any, now: float) -> Any:
+    return server.rule == TIME_LIMITED and now < server.visit_start + server.dwell
+
+
+@njit(nogil=True, inline="always")
+def _welcomes(server: Any, line: Any, now: float, is_here: bool, skips: bool, way: float) -> bool:
+    """Whether an idle server starts at once on an arrival at a queue with no room, which is `way` away."""
+    if line.buffer != NO_ROOM:
+        return False
+    if _is_dwelling(server, now):
+        return is_here
+    # A server that skips nothing is idle only if its whole round takes no time.
+    return bool(line.listed and (is_here or (line.start_at == 1 and (way == 0 or not skips))))
+
+
 @njit(nogil=True)
 def _advance(draws: Draws, state: State, design: int, until: float) -> None:
     server, lines, order, ring = (
@@ -173,13 +192,15 @@ def _advance(draws: Draws, state: State, design: int, until: float) -> None:
         while (times[np.uint64(cursor)] <= horizon) | (cursor < awaited):
             queue = queues[np.uint64(cursor)]
             line = lines[np.uint64(queue)]
-            if line.buffer and line.waiting == line.buffer:
-                if times[np.uint64(cursor)] == now and queue == here and cursor >= awaited:
+            if line.buffer and line.waiting >= line.buffer:
+                may_get_in = queue == here or line.buffer == NO_ROOM
+                if times[np.uint64(cursor)] == now and may_get_in and cursor >= awaited:
                     break
-                cursor += 1
-                line.tail += 1
-                line.lost += 1
-                continue
+                if cursor >= awaited or not server.welcomes:
+                    cursor += 1
+                    line.tail += 1
+                    line.lost += 1
+                    continue
             cursor += 1
             line.tail += 1
             if line.buffer:
@@ -236,6 +257,16 @@ def _advance(draws: Draws, state: State, design: int, until: float) -> None:
         if target == NOWHERE:
             awaited = cursor + (times[np.uint64(cursor)] < wake)
             now, activity = min(times[np.uint64(cursor)], wake), IDLE
+            if draws.any_no_room and cursor < awaited:
+                target = np.int64(queues[np.uint64(cursor)])
+                line, way = lines[target], means[here, target]
+                server.welcomes = _welcomes(server, line, now, target == here, draws.skips, way)
+                if server.welcomes and not (draws.skips or _is_dwelling(server, now)):
+                    # Straight there: on the way it might meet another who arrives at the same time.
+                    entry = entry + 1 if entry + 1 < entries else 0
+                    while order[np.uint64(entry)] != target:
+                        entry = entry + 1 if entry + 1 < entries else 0
+                    here, served, server.visit_start = target, 0, now
             continue
         # Designs that change over at the same arrival take the same slot, and so stay in step.
         slot = max(slot + 1, cursor)

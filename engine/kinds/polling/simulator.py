@@ -8,7 +8,7 @@ import numpy as np
 from ordinalq.engine.core.system import Memo, Runs
 from ordinalq.engine.kinds.polling import kernel
 from ordinalq.engine.kinds.polling.customers import Customers
-from ordinalq.engine.kinds.polling.fleet import CyclicFleet, start_room
+from ordinalq.engine.kinds.polling.fleet import CyclicFleet, kernel_buffers, start_room
 from ordinalq.engine.kinds.polling.model import Model
 from ordinalq.engine.kinds.polling.rule_fleet import RuleFleet
 from ordinalq.engine.sampling.streams import Streams
@@ -140,10 +140,10 @@ class Replication:
 
 
 def _buffers_in_reach(model: Model, length: float) -> Integers:
-    """0 for a buffer that is unbounded, or far larger than all the arrivals of the run."""
+    """A buffer far larger than all the arrivals of the run counts as unbounded."""
     arrivals = length * model.rates / model.total_rate
     scv = np.array([gap.scv for gap in model.arrivals])
-    return np.where(model.buffers > 2 * arrivals + 1000 * (1 + scv), 0, model.buffers).astype(np.int64)
+    return kernel_buffers(model, model.buffers > 2 * arrivals + 1000 * (1 + scv))
 
 
 def simulate(model: Model, designs: Floats, runs: Runs, stretch: float = 1) -> Floats:

@@ -55,7 +55,8 @@ class LimitSpace(_Bounded, Space):
         long_visit = 8 * self._per_cycle + 8 * (1 + spreads) / np.maximum(1 - model.loads, 0.02)
         emptying_a_full_buffer = 4 * (model.buffers + 2) / np.maximum(1 - model.loads, 0.02)
         ceiling = np.maximum(np.minimum(long_visit, emptying_a_full_buffer), 4 * self._least)
-        self._ceiling = np.minimum(np.where(model.rates > 0, np.ceil(ceiling), self._least), max_limits)
+        may_bind = (model.rates > 0) & ~model.no_room
+        self._ceiling = np.minimum(np.where(may_bind, np.ceil(ceiling), self._least), max_limits)
         self._movable = np.flatnonzero(self._ceiling > self._least)
 
     def _finite(self, designs: Floats) -> Floats:

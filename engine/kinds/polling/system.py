@@ -27,7 +27,7 @@ from ordinalq.engine.core.abilities import (
 )
 from ordinalq.engine.core.space import Grid, Space, Variation
 from ordinalq.engine.core.system import QueueingSystem, Runs, RunSizes
-from ordinalq.engine.kinds.polling import simulator, theory
+from ordinalq.engine.kinds.polling import no_room, simulator, theory
 from ordinalq.engine.kinds.polling.assumptions import assumptions
 from ordinalq.engine.kinds.polling.baselines import WORDS, plain_rules
 from ordinalq.engine.kinds.polling.changeover_notes import changeover_notes
@@ -88,7 +88,7 @@ def build_model(queues: Sequence[Queue], server: Server) -> Model:
         queue.time_limit.distribution() if queue.time_limit else constant(planned)
         for queue, planned in zip(queues, plan, strict=True)
     )
-    buffers = np.array([queue.buffer or np.inf for queue in queues], float)
+    buffers = np.array([np.inf if queue.buffer is None else queue.buffer for queue in queues], float)
     laws = arrivals, services, switchovers, dwells
     return Model(*laws, buffers, late_after(queues), table, server.skips, passes_through)
 
@@ -182,6 +182,8 @@ class PollingSystem(
 
     def check_stable(self) -> None:
         if reason := theory.why_overloaded(self.model):
+            raise UnstableError(reason)
+        if reason := no_room.why_no_rule_serves(self.model, self.server.rules, self._names):
             raise UnstableError(reason)
         loosest = self._layout.rows(self.max_limits)
         if self.server.is_cyclic and theory.surely_unstable(self.model, loosest[None])[0]:
@@ -293,9 +295,13 @@ class PollingSystem(
     def replay(
         self, log: Arrivals, stretches: Sequence[tuple[float, Floats]], streams: Streams, workers: int
     ) -> list[Judged]:
+        refusals = [no_room.why_shut_out(self.model, design, self._names) for design in stretches[-1][1]]
+        if refusals[0]:
+            raise UnstableError(refusals[0])
         log = log.untied(streams.child("ties").generator())
         logged = {queue: log.times[name] for queue, name in enumerate(self._names) if name in log.times}
         customers = REPLICATIONS * int(log.span * self.model.total_rate)
         judge = Judge(self.model, self._costs, self._names, customers, workers, probed=False)
         first, *others = judge.replay(logged, log.span, stretches, streams)
+        others = [UnstableError(why) if why else own for own, why in zip(others, refusals[1:], strict=True)]
         return [self._with_short_cuts(first), *others]

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ordinalq.engine.kinds.polling import no_room
 from ordinalq.engine.kinds.polling.kernel import TIME_LIMITED
 from ordinalq.engine.kinds.polling.model import Model
 from ordinalq.engine.kinds.polling.rule_kernel import PRIORITY, WHEEL
@@ -40,7 +41,9 @@ def _never_served(model: Model, designs: Floats) -> Flags:
     if (codes <= TIME_LIMITED).all():
         return np.zeros((len(designs), model.queues), bool)
     away = layout.home(designs)[:, None] != np.arange(model.queues)
-    unreachable = (codes == PRIORITY) & (layout.start_at(designs) > model.buffers) & away & (model.queues > 1)
+    unreachable = (
+        (codes == PRIORITY) & (layout.start_at(designs) > model.most_seen) & away & (model.queues > 1)
+    )
     return ((layout.visits(designs) == 0) | unreachable) & (model.rates > 0)
 
 
@@ -64,7 +67,8 @@ def surely_unstable(model: Model, designs: Floats) -> Flags:
     if not model.skips:
         most_served, changeovers = _rounds(model, designs)
         changing = changeovers / _cycle_that_fills(model, most_served).min(axis=1)
-    return (unbounded_load(model) + changing >= _FULL) | _never_served(model, designs).any(axis=1)
+    starved = _never_served(model, designs) | no_room.shut_out(model, designs)
+    return (unbounded_load(model) + changing >= _FULL) | starved.any(axis=1)
 
 
 def surely_stable(model: Model, designs: Floats) -> Flags:
@@ -79,6 +83,7 @@ def surely_stable(model: Model, designs: Floats) -> Flags:
     return (
         cyclic
         & keeps_up
+        & ~no_room.shut_out(model, designs).any(axis=1)
         & ((model.layout.discipline(designs) != TIME_LIMITED) | (unbounded_load(model) == 0))
     )
 
@@ -109,6 +114,8 @@ def why_unstable(model: Model, design: Floats, names: Sequence[str]) -> str:
         is_wheel = model.layout.discipline(design) == WHEEL
         cause = "the wheel leaves it out" if is_wheel else "its start_at is above its buffer"
         return f"the design is unstable: {names[starved.argmax()]!r} is starved of service, because {cause}."
+    if shut_out := no_room.why_shut_out(model, design, names):
+        return shut_out
     most_served, (changeovers,) = _rounds(model, design[None])
     queue = int(_cycle_that_fills(model, most_served).argmin())
     limit = model.layout.limits(design)[queue]
@@ -156,7 +163,7 @@ def usual_cycle(model: Model) -> float:
     idle = max(1 - model.load, 0.01)
     open_cycle = (model.total_switchover + work_variance(model)) / idle + model.load / model.total_rate
     finite = np.isfinite(model.buffers)
-    full_visits = float(model.buffers[finite] @ model.service_means[finite])
+    full_visits = float(model.most_seen[finite] @ model.service_means[finite])
     spare = max(1 - unbounded_load(model), 0.01)
     return min(open_cycle, (model.total_switchover + full_visits + work_variance(model)) / spare)
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from ordinalq.engine.core.abilities import Trace
 from ordinalq.engine.kinds.polling.customers import Customers
+from ordinalq.engine.kinds.polling.fleet import kernel_buffers
 from ordinalq.engine.kinds.polling.kernel import TIME_LIMITED
 from ordinalq.engine.kinds.polling.model import Model
 from ordinalq.engine.kinds.polling.rule_fleet import RuleFleet
@@ -39,7 +40,7 @@ def trace(model: Model, design: Floats, warm_up: int, streams: Streams) -> Trace
     warm_up = min(warm_up, _LONGEST_WARM_UP)
     end = (warm_up + _MOST_EVENTS) / model.total_rate
     customers = Customers(model, streams, 0, end, timed=False)
-    buffers = np.where(model.buffers < len(customers.draws.arrival), model.buffers, 0).astype(np.int64)
+    buffers = kernel_buffers(model, model.buffers >= len(customers.draws.arrival))
     fleet = RuleFleet(model, customers, design[None], buffers, histograms=0)
     wanted = int(np.clip(_ROUNDS * len(model.layout.order(design)), _LEAST_VISITS, _MOST_VISITS))
 

@@ -16,7 +16,7 @@ from ordinalq.engine.support.arrays import Floats
 def variations(model: Model, design: Floats) -> list[Variation]:
     code = int(model.layout.discipline(design))
     vary = {LIMITED: _limits, WHEEL: _limits, PRIORITY: _thresholds}.get(code)
-    queues = np.flatnonzero(model.rates > 0).tolist()
+    queues = np.flatnonzero((model.rates > 0) & ~model.no_room).tolist()
     return [moved for queue in queues for moved in vary(model, design, queue)] if vary else []
 
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ordinalq.engine.core.space import Space
-from ordinalq.engine.kinds.polling import theory
+from ordinalq.engine.kinds.polling import no_room, theory
 from ordinalq.engine.kinds.polling.costs import Costs
 from ordinalq.engine.kinds.polling.model import Model
 from ordinalq.engine.kinds.polling.rule_kernel import NOWHERE
@@ -39,8 +39,9 @@ class PrioritySpace(Space):
         filling = (self._entry / spacing).sum() / max(theory.spare_time(model), 0.05)
         self._spacing = spacing * max(filling, np.sqrt(2 * model.queues * costs.changeover_cost))
         cycle = np.maximum(self._spacing, theory.usual_cycle(model))
-        self._ceiling = np.minimum(np.ceil(4 * model.rates * cycle + 8), model.buffers + 1)
-        self._usual = np.minimum(model.rates * self._spacing + 1, model.buffers)
+        self._ceiling = np.minimum(np.ceil(4 * model.rates * cycle + 8), model.most_seen + 1)
+        self._usual = np.minimum(model.rates * self._spacing + 1, model.most_seen)
+        self._homes = no_room.possible_homes(model)
 
     def _settings(self, designs: Floats) -> _Settings:
         layout = self._layout
@@ -58,7 +59,10 @@ class PrioritySpace(Space):
         silent = (
             (calls >= self._ceiling) | (np.arange(self._queues) == orders[:, -1:]) | (self._model.rates == 0)
         )
+        silent |= self._model.no_room
         starts = np.where(self._model.rates == 0, 1, starts)
+        if len(self._homes):
+            home = np.where(np.isin(home, self._homes), home, self._homes[home % len(self._homes)])
         return self._layout.priority_rows(orders, np.where(silent, np.inf, calls), starts, home)
 
     def as_point(self, design: Floats) -> Floats:
@@ -85,7 +89,8 @@ class PrioritySpace(Space):
         layout = self._layout
         valid = (layout.call_at(designs) >= layout.start_at(designs)) & (layout.visits(designs) == 1)
         # At its home the server would still reach such a queue, but only when it had nothing else to do.
-        valid &= layout.start_at(designs) <= self._model.buffers
+        valid &= layout.start_at(designs) <= self._model.most_seen
+        valid &= ~no_room.shut_out(self._model, designs)
         return valid.all(axis=1) & (layout.rule(designs) == "priority") & self.is_possible
 
     def sample(self, rng: np.random.Generator, count: int) -> Floats:

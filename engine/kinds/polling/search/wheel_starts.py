@@ -42,7 +42,7 @@ def plant_of(model: Model, costs: Costs) -> Plant:
         loss_cost=costs.loss_cost,
         changeover_cost=float(costs.changeover_cost),
         # The formula is compiled for finite numbers.
-        buffers=np.minimum(model.buffers, 1e100),
+        buffers=np.minimum(model.most_seen, 1e100),
         max_wait=np.minimum(costs.max_wait, 1e100),
         max_wait_p95=np.minimum(costs.max_wait_p95, 1e100),
         visit_cost=0.002 / model.queues,
