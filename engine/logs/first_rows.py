@@ -1,13 +1,15 @@
 """Simple questions about the first rows of a log."""
 
 from collections.abc import Mapping
+from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from ordinalq.engine.readers.durations import MISSING
-from ordinalq.engine.readers.headers import bare, fold
+from ordinalq.engine.readers.headers import fold
 from ordinalq.engine.readers.numbers import to_numbers
+from ordinalq.engine.readers.row_filter import kept_rows
 from ordinalq.engine.support.errors import InputError, suggest
 
 MOST = 0.8
@@ -58,9 +60,13 @@ def rises(numbers: pd.Series) -> bool:
     return bool(len(steps) and max((steps > 0).mean(), (steps < 0).mean()) > MOST)
 
 
-def kept(rows: pd.DataFrame, where: Mapping[str, Any] | None) -> pd.DataFrame:
-    for name, wanted in (where or {}).items():
-        values = {bare(str(each)) for each in (wanted if isinstance(wanted, list | tuple) else [wanted])}
-        text = rows[title_in(rows, name)].astype("str").fillna("")
-        rows = rows[text.isin([each for each in text.unique() if bare(each) in values])]
-    return rows
+def kept(rows: pd.DataFrame, where: Mapping[str, Any] | None, path: Path) -> pd.DataFrame:
+    """Those that `where` keeps. There may be none, since the wanted rows may all come later."""
+    if not where:
+        return rows
+    columns = {name: rows[title_in(rows, name)] for name in where}
+    wanted = {name: tuple(each) if isinstance(each, list) else each for name, each in where.items()}
+    try:
+        return rows[kept_rows(columns, wanted, path)[0]]
+    except InputError:
+        return rows.head(0)

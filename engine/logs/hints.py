@@ -22,11 +22,11 @@ def second_look(log: Log, folder: Path) -> list[str]:
     if not path.is_file():  # a pipe can be read only once
         return []
     try:
-        rows = without_missing(peek(path, log.encoding, log.sheet, names=log.arrival_titles))
+        rows = peek(path, log.encoding, log.sheet, names=log.arrival_titles)
         columns = {
             key: tuple(title_in(rows, name) for name in log.titles(key)) for key in ("time", "start", "end")
         }
-        rows = kept(rows, log.where)
+        rows = without_missing(kept(rows, log.where, path))
         filtered = [title_in(rows, name) for name in log.where or {}]
     except (InputError, OSError):
         return []

@@ -67,16 +67,15 @@ def _first_draft(path: Path, stated: dict[str, Any], time_unit: str | None) -> D
         for key in {"time", "start", "end"} & stated.keys():
             titles = [stated[key]] if isinstance(stated[key], str) else stated[key]
             draft.keys[key] = tuple(title_in(seen, title) for title in titles)
-        # The rows that are wanted may all come later.
-        if len(wanted := kept(draft.rows, stated.get("where"))) > 1:
-            draft.rows = wanted
+        if len(wanted := kept(seen, stated.get("where"), path)) > 1:
+            draft.rows = without_missing(wanted)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
     return draft
 
 
 def _readable_unit(draft: Draft) -> str:
-    """A service takes about a unit or some more; failing that, a queue gets about one arrival in it or more."""
+    """A service takes about a unit or some more; failing that, a queue's arrivals are a few units apart at most."""
     if draft.time_unit:
         return draft.time_unit
     if draft.mean_service:
@@ -84,4 +83,4 @@ def _readable_unit(draft: Draft) -> str:
         return fitting[-1] if fitting else "second" if draft.mean_service >= 0.01 else "millisecond"
     queues = draft.rows[draft.keys["queue"]].nunique() if "queue" in draft.keys else 1
     gap = draft.mean_gap * queues / draft.arrivals_a_row
-    return next((unit for unit in _UNITS if gap <= 2 * SECONDS[unit]), "day")
+    return next((unit for unit in _UNITS if gap <= 5 * SECONDS[unit]), "day")

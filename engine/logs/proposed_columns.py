@@ -11,8 +11,8 @@ from ordinalq.engine.logs.first_rows import MOST, kept, labels_in, numbers_in
 from ordinalq.engine.logs.options import as_options
 from ordinalq.engine.logs.row_patterns import HEAVY_OVERLAP, find_lifecycle, find_servers, overlap
 from ordinalq.engine.logs.title_words import words_of
-from ordinalq.engine.readers.arrival_log import MAX_NAMES
 from ordinalq.engine.readers.durations import are_durations, needs_unit, read_durations, unit_in_title
+from ordinalq.engine.readers.queue_names import MAX_NAMES
 from ordinalq.engine.support.errors import InputError
 from ordinalq.engine.support.units import SECONDS
 
@@ -27,7 +27,7 @@ def choose_stage(draft: Draft) -> None:
     if (found := find_lifecycle(draft.rows[draft.free_titles], draft.seconds)) is None:
         return
     draft.keys["where"] = {**draft.keys.get("where", {}), found.title: found.first}
-    draft.rows = kept(draft.rows, {found.title: found.first})
+    draft.rows = kept(draft.rows, {found.title: found.first}, draft.path)
     draft.notes.append(
         f"Column {found.title!r} gives each job several rows, so only those with {found.first!r} count. For "
         f"another stage, give {as_options({'where': {found.title: found.later[0]}})}; to count every row, leave "

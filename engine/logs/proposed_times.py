@@ -1,7 +1,5 @@
 """Which of a log's moments are the arrival, the start of service and its end."""
 
-from collections import Counter
-
 from ordinalq.engine.logs import digit_times, title_words
 from ordinalq.engine.logs.draft import Draft
 from ordinalq.engine.logs.first_rows import MOST, as_text
@@ -95,9 +93,7 @@ def _take_end(draft: Draft, start: Stamp | None, end: Stamp, is_stated: bool) ->
     lengths = (end.seconds - begun.seconds).reindex(draft.rows.index)
     may_wait = start is None and not is_start
     if not is_stated:
-        # Clocks that share one date cannot show a service that lasts past midnight.
-        shares_date = Counter(begun.titles + end.titles).most_common(1)[0][1] > 1
-        if (may_wait or shares_date) and service_titles(draft):
+        if may_wait and service_titles(draft):
             draft.notes.append(f"To take the services up to {_quoted(end)}, give {options} and no --service.")
             return
         if may_wait and overlap(begun.seconds, end.seconds) > _SOME_OVERLAP:

@@ -2,28 +2,27 @@
 
 import re
 from collections.abc import Iterator, Mapping
-from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import numpy as np
 import pandas as pd
 
 from ordinalq.engine.logs import digit_times, title_words
 from ordinalq.engine.logs.first_rows import MOST, as_text, numbers_in, rises
 from ordinalq.engine.logs.title_words import words_of
+from ordinalq.engine.readers.clocks import DAY, turns_in_order
 from ordinalq.engine.readers.durations import unit_in_title
 from ordinalq.engine.readers.log_keys import Log
-from ordinalq.engine.readers.timestamps import read_times
+from ordinalq.engine.readers.stamps import read_stamps
 from ordinalq.engine.support.errors import InputError
-from ordinalq.engine.support.units import SECONDS
+from ordinalq.engine.support.units import seconds_in
 
 TIME_KEYS = ("time_format", "unit", "day_first", "timezone")
 _CLOCK = r"(?i)([01]?\d|2[0-3]):[0-5]\d(:[0-5]\d([.,:]\d+)?)?\s?([ap]\.?m\.?)?\s?(z|[-+]\d\d:?\d\d)?"
 _DOTTED_CLOCK = r"([01]?\d|2[0-3])[.h][0-5]\d(\.[0-5]\d)?"
 _MONTH = "jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec"
-_DATE = (
-    rf"(?i)\d[-/.] ?\d\d?[-/.] ?\d|(?:{_MONTH})[a-z]*\W+\d|\d\W?(?:{_MONTH})|\d{{6}}\D\d\d|\d\d\W\d\d \d\d?:"
-)
+_DATE = rf"(?i)\d[-/.] ?\d\d?[-/.] ?\d|(?:{_MONTH})[a-z]*\W+\d|\d\W?(?:{_MONTH})|\d{{6}}\D\d\d|\d\d\W\d\d \d\d?:|^\d\d[-/]\d\d$"
 _PARTS = {
     "%Y": "year yr yyyy jahr annee ano",
     "%m": "month mon monat mois mes",
@@ -32,7 +31,7 @@ _PARTS = {
     "%M": "minute min minuto",
     "%S": "second sec sekunde seconde segundo",
 }
-_DAY, _TEN_YEARS = SECONDS["day"], 3650 * SECONDS["day"]
+_TEN_YEARS = 3650 * DAY
 
 
 class Stamp(NamedTuple):
@@ -51,29 +50,33 @@ class Stamp(NamedTuple):
 
     @property
     def whole_days(self) -> bool:
-        steps = (self.seconds.dropna() - self.seconds.min() + 3600) % _DAY
+        steps = (self.seconds.dropna() - self.seconds.min() + 3600) % DAY
         return self.dated and bool(steps.isin([0, 3600, 7200]).all() and (steps == 3600).mean() > 0.2)
 
 
 def read_stamp(
-    rows: pd.DataFrame, titles: tuple[str, ...], keys: Mapping[str, Any], path: Path
+    rows: pd.DataFrame, titles: tuple[str, ...], stated: Mapping[str, Any], path: Path, **guessed: str | None
 ) -> Stamp | None:
-    """These columns as the log's reader takes them, if it can."""
-    keys, refusal = {key: keys[key] for key in TIME_KEYS if keys.get(key) is not None}, ""
-    for extra in {}, {"day_first": True, "timezone": "UTC"}:
+    """These columns as the log's reader takes them, if it can. The stated keys win."""
+    keys = {key: value for key in TIME_KEYS if (value := stated.get(key)) is not None}
+    must_fit, refusal = "time_format" not in keys, ""
+    keys = {key: value for key, value in guessed.items() if value} | keys
+    for order in {}, {"day_first": True}:
+        log = Log.model_validate({"file": path.name, "time": titles, **order, **keys})
         try:
-            log = Log(file=path.name, time=titles, **{**extra, **keys})
-            line = read_times(rows[list(titles)], path, "second", log)
-        except (InputError, ValueError) as error:
-            refusal = refusal or str(error)
+            found = read_stamps([rows[title] for title in titles], path, log, must_fit)
+        except InputError as error:
+            refusal = str(error)
             continue
-        seconds = pd.Series(line.ticks * line.tick, rows.index)
-        if seconds.count() <= rows[titles[-1]].count() / 2:
+        if found.kind == "number":
+            seconds = found.values * seconds_in(log.unit or "second", "unit")
+        else:
+            seconds = (found.values - np.datetime64("1970")) / np.timedelta64(1, "s")
+        if found.kind == "clock" and (turns := turns_in_order(seconds % DAY, DAY)) is not None:
+            seconds = seconds + DAY * turns
+        if np.isfinite(seconds).sum() <= rows[titles[-1]].count() / 2:
             return None
-        first = line.origin
-        if first is None and (numbers := numbers_in(rows[titles[0]])) is not None:
-            first = numbers.min() * line.tick
-        return Stamp(titles, keys, seconds + (first or 0), line.origin is not None, refusal)
+        return Stamp(titles, keys, pd.Series(seconds, rows.index), found.kind in ("date", "no year"), refusal)
     return None
 
 
@@ -124,9 +127,9 @@ def is_clock(rows: pd.DataFrame, title: str, days: list[str]) -> bool:
 def day_and_clock(
     rows: pd.DataFrame, day: str, clock: str, stated: Mapping[str, Any], path: Path
 ) -> Stamp | None:
-    spelling = digit_times.joined_format(rows, day, clock)
-    keys = {"time_format": spelling, **stated}
-    return read_stamp(rows, (day, clock), keys, path)
+    return read_stamp(
+        rows, (day, clock), stated, path, time_format=digit_times.joined_format(rows, day, clock)
+    )
 
 
 def _dated(rows: pd.DataFrame, title: str, stated: Mapping[str, Any], path: Path) -> Stamp | None:
@@ -140,7 +143,7 @@ def _dated(rows: pd.DataFrame, title: str, stated: Mapping[str, Any], path: Path
     if not is_named and (title in title_words.IDENTIFIER or title in title_words.AMOUNT):
         return None
     if spelling := digit_times.stamp_format(text):
-        return read_stamp(rows, (title,), {"time_format": spelling, **stated}, path)
+        return read_stamp(rows, (title,), stated, path, time_format=spelling)
     if (numbers := numbers_in(cells)) is not None:
         is_named = is_named or title in title_words.START or title in title_words.END
         if numbers.median() < 1e7 or not (is_named or rises(numbers)):
@@ -148,7 +151,7 @@ def _dated(rows: pd.DataFrame, title: str, stated: Mapping[str, Any], path: Path
     elif "time_format" not in stated and text.head(200).str.contains(_DATE).mean() <= 0.25:
         return None
     stamp = read_stamp(rows, (title,), stated, path)
-    if stamp is None or not stamp.dated and numbers is not None:
+    if stamp is None or not stamp.dated:
         return None
     spread = stamp.seconds.quantile(0.9) - stamp.seconds.quantile(0.1)
     return stamp if numbers is None or is_named or spread < _TEN_YEARS else None
@@ -188,7 +191,7 @@ def _from_parts(
     date = {code: title for code, title in found.items() if code not in ("%H", "%M", "%S")}
     ways = [{**date, _clock_spelling(rows[clock]): clock} for clock in clocks] or [found]
     for way in ways:
-        if stamp := read_stamp(rows, tuple(way.values()), {"time_format": " ".join(way), **stated}, path):
+        if stamp := read_stamp(rows, tuple(way.values()), stated, path, time_format=" ".join(way)):
             yield stamp
 
 
@@ -200,9 +203,8 @@ def _clocks_alone(
     rows: pd.DataFrame, clocks: list[str], stated: Mapping[str, Any], path: Path
 ) -> Iterator[Stamp]:
     for clock in clocks:
-        keys = {"time_format": _clock_spelling(rows[clock]), **stated}
-        if stamp := read_stamp(rows, (clock,), keys, path):
-            yield stamp._replace(dated=False)
+        if stamp := read_stamp(rows, (clock,), stated, path):
+            yield stamp
 
 
 def _plain_numbers(
@@ -223,10 +225,7 @@ def _plain_numbers(
             continue
         is_serial = 34_700 < numbers.min() <= numbers.max() < 73_000 and (numbers % 1 > 0).any()
         unit = unit_in_title(title) or ("day" if is_serial else None)
-        if spelling := digit_times.clock_format(rows, title, None):
-            keys = {"time_format": spelling, **stated}
-        else:
-            keys = {"unit": unit or "second", **stated}
-        with suppress(InputError):
-            if stamp := read_stamp(rows, (title,), keys, path):
-                yield stamp._replace(dated=False)
+        spelling = None if "unit" in stated else digit_times.clock_format(rows, title, None)
+        unit = None if spelling else unit or "second"
+        if stamp := read_stamp(rows, (title,), stated, path, time_format=spelling, unit=unit):
+            yield stamp
