@@ -31,7 +31,7 @@ def test_a_file_saved_on_windows_loads(tmp_path, encoding):
     ("scenario", "message"),
     [
         (polling([1], bufer=3), "defaults: unknown key 'bufer'. Did you mean 'buffer'"),
-        (polling([1], {"buffer": [0]}), "queue 1, buffer"),
+        (polling([1], {"buffer": [-1]}), "queue 1, buffer"),
         (polling([1], buffer=True), "buffer"),
         (polling([-1]), r"queue 1, arrival\.rate"),
         (polling([0]), "nothing to serve"),

@@ -5,9 +5,10 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from rule_chains import exact
-from systems import assert_agrees, assert_mean, fixed, polling
+from systems import assert_agrees, assert_mean, fixed, network, polling
 
 import ordinalq
+from ordinalq.engine.jobs.overrides import overridden, parse_override
 from ordinalq.engine.kinds.polling import no_room
 from ordinalq.engine.kinds.polling.costs import losses
 from ordinalq.engine.kinds.polling.kernel import ADMITTED, AREA, LOST
@@ -38,6 +39,18 @@ def test_a_queue_with_no_service_waits_for_the_rest_of_the_other_queues_visit():
         result = simulated(polling([0.7, 0.5], {"service": [0, None]}) | top, [None, 1])
         assert_agrees(result.stations[0].wait, 0.5)
         assert_agrees(result.stations[1].wait, 1.0)
+
+
+@pytest.mark.parametrize("design", ["exhaustive", "wheel:work,stamp"])
+def test_beside_a_queue_with_no_service_the_other_is_a_queue_with_vacations(design):
+    scenario = polling([0.5, 0.7], {"service": [None, 0], "name": ["work", "stamp"]}, switchover=fixed(0.4))
+    assert_agrees(simulated(scenario, design).stations[0].wait, 0.5 * 2 / 2 / (1 - 0.5) + 0.8 / 2)
+
+
+@pytest.mark.parametrize("design", ["exhaustive", "wheel:queue 1"])
+def test_with_no_service_and_one_place_a_round_admits_only_its_first_arrival(design):
+    scenario = polling([1], service=0, buffer=1, switchover=fixed(2))
+    assert_agrees(simulated(scenario, design, 50_000).stations[0].loss, 1 - (1 - np.exp(-2)) / 2)
 
 
 def test_services_that_are_partly_zero_follow_pollaczek_and_khinchine():
@@ -204,3 +217,23 @@ def test_a_replay_serves_one_of_those_who_come_together_and_keeps_none_waiting(t
     first = ordinalq.simulate(scenario, design, replay=True, workers=1).stations[0]
     assert first.wait.high == 0
     assert first.loss.mean >= 0.5
+    scenario["defaults"]["switchover"] = fixed(5)
+    with pytest.raises(ordinalq.InputError, match="nobody would ever be served at 'a'"):
+        ordinalq.simulate(scenario, design, replay=True, workers=1)
+
+
+def test_a_buffer_can_be_set_to_zero_and_the_report_shows_it():
+    roomy = ordinalq.load(polling([0.8], {"name": ["desk"]}))
+    scenario = overridden(roomy, dict([parse_override("queues.desk.buffer=0")]))
+    assert scenario.digest != roomy.digest
+    assert ordinalq.load(scenario.to_dict()).queues[0].buffer == 0
+    system = scenario.system
+    assert "unbounded" not in str(system.assumptions())
+    trace = system.trace(system.parse("exhaustive"), 100, Streams(0, "timeline"))
+    assert not trace.waiting.any()
+    assert trace.served[-1, 0] > 0 < trace.lost[-1, 0]
+
+
+def test_a_network_says_how_it_spells_no_waiting_room():
+    with pytest.raises(ordinalq.InputError, match="For no waiting room, write 1"):
+        ordinalq.load(network((0.8, 1, 0, {})))

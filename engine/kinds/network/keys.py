@@ -15,7 +15,17 @@ from ordinalq.engine.support.errors import suggest
 from ordinalq.engine.support.schema import Name, NonNegative, Positive, Table, Whole
 
 MAX_STATIONS, MAX_CAPACITY = 200, 10_000
-Capacity = Annotated[Whole, Field(ge=1, le=MAX_CAPACITY)]
+
+
+def _holds_a_job(written: Any) -> Any:
+    if written == 0 and not isinstance(written, bool):
+        raise ValueError(
+            "it counts the job in service, so 0 would serve nobody. For no waiting room, write 1."
+        )
+    return written
+
+
+Capacity = Annotated[Whole, Field(ge=1, le=MAX_CAPACITY), BeforeValidator(_holds_a_job)]
 
 
 def _as_table(routes: Any) -> Any:

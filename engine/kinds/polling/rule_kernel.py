@@ -258,7 +258,7 @@ def _advance(draws: Draws, state: State, design: int, until: float) -> None:
             awaited = cursor + (times[np.uint64(cursor)] < wake)
             now, activity = min(times[np.uint64(cursor)], wake), IDLE
             if draws.any_no_room and cursor < awaited:
-                target = np.int64(queues[np.uint64(cursor)])
+                target = int(queues[np.uint64(cursor)])
                 line, way = lines[target], means[here, target]
                 server.welcomes = _welcomes(server, line, now, target == here, draws.skips, way)
                 if server.welcomes and not (draws.skips or _is_dwelling(server, now)):
