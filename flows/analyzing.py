@@ -25,6 +25,8 @@ def analyze(run: Any, workers: int | None = None, *, origin: Origin | None = Non
     stages = {name: stage for name, _, stage in past.stored_stages()}
     if past.command != "optimize":
         raise InputError(f"run {short} is from {past.command}. Only a run of optimize can be analyzed.")
+    if past.options.get("replay"):
+        raise InputError(f"run {short} searched on a log. Only a run on the steady model can be analyzed.")
     if not {"screening", "finals", "verdict"} <= set(stages):
         raise InputError(f"run {short} does not hold all its stages. Rerun it, and analyze the new run.")
     grid_of(scenario.system)  # refuses a kind that has none, before a run is opened

@@ -4,10 +4,11 @@ from functools import partial
 from typing import Any
 
 from ordinalq.engine.core.options import checked_workers
+from ordinalq.engine.core.scenario import log_of
 from ordinalq.engine.core.stage import Context
 from ordinalq.engine.jobs.backtest import backtest_steps, designs_in_force
 from ordinalq.engine.jobs.loading import load
-from ordinalq.engine.jobs.schedule import Loop, log_of
+from ordinalq.engine.jobs.schedule import Loop
 from ordinalq.engine.support.formats import Json
 from ordinalq.engine.support.schema import check
 from ordinalq.flows.runtime.flow import flow, tracked_run

@@ -6,7 +6,7 @@ from ordinalq.engine.core.options import checked_options, checked_workers
 from ordinalq.engine.core.results import Result
 from ordinalq.engine.core.stage import Context
 from ordinalq.engine.jobs.loading import load
-from ordinalq.engine.jobs.optimize import check_method
+from ordinalq.engine.jobs.optimize import as_searched, check_method
 from ordinalq.engine.stages.method import method_for
 from ordinalq.flows.runtime.flow import flow, tracked_run
 from ordinalq.tasks.publish_report import publish_report
@@ -14,6 +14,7 @@ from ordinalq.tasks.screen_with_ga import screen_with_ga
 from ordinalq.tasks.select_in_stages import select_in_stages
 from ordinalq.tasks.simulate_long import simulate_long
 from ordinalq.tasks.storage.store import Store
+from ordinalq.tasks.tracking.run_writer import RunWriter
 from ordinalq.tasks.tracking.surrogates import find_surrogate
 from ordinalq.tasks.tracking.tracked_run import Origin
 from ordinalq.tasks.train_surrogate import train_surrogate
@@ -34,13 +35,17 @@ def optimize(
     """
     scenario, settings = load(scenario), checked_options(**options)
     check_method(scenario, settings.method)
-    context = Context(scenario, settings.seed, checked_workers(workers))
-    trained = origin.trained if origin else None
-    if not (retrain or origin):
+    context = Context(as_searched(scenario, settings), settings.seed, checked_workers(workers))
+    # A registered surrogate knows only the steady model.
+    trained = origin.trained if origin and not settings.replay else None
+    if not (retrain or origin or settings.replay):
         trained = find_surrogate(Store.from_environment(), scenario, settings.method)
     stored = settings.model_dump() | ({"trained": trained} if trained else {})
+    name = f"{'replay' if settings.replay else settings.method}, seed {settings.seed}"
 
-    with tracked_run("optimize", f"{settings.method}, seed {settings.seed}", context, stored, origin) as run:
+    with tracked_run("optimize", name, context, stored, origin) as run:
+        if scenario.logged:
+            run.submit(RunWriter.attach_arrivals, scenario.logged)
         method = method_for(context, settings, trained)
         surrogate = train_surrogate(run, method)
         candidates = screen_with_ga(run, method, surrogate)

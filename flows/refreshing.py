@@ -11,6 +11,7 @@ from prefect import get_client
 from prefect.exceptions import PrefectException
 
 from ordinalq.engine.core.options import checked_workers
+from ordinalq.engine.core.scenario import log_of
 from ordinalq.engine.jobs import schedule
 from ordinalq.engine.jobs.loading import load
 from ordinalq.engine.jobs.published_design import in_use
@@ -57,7 +58,7 @@ def _refresh(
         publication.check_fresh(written, loop)
         ahead = loop.forecasts(written)
         today = in_use(written, publication.read())
-        scenario = schedule.next_period(written, schedule.log_of(written), ahead.rates[-1], today.design)
+        scenario = schedule.next_period(written, log_of(written), ahead.rates[-1], today.design)
     except InputError:
         name = f"{path.stem}, scheduled"
         with RunHandle(store, "schedule", name, tags | flow_run_tags(), loop.model_dump()):
@@ -72,7 +73,7 @@ def _refresh(
             raise
         result, failure = error.result, error
     decision = schedule.outcome(scenario, result, loop.margin, today.why_none)
-    forecast = ahead.next_period() | {"queues": list(schedule.log_of(written).times)}
+    forecast = ahead.next_period() | {"queues": list(log_of(written).times)}
     content = publication.publish(scenario, decision | {"forecast": forecast, "run_id": result.run_id})
     if failure:
         failure.result = content

@@ -18,7 +18,7 @@ def simulate_tracked(
     options = {"design": label, "seed": context.seed, "customers": customers, "replay": replay}
     name = f"{'replay' if replay else 'simulate'} {label[:40]}"
     with TrackedRun("simulate", name, context, options, origin or Origin()) as run:
-        if replay and context.scenario.logged:
+        if context.scenario.logged:
             run.submit(RunWriter.attach_arrivals, context.scenario.logged)
         result = simulate(context, design, customers, replay)
         if not replay:  # a timeline has the model's arrivals, not the log's

@@ -15,8 +15,9 @@ from ordinalq.tasks.tracking.tracked_run import TrackedRun
 @task
 def publish_report(run: TrackedRun, result: Handoff[Result]) -> Handoff[Result]:
     verdict = cast(Verdict, run.done["verdict"])
-    run(record_timeline(run.context.system, verdict.design, verdict.warm_up))
-    run.submit(draw_result, result.value)  # while the last steps run
-    run(probe_robustness(run.context.scenario, verdict))
+    if not result.value.is_replayed:  # these steps show the steady model
+        run(record_timeline(run.context.system, verdict.design, verdict.warm_up))
+        run.submit(draw_result, result.value)  # while the last steps run
+        run(probe_robustness(run.context.scenario, verdict))
     run.submit(RunWriter.log, tags={"reused_stages": ", ".join(run.reused) or None})
     return Handoff(run.store_result(result.value.timed(run.seconds)))

@@ -253,7 +253,12 @@ class Approximated(Protocol):
 @runtime_checkable
 class Replayable(Protocol):
     def replay(
-        self, log: Arrivals, stretches: Sequence[tuple[float, Floats]], streams: Streams, workers: int
+        self,
+        log: Arrivals,
+        stretches: Sequence[tuple[float, Floats]],
+        streams: Streams,
+        workers: int,
+        replications: int = REPLICATIONS,
     ) -> list[Judgement | UnstableError]:
         """Judge designs on a log's own arrivals. Each stretch is a time, and the designs from then on."""
 

@@ -2,7 +2,7 @@
 
 from typing import Annotated, Any, Literal
 
-from pydantic import Field
+from pydantic import Field, StrictBool
 
 from ordinalq.engine.support.errors import InputError
 from ordinalq.engine.support.parallel import available_cores
@@ -27,6 +27,7 @@ class Options(Table):
     factor: Annotated[Whole, Field(ge=2, le=1024)] = 2
     tolerance: Annotated[float, Field(gt=0, lt=1)] = 0.005
     start: str | None = None  # a design for the local search to try first
+    replay: StrictBool = False  # search on the log's own arrivals
 
     def refuse(self, *keys: str) -> None:
         """Options that the method at hand would pass over in silence."""
@@ -39,7 +40,9 @@ class Options(Table):
 def checked_options(**given: Any) -> Options:
     options = check(Options, given)
     if options.method == "paper":
-        options.refuse("selection", "tolerance")
+        options.refuse("selection", "tolerance", "replay")
+    if options.replay and options.customers:
+        raise InputError("customers: a replay has as many as the log. Remove one of the two options.")
     return options
 
 

@@ -110,6 +110,19 @@ class Baseline(WithFindings):
 
 
 @dataclass(frozen=True)
+class Replay:
+    """The design and the baselines on a log's own arrivals."""
+
+    cost: Estimate
+    stations: tuple[Station, ...]
+    targets: tuple[Target, ...]
+    baselines: Mapping[str, Baseline]
+    arrivals: int
+    leads: bool = False  # it differs from the steady cost by much, and by more than chance
+    held_out: Record | None = None  # the part of the log, if a search had the rest
+
+
+@dataclass(frozen=True)
 class Seconds:
     compute: float = 0.0
     total: float = 0.0

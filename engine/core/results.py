@@ -10,6 +10,7 @@ from ordinalq.engine.core.result_parts import (
     Baseline,
     Design,
     Record,
+    Replay,
     Search,
     Seconds,
     Station,
@@ -39,7 +40,10 @@ class Result(WithFindings):
     warm_up: int
     notes: tuple[str, ...]
     baselines: Mapping[str, Baseline] = field(default_factory=dict)
-    advice: str | None = None
+    advice: str | None = None  # it begins with the warnings
+    flags: list[str] = field(default_factory=list)
+    warnings: tuple[str, ...] = ()
+    replay: Replay | None = None
     search: Search | None = None
     run_id: str | None = None
     report: str | None = None
@@ -70,17 +74,43 @@ class Result(WithFindings):
 
     @property
     def headline(self) -> str:
-        return self.advice or f"With {self.design.in_words()}, the cost is {self.cost}."
+        """What follows the warnings."""
+        if self.advice:
+            return self.advice.removeprefix(" ".join(self.warnings)).lstrip()
+        where = " in the steady model" * bool(self.replay and self.replay.leads)
+        return f"With {self.design.in_words()}, the cost{where} is {self.cost}."
+
+    @property
+    def is_replayed(self) -> bool:
+        """Its own figures are from a log's arrivals, and not from the steady model."""
+        return self.replay is not None and self.warm_up == 0 and self.replay.cost == self.cost
 
     @property
     def caption(self) -> str:
+        if self.replay and (part := self.replay.held_out):
+            return (
+                f"Time unit: {self.time_unit}. 95% intervals from {part.blocks} stretches of the "
+                f"{self.replay.arrivals:,} arrivals that the search never saw."
+            )
         return f"Time unit: {self.time_unit}. 95% intervals from {self.customers:,} customers."
 
     def brief(self) -> list[Block]:
         """All but the advice."""
         stations = [Rows(summary.station_rows(self.design, self.stations))] if self.stations else []
         costs = [Rows(summary.cost_rows(self.cost, self.baselines, self.targets))] if self.led_by_cost else []
-        return [*stations, *costs, *self.details()]
+        steady, replayed = [*stations, *costs, *self.details()], self.replay_blocks()
+        if replayed and self.replay and self.replay.leads:
+            return [*replayed, "In the steady model:", *steady]
+        return [*steady, *replayed]
+
+    def replay_blocks(self) -> list[Block]:
+        """Nothing if the result's own figures are those of the replay."""
+        if self.replay is None or self.is_replayed:
+            return []
+        replay = self.replay
+        stations = [Rows(summary.station_rows(self.design, replay.stations))] if replay.leads else []
+        costs = Rows(summary.cost_rows(replay.cost, replay.baselines, replay.targets))
+        return [f"Replayed on the log's own {replay.arrivals:,} arrivals:", *stations, costs]
 
     def details(self) -> list[Block]:
         """The findings, in words and short tables."""
@@ -100,26 +130,19 @@ class Result(WithFindings):
 
     def to_dict(self) -> dict[str, Any]:
         """The object that `--json` prints."""
-        return {"format_version": RESULT_FORMAT_VERSION, **to_json(self)}
+        content = {"format_version": RESULT_FORMAT_VERSION, **to_json(self)}
+        return {key: value for key, value in content.items() if key != "replay" or value}
 
     @classmethod
     def from_dict(cls, stored: Mapping[str, Any], read_design: Callable[[Any], Design]) -> "Result":
         check_version("result", stored["format_version"], RESULT_FORMAT_VERSION)
         plain = {item.name: stored[item.name] for item in dataclasses.fields(cls) if item.name in stored}
-        baselines = {
-            name: Baseline(
-                gain=_estimate(line["gain"]),
-                reason=line["reason"],
-                yardstick=line.get("yardstick", False),
-                findings=_findings(Baseline, line),
-                **_judged(line),
-            )
-            for name, line in stored["baselines"].items()
-        }
         nested: dict[str, Any] = {
             "design": read_design(stored["design"]),
             "notes": tuple(stored["notes"]),
-            "baselines": baselines,
+            "warnings": tuple(stored.get("warnings", ())),
+            "baselines": _baselines(stored),
+            "replay": read_replay(stored.get("replay")),
             "seconds": Seconds(**stored["seconds"]),
             "findings": _findings(Result, stored),
         }
@@ -136,7 +159,27 @@ class Result(WithFindings):
 
     def _repr_html_(self) -> str:
         blocks = [*self.brief(), self.caption, *summary.search_lines(self.search), *self.notes]
-        return summary.as_html(self.headline, blocks)
+        return summary.as_html([*self.warnings, self.headline], blocks)
+
+
+def read_replay(stored: Mapping[str, Any] | None) -> Replay | None:
+    if stored is None:
+        return None
+    facts = {key: from_json(stored[key]) for key in ("arrivals", "leads", "held_out")}
+    return Replay(baselines=_baselines(stored), **_judged(stored), **facts)
+
+
+def _baselines(stored: Mapping[str, Any]) -> dict[str, Baseline]:
+    return {
+        name: Baseline(
+            gain=_estimate(line["gain"]),
+            reason=line["reason"],
+            yardstick=line.get("yardstick", False),
+            findings=_findings(Baseline, line),
+            **_judged(line),
+        )
+        for name, line in stored["baselines"].items()
+    }
 
 
 def _findings(holder: type, stored: Mapping[str, Any]) -> Record:

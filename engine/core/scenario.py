@@ -7,10 +7,11 @@ from typing import Annotated, Any, ClassVar, Self
 
 from pydantic import Field, InstanceOf
 
-from ordinalq.engine.core.abilities import require
+from ordinalq.engine.core.abilities import replayable, require
 from ordinalq.engine.core.results import Result
 from ordinalq.engine.core.system import QueueingSystem, System
 from ordinalq.engine.readers.arrivals import Arrivals
+from ordinalq.engine.support.errors import InputError
 from ordinalq.engine.support.formats import digest_of
 from ordinalq.engine.support.schema import Table, check
 
@@ -57,6 +58,10 @@ class Scenario(CommonKeys):
     def _substance(self) -> dict[str, Any]:
         return self.to_dict() | dict.fromkeys(["name", "time_unit", "notes", "study", "own_keys"])
 
+    def warnings_about(self, result: Result) -> dict[str, str]:
+        """By flag, whatever a reader must know before trusting the result."""
+        return {}
+
     def read_result(self, stored: Mapping[str, Any]) -> Result:
         system = self.system
         return self.result_type.from_dict(stored, lambda design: system.describe(system.parse(design)))
@@ -89,3 +94,10 @@ class QueueingScenario(Scenario):
 def with_arrivals(scenario: Scenario, purpose: str) -> QueueingScenario:
     assert scenario.system  # a problem for `learn` has a refusal of its own
     return require(scenario, QueueingScenario, f"{purpose} needs arrival rates, and this kind has none.")
+
+
+def log_of(scenario: Scenario, purpose: str = "this") -> Arrivals:
+    replayable(scenario.system)  # a kind that is not has no [log] table either
+    if scenario.logged is None:
+        raise InputError(f"{purpose} needs the arrivals of a log. Add a [log] table to the scenario.")
+    return scenario.logged

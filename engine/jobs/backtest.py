@@ -6,7 +6,7 @@ import numpy as np
 
 from ordinalq.engine.core.abilities import Judgement, replayable
 from ordinalq.engine.core.result_parts import Design, missed, to_json
-from ordinalq.engine.core.scenario import Scenario
+from ordinalq.engine.core.scenario import Scenario, log_of
 from ordinalq.engine.core.stage import Context, Findings, Stage
 from ordinalq.engine.core.steps import Steps, step
 from ordinalq.engine.core.system import System
@@ -36,7 +36,7 @@ def decide_each_period(context: Context, loop: Json) -> Findings:
 
     A period takes an earlier one's decision if it has the same design and nearly the same forecast.
     """
-    scenario, system, log = context.scenario, context.system, schedule.log_of(context.scenario)
+    scenario, system, log = context.scenario, context.system, log_of(context.scenario)
     sizes = {
         "budget": loop["budget"] or BUDGET_A_STATION * system.sizes.dimension,
         "customers": loop["customers"] or CUSTOMERS,
@@ -105,7 +105,7 @@ def compare_with_fixed(context: Context, periods: Findings, loop: Json) -> Findi
         pass
     changes = np.flatnonzero(np.append(True, (table["design"][1:] != table["design"][:-1]).any(axis=1)))
     stretches = [(table["start"][row], stacked([table["design"][row], *fixed.values()])) for row in changes]
-    log = schedule.log_of(scenario)
+    log = log_of(scenario)
     ours, *others = replayable(system).replay(log, stretches, context.streams("replay"), context.workers)
     if not isinstance(ours, Judgement):
         raise ours

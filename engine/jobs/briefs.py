@@ -4,7 +4,9 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from ordinalq.engine.core.summary import percent
+from ordinalq.engine.jobs.fit_brief import fit_brief
 from ordinalq.engine.jobs.published_design import rule_of
+from ordinalq.engine.jobs.wording import forecast_line, number
 from ordinalq.engine.sampling.estimates import Estimate
 from ordinalq.engine.support.documents import Block, Lead, Rows, listed, shortened
 
@@ -17,10 +19,6 @@ def _share(estimate: Content | None) -> str:
     if estimate is None:
         return ""
     return f"{estimate['mean']:.2%}" if estimate["low"] is None else percent(Estimate(**estimate))
-
-
-def _number(value: float | None, digits: int = 4) -> str:
-    return "" if value is None else f"{value:,.0f}" if abs(value) >= 10**digits else f"{value:.{digits}g}"
 
 
 def _small(share: float) -> str:
@@ -55,16 +53,16 @@ def study_brief(study: Content) -> list[Block]:
     for line, before in zip(study["summary"], [None, *study["summary"]], strict=False):
         group = "" if before and before["group"] == line["group"] else line["group"]
         excess = "" if line["contender"] == first else _share(line["excess"])
-        counts = [str(line["cases"]), str(line["unstable"] or ""), _number(line["seconds"], 2)]
-        rows.append([group, line["contender"], _number(line["cost"]), excess, *counts])
+        counts = [str(line["cases"]), str(line["unstable"] or ""), number(line["seconds"], 2)]
+        rows.append([group, line["contender"], number(line["cost"]), excess, *counts])
     if (measure := study.get("measure", "cost")) != "cost":  # a lower price may buy less
-        cells = [measure, *(_number(line.get(measure), 5) for line in study["summary"])]
+        cells = [measure, *(number(line.get(measure), 5) for line in study["summary"])]
         for row, cell in zip(rows, cells, strict=True):
             row.insert(3, cell)
     rows = _with_misses(rows, "cases off target", [line.get("missing_targets") for line in study["summary"]])
     beside = []
     for line in study["published"]:
-        ours = [_number(line["mean"], 5), _number(line["sd"], 2)]
+        ours = [number(line["mean"], 5), number(line["sd"], 2)]
         beside.append([line["group"], line["figure"], *ours, f"{line['published']:g}"])
     return [
         Rows(rows, text_columns=2),
@@ -80,7 +78,7 @@ def analysis_brief(analysis: Content) -> list[Block]:
     verdicts = {True: "not rejected", False: "rejected", None: "not tested"}
     errors = [["error of", "customers", "mean", "sd", "Anderson-Darling", "normality at 5%"]]
     for step in analysis["errors"]:
-        figures = [_number(step[key], 3) for key in ("customers", "mean", "sd", "statistic")]
+        figures = [number(step[key], 3) for key in ("customers", "mean", "sd", "statistic")]
         errors.append([step["step"], *figures, verdicts[step["normal"]]])
     doubt = "It also takes neighbouring ranks for similar designs, so it can be too hopeful."
     if rejected:
@@ -149,36 +147,6 @@ def training_brief(training: Content) -> list[Block]:
     ]
 
 
-def fit_brief(fit: Content) -> list[Block]:
-    queues, ahead = fit["queues"], fit["forecast"]
-    columns = {
-        "": [queue["name"] for queue in queues],
-        "arrivals": [f"{queue['count']:,}" for queue in queues],
-        "rate": [_number(queue["rate"]) for queue in queues],
-        "scv": [f"{queue['scv']:.2f}" for queue in queues],
-        "drift": [f"{queue['drift']:.0%}" if queue["drift"] else "none seen" for queue in queues],
-    }
-    blocks: list[Block] = [f"Time unit: {fit['time_unit']}.", *fit["notes"]]
-    if any(queue["service"] for queue in queues):
-        form = "{dist}, mean {mean:.4g}, scv {scv:.2f}"
-        columns["service"] = [form.format(**queue["service"]) if queue["service"] else "" for queue in queues]
-    if ahead:
-        columns["next period"] = list(map(_number, ahead["rates"]))
-        blocks.append(_forecast_line(ahead))
-    rows = [list(columns), *map(list, zip(*columns.values(), strict=True))]
-    return [Rows(rows), *blocks, *(f"Warning: {warning}" for warning in fit["warnings"])]
-
-
-def _forecast_line(ahead: Content) -> str:
-    errors, line = ahead["errors"], f"Forecast: {ahead['method']}."
-    if not errors:
-        return line
-    return (
-        f"{line} Backtested, choosing the forecaster as it goes has {errors['chosen']:.2f} of the overall "
-        f"mean's error; the last period's rate has {errors['last period']:.2f}."
-    )
-
-
 def decision_line(published: Content) -> str:
     """What is published, and why."""
     rule = rule_of(published["design"])
@@ -189,7 +157,7 @@ def decision_line(published: Content) -> str:
 def schedule_brief(published: Content) -> list[Block]:
     instructions = [" ".join(sentences)] if (sentences := published.get("instructions")) else []
     lead = Lead(f"Published {decision_line(published)}.")
-    return [lead, *instructions, _forecast_line(published["forecast"])]
+    return [lead, *instructions, forecast_line(published["forecast"])]
 
 
 def backtest_brief(backtest: Content) -> list[Block]:
@@ -222,7 +190,7 @@ def backtest_brief(backtest: Content) -> list[Block]:
         f"The {noun} changed in {backtest['changes']:,} of {backtest['periods']:,} periods, from "
         f"{backtest['searches']:,} searches.{failed} The 95% intervals are for these very arrivals.",
         *([f"Periods: {listed(shares)}."] if shares else []),
-        _forecast_line(backtest["forecast"]),
+        forecast_line(backtest["forecast"]),
     ]
 
 
@@ -242,8 +210,8 @@ def learning_brief(learned: Content) -> list[Block]:
         Lead(learned["advice"]),
         Rows([["", *learned["design"], learned["measure"]], *rows], text_columns=2),
         f"The 95% intervals are from a fresh simulation. Over the {learned['length']:,} {learned['unit']} of "
-        f"learning, the {learned['measure']} was {_number(learned['running_cost'])}. The regret (the total "
-        f"cost above that of the best design) was {_number(learned['regret'], 3)}.",
+        f"learning, the {learned['measure']} was {number(learned['running_cost'])}. The regret (the total "
+        f"cost above that of the best design) was {number(learned['regret'], 3)}.",
         *(f"Note: {note}" for note in learned["notes"]),
     ]
 

@@ -1,56 +1,107 @@
-"""`fit`: a log's summary, and a starter scenario."""
+"""`fit`: what a log says, and how it was read."""
 
-import json
-import os
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
+from ordinalq.engine.core import flags
 from ordinalq.engine.core.scenario import FORMAT_VERSION
 from ordinalq.engine.logs import fitting
+from ordinalq.engine.logs.changeovers import estimate_changeovers
 from ordinalq.engine.logs.forecast import forecast
+from ordinalq.engine.logs.hints import second_look
+from ordinalq.engine.logs.proposal import command_line, propose
+from ordinalq.engine.logs.steadiness import survey
+from ordinalq.engine.logs.timetable import Timetable
+from ordinalq.engine.readers.arrival_log import read_log
 from ordinalq.engine.readers.arrivals import Arrivals
 from ordinalq.engine.readers.log_keys import Log
+from ordinalq.engine.support.errors import InputError
+from ordinalq.engine.support.formats import Json
+from ordinalq.engine.support.schema import check
 from ordinalq.engine.support.units import seconds_in
 
-_PLACEHOLDER_LOAD = 0.7
+_PROFILED_QUEUES = 10
 
 
-def summarize_log(log: Arrivals, time_unit: str, period_seconds: float | None) -> dict[str, Any]:
-    queues, ahead = fitting.describe_queues(log), None
+def fit(path: Path, keys: Mapping[str, Any], time_unit: str | None, period: float | None) -> Json:
+    """`keys` are those of `Log`. If they name no times, the rest is proposed. `period` is in seconds."""
+    stated = {key: value for key, value in keys.items() if value is not None}
+    if "time" in stated or "start" in stated:
+        log = check(Log, {"file": str(path), **stated})
+        return _fit(log, time_unit or "second", period, second_look(log, Path())) | {"proposal": None}
+    log, time_unit, notes = propose(path, stated | {"time_unit": time_unit})
+    command = command_line(log, time_unit)
+    try:
+        summary = _fit(log, time_unit, period, [])
+    except InputError as error:
+        raise InputError(f"{error} The columns had suggested this command: {command}") from None
+    return summary | {"proposal": {"command": command, "notes": list(notes)}}
+
+
+def _fit(log: Log, time_unit: str, period: float | None, hints: list[str]) -> Json:
+    summary = summarize_log(read_log(log, Path(), time_unit, None), time_unit, period)
+    return summary | {
+        "notes": summary["notes"] + hints,
+        "log": log.model_dump(mode="json", exclude_none=True),
+    }
+
+
+def summarize_log(log: Arrivals, time_unit: str, period_seconds: float | None) -> Json:
+    (queues, patterns, table, unsteady), ahead = survey(log, time_unit), None
     if period_seconds:
         unit = seconds_in(time_unit, "time_unit")
         ahead = forecast(log, period_seconds / unit, 86400 / unit).next_period()
+    loads = [queue["rate"] * queue["service"]["mean"] for queue in queues if queue["service"]]
+    warnings = {flags.OVERLOADED: flags.overload_warning(sum(loads), True)} if sum(loads) >= 1 else {}
+    if unsteady:
+        warnings[flags.UNSTEADY] = (
+            f"The arrivals are not steady. {unsteady} A steady model may misjudge the waits, so optimize "
+            "also replays the log, and optimize --replay searches on it."
+        )
+    changeovers = estimate_changeovers(log)
     return {
         "format_version": FORMAT_VERSION,
         "command": "fit",
         "time_unit": time_unit,
         "span": log.span,
+        "rows": log.rows,
+        "left_out": log.left_out,
         "queues": queues,
+        "load": sum(loads) if len(loads) == len(queues) else None,
+        "changeovers": changeovers.pairs if changeovers else [],
+        "changeover": changeovers and changeovers.overall,
+        "patterns": [pattern._asdict() for pattern in patterns],
+        "profile": table and _profile(log, table),
         "forecast": ahead,
-        "notes": list(log.notes),
-        "warnings": fitting.cautions(queues),
+        "flags": list(warnings),
+        "notes": [*log.notes, *([changeovers.note] if changeovers else [])],
+        "warnings": [*warnings.values(), *fitting.cautions(queues, bool(unsteady))],
     }
 
 
-def starter_scenario(summary: dict[str, Any], log: Log, folder: Path) -> str:
-    """TOML for a file in `folder`. It keeps reading the log, so that it can be replayed and scheduled."""
-    keys = log.model_dump(exclude_none=True) | {"file": Path(os.path.relpath(log.file, folder)).as_posix()}
-    queues = summary["queues"]
-    lines = [f"format_version = {FORMAT_VERSION}", 'kind = "polling"']
-    lines += [f"time_unit = {_toml(summary['time_unit'])}"]
-    lines += ["", "[log]", *(f"{key} = {_toml(value)}" for key, value in keys.items())]
-    service = _PLACEHOLDER_LOAD / (sum(queue["rate"] for queue in queues) or 1)
-    lines += ["", "# Placeholders: the log does not give these. Replace them before you act on a result."]
-    lines += ["[defaults]"]
-    if not all(queue["service"] for queue in queues):
-        lines += [f"service = {{ mean = {service:.3g} }}"]
-    lines += [f"switchover = {{ mean = {service / 5:.3g} }}", "buffer = 20", "wait_cost = 1", "loss_cost = 0"]
-    for queue in queues:
-        lines += ["", f"[[queues]]  # rate {queue['rate']:.4g}, scv {queue['scv']:.3g}"]
-        lines += [f"name = {_toml(queue['name'])}"]
-    return "\n".join(lines) + "\n"
+def _profile(log: Arrivals, table: Timetable) -> Json:
+    """Rates by the hour and by the weekday, in all and for the busiest queues. None: not in the log."""
+    hours = np.broadcast_to(np.arange(24).repeat(2), table.covered.shape)
+    has_week = table.weekdays is not None and len(table.weekdays) >= 7
 
+    def rates(counts: np.ndarray, groups: np.ndarray, size: int) -> list[float | None]:
+        seen, time = (np.bincount(groups.ravel(), each.ravel(), size) for each in (counts, table.covered))
+        return [
+            float(count / length) if length > 0 else None for count, length in zip(seen, time, strict=True)
+        ]
 
-def _toml(value: Any) -> str:
-    """JSON spells text and booleans as TOML does, but for the delete character."""
-    return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")
+    def both(counts: np.ndarray) -> Json:
+        days = np.broadcast_to(np.asarray(table.weekdays)[:, None], counts.shape) if has_week else None
+        return {
+            "by_hour": rates(counts, hours, 24),
+            "by_weekday": None if days is None else rates(counts, days, 7),
+        }
+
+    busiest = sorted(log.times, key=lambda name: -len(log.times[name]))[:_PROFILED_QUEUES]
+    total = sum(map(table.counts, log.times.values()), np.zeros_like(table.covered))
+    return both(total) | {
+        "queues": [{"name": name, **both(table.counts(log.times[name]))} for name in busiest]
+    }

@@ -4,11 +4,11 @@ from typing import Annotated, Any
 
 from pydantic import Field
 
-from ordinalq.engine.core.abilities import replayable, within_bounds
+from ordinalq.engine.core.abilities import within_bounds
 from ordinalq.engine.core.options import Customers, Options, Seed, checked_options
 from ordinalq.engine.core.result_parts import missed, to_json
 from ordinalq.engine.core.results import Result
-from ordinalq.engine.core.scenario import Scenario
+from ordinalq.engine.core.scenario import Scenario, log_of
 from ordinalq.engine.core.summary import percent, targets_in_words
 from ordinalq.engine.jobs.loading import load
 from ordinalq.engine.jobs.published_design import is_plain, published
@@ -16,7 +16,6 @@ from ordinalq.engine.logs import fitting
 from ordinalq.engine.logs.forecast import Forecasts, forecast
 from ordinalq.engine.readers.arrivals import Arrivals
 from ordinalq.engine.support.arrays import Floats
-from ordinalq.engine.support.errors import InputError
 from ordinalq.engine.support.schema import Positive, Table, Whole
 from ordinalq.engine.support.units import seconds_in
 
@@ -50,13 +49,6 @@ class Loop(Table):
         return forecast(log_of(scenario), self.period / unit, 86400 / unit)
 
 
-def log_of(scenario: Scenario) -> Arrivals:
-    replayable(scenario.system)  # a kind that is not has no [log] table either
-    if scenario.logged is None:
-        raise InputError("this needs the arrivals of a log. Add a [log] table to the scenario.")
-    return scenario.logged
-
-
 def next_period(scenario: Scenario, log: Arrivals, rates: Floats, current: Any) -> Scenario:
     """The scenario at the forecast `rates` of the log's queues, with `current` as today's design."""
     data, forecast_rates = scenario.to_dict(), dict(zip(log.times, rates.tolist(), strict=True))
@@ -65,7 +57,8 @@ def next_period(scenario: Scenario, log: Arrivals, rates: Floats, current: Any) 
             scv = fitting.local_scv(log.times[name], log.resolution)
             station["arrival"] = {"dist": "gamma", "rate": forecast_rates[name], "scv": scv}
     note = "The arrival rates are a forecast. The intervals take them as exact."
-    return load(data | {"current": current, "limits_only": True, "notes": [*log.notes[:1], note]})
+    notes = [each for each in log.notes if not (log.unsteady and each.startswith(log.unsteady))]
+    return load(data | {"current": current, "limits_only": True, "notes": [*notes, note]})
 
 
 def decide(scenario: Scenario, result: Result, margin: float) -> tuple[bool, str]:

@@ -1,26 +1,28 @@
 """Judging designs that the user brings."""
 
 import time
-from functools import partial
 from typing import Any
 
 import numpy as np
 
-from ordinalq.engine.core.abilities import Stability, check_stable, measure_of, parse_many, replayable
+from ordinalq.engine.core.abilities import Stability, check_stable, measure_of, parse_many
 from ordinalq.engine.core.results import Result
+from ordinalq.engine.core.scenario import log_of
 from ordinalq.engine.core.stage import Context
 from ordinalq.engine.core.system import Runs
-from ordinalq.engine.stages.long_run.judging import judge_designs, once_each
-from ordinalq.engine.stages.long_run.verdict import as_result, labelled, with_baselines
+from ordinalq.engine.stages.long_run.flagging import flagged
+from ordinalq.engine.stages.long_run.judging import judge_designs
+from ordinalq.engine.stages.long_run.replaying import check_against_the_log, replayed
+from ordinalq.engine.stages.long_run.verdict import as_result, labelled
 from ordinalq.engine.support.arrays import Floats
 from ordinalq.engine.support.errors import InputError, UnstableError
 
 
-def simulate(context: Context, design: Any, customers: int | None, replayed: bool) -> Result:
-    if replayed and customers:
+def simulate(context: Context, design: Any, customers: int | None, replay: bool) -> Result:
+    if replay and customers:
         raise InputError("customers: a replay has as many as the log. Remove one of the two options.")
     began = time.perf_counter()
-    result = _replay(context, design) if replayed else _simulate(context, design, customers)
+    result = _replay(context, design) if replay else _simulate(context, design, customers)
     return result.timed(time.perf_counter() - began)
 
 
@@ -30,28 +32,20 @@ def _simulate(context: Context, design: Any, customers: int | None) -> Result:
     (judgement,) = judge_designs(context, "simulate", [row], customers)
     if isinstance(judgement, UnstableError):
         raise judgement
-    return labelled(as_result(context, row, judgement, customers), context.scenario)
+    result = labelled(as_result(context, row, judgement, customers), context.scenario)
+    check = check_against_the_log(context, row, result.cost) if context.scenario.logged else None
+    return flagged(result, context.scenario, check)
 
 
 def _replay(context: Context, design: Any) -> Result:
     """The design and every baseline on the log's own arrivals."""
-    scenario, system = context.scenario, replayable(context.system)
-    if (log := scenario.logged) is None:
-        raise InputError("replay needs the arrivals of a log. Add a [log] table to the scenario.")
-    row = context.system.parse(design)
-    streams = context.streams("replay")
-    replay = partial(system.replay, log, streams=streams, workers=context.workers)
-    ours, *theirs = once_each(
-        lambda designs: replay([(0, designs)]), [row, *context.system.baselines.values()]
-    )
-    if isinstance(ours, UnstableError):
-        raise ours
-    result = with_baselines(context, row, ours, theirs, len(ours.totals) * sum(map(len, log.times.values())))
+    scenario = context.scenario
+    result = replayed(context, log_of(scenario, "replay"), context.system.parse(design))
     note = (
         "These are the log's own arrivals, from an empty start until all have left. The intervals cover only "
         "the chance in the other times."
     )
-    return result.replace(notes=(*scenario.notes[:1], note, *result.notes))
+    return flagged(result.replace(notes=(*scenario.notes, note, *result.notes)), scenario)
 
 
 def evaluate(context: Context, designs: Any, customers: int) -> Floats:

@@ -1,4 +1,4 @@
-"""What a log says of each queue: its rate and variability, its service times, and whether it is steady."""
+"""What a log says of each queue: its rate and variability, and its service times."""
 
 import math
 from typing import Any
@@ -11,8 +11,8 @@ from ordinalq.engine.sampling.distributions import MAX_SCV, weibull_shape
 from ordinalq.engine.support.arrays import Floats
 from ordinalq.engine.support.errors import some
 
-_GAPS_FOR_A_SPREAD, _STRETCH, _RECENT = 10, 50, 20_000
-_DRIFT, _CORRELATION, _CLOSE_FIT, _KEPT_VALUES = 0.15, 0.1, 0.03, 2000
+_GAPS_FOR_A_SPREAD, _EQUAL_TIMES, _STRETCH, _RECENT = 10, 4, 50, 20_000
+_CORRELATION, _CLOSE_FIT, _KEPT_VALUES = 0.1, 0.03, 2000
 
 
 def gap_scv(times: Floats, resolution: float) -> float:
@@ -111,30 +111,40 @@ def describe_queues(log: Arrivals) -> list[dict[str, Any]]:
     ]
 
 
-def cautions(queues: list[dict[str, Any]]) -> list[str]:
-    drifting = [queue["name"] for queue in queues if queue["drift"] > _DRIFT]
+def cautions(queues: list[dict[str, Any]], is_unsteady: bool = False) -> list[str]:
+    """The gaps of an unsteady log are correlated as a matter of course."""
     correlated = [queue["name"] for queue in queues if abs(queue["correlation"]) > _CORRELATION]
     silent = [queue["name"] for queue in queues if not queue["count"]]
     sparse = [queue["name"] for queue in queues if 0 < queue["count"] <= _GAPS_FOR_A_SPREAD]
-    misleads = "A steady model may understate the waits: check its advice with simulate --replay."
+    fits = {queue["name"]: queue["service"] for queue in queues if queue["service"]}
+    guessed = [name for name, fit in fits.items() if fit["count"] < _GAPS_FOR_A_SPREAD and fit["scv"]]
     findings = {
-        f"The rate drifts by more than {_DRIFT:.0%} for {{}}. {misleads}": drifting,
-        "Neighbouring gaps are correlated for {}, but the model takes them as independent.": correlated,
+        "Neighbouring gaps are correlated for {}, but the model takes them as independent.": (
+            [] if is_unsteady else correlated
+        ),
         "The log has no arrivals for {}, so their rate is zero. Check the spelling.": silent,
         "The log has too few arrivals of {} to show their spread: taken as Poisson.": sparse,
+        "The log has too few services of {} to show their spread: taken as exponential.": guessed,
     }
     return [text.format(some(names)) for text, names in findings.items() if names]
 
 
 def fit_service(times: Floats) -> dict[str, Any] | None:
-    """The family nearest to the sorted `times` at their mean and scv, or `empirical` if none is near."""
-    if not times.any():
+    """The family nearest to the sorted `times` at their mean and scv, or `empirical` if none is near.
+
+    The `scv` is that of the family, which is what is simulated.
+    """
+    if len(times) == 0:
         return None
     mean = float(times.mean())
-    scv = float(times.var(ddof=1) / mean**2) if len(times) >= _GAPS_FOR_A_SPREAD else 1.0
+    if mean == 0 or (len(times) >= _EQUAL_TIMES and np.ptp(times) <= 1e-9 * mean):
+        return {"dist": "deterministic", "mean": mean, "scv": 0.0, "count": len(times)}
+    if len(times) < _GAPS_FOR_A_SPREAD:
+        return {"dist": "exponential", "mean": mean, "scv": 1.0, "count": len(times)}
+    scv = min(float(times.var(ddof=1) / mean**2), MAX_SCV)
     facts = {"mean": mean, "scv": scv, "count": len(times)}
     if scv < 1e-6:
-        return {"dist": "deterministic", **facts}
+        return {"dist": "deterministic", **facts, "scv": 0.0}
     scaled, log_variance, shape = np.maximum(times / mean, 1e-300), math.log1p(scv), weibull_shape(scv)
     with np.errstate(over="ignore"):
         laws = {
@@ -146,10 +156,14 @@ def fit_service(times: Floats) -> dict[str, Any] | None:
     ranks = (np.arange(len(times)) + 0.5) / len(times)
     distances = {name: float(np.abs(below - ranks).max()) for name, below in laws.items()}
     noise = 1.36 / math.sqrt(len(times))
-    if distances["exponential"] < noise and abs(scv - 1) < 3 * noise:
-        return {"dist": "exponential", **facts}
+    # The logarithm of an exponential sample's scv has a standard error of at most 2 / sqrt(n).
+    if distances["exponential"] < noise and abs(math.log(scv)) < 3 * noise:
+        return {"dist": "exponential", **facts, "scv": 1.0}
     best = min(list(distances)[1:], key=distances.__getitem__)
-    return {"dist": best if distances[best] < max(_CLOSE_FIT, noise) else "empirical", **facts}
+    if distances[best] < max(_CLOSE_FIT, noise):
+        return {"dist": best, **facts}
+    kept = np.array(thinned(times))
+    return {"dist": "empirical", **facts, "scv": float(kept.var() / kept.mean() ** 2)}
 
 
 def service_keys(times: Floats) -> dict[str, Any] | None:

@@ -44,6 +44,7 @@ class Arrivals:
     work: Work | None = None
     rows: int = 0  # in the file
     left_out: dict[str, int] = field(default_factory=dict)  # rows, by the reason
+    unsteady: str | None = None  # why a steady model does not fit, once that has been looked into
 
     @property
     def digest(self) -> str:
@@ -51,9 +52,18 @@ class Arrivals:
         digests = [sha256(each.tobytes()).digest() for each in self.times.values()]
         return sha256(b"".join(parts + digests)).hexdigest()
 
+    @property
+    def count(self) -> int:
+        return sum(map(len, self.times.values()))
+
     def until(self, end: float) -> "Arrivals":
         times = {name: each[: np.searchsorted(each, end)] for name, each in self.times.items()}
         return replace(self, times=times, span=end, unsettled=0)
+
+    def since(self, start: float) -> "Arrivals":
+        """The times of the rest, counted from `start`."""
+        times = {name: each[np.searchsorted(each, start) :] - start for name, each in self.times.items()}
+        return Arrivals(times, self.span - start, self.resolution)
 
     def untied(self, rng: np.random.Generator) -> "Arrivals":
         """Where rounding made many times tie, each is moved at random within its step."""

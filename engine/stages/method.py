@@ -12,6 +12,8 @@ from ordinalq.engine.core.result_parts import Search
 from ordinalq.engine.core.results import Result
 from ordinalq.engine.core.stage import Context, Finalists, Stage
 from ordinalq.engine.core.steps import Steps, step
+from ordinalq.engine.stages.long_run.flagging import flagged
+from ordinalq.engine.stages.long_run.replaying import replay_the_advice
 from ordinalq.engine.stages.long_run.verdict import Verdict, judge_winner, labelled
 from ordinalq.engine.stages.screening.candidates import screen
 from ordinalq.engine.stages.selection.finals import choose
@@ -65,7 +67,8 @@ class Method:
         """`earlier` has the output of every step of the search."""
         options, spent = self.options, sum(stage.spent for stage in earlier.values())
         customers = options.customers or finalists.customers or self.sizes.long_run
-        may_switch = options.method == "default" and not finalists.firm
+        # A log has only one held-out part, so a design that was chosen on it could not be judged afresh.
+        may_switch = options.method == "default" and not (finalists.firm or options.replay)
         verdict = yield from step(
             "verdict", judge_winner, finalists, customers=customers, may_switch=may_switch
         )
@@ -80,7 +83,11 @@ class Method:
             "guarantee": finalists.guarantee if held else None,
         }
         result = self.context.scenario.read_result(verdict.result).replace(search=search)
-        return labelled((yield from self.conclude(verdict, result)), self.context.scenario)
+        scenario, check = self.context.scenario, None
+        result = labelled((yield from self.conclude(verdict, result)), scenario)
+        if scenario.logged and not options.replay:
+            check = yield from step("replay", replay_the_advice, verdict, log=scenario.logged.digest)
+        return flagged(result, scenario, check)
 
     def conclude(self, verdict: Verdict, result: Result) -> Steps[Result]:
         """The result with the findings of this kind, which may take further steps."""

@@ -18,11 +18,34 @@ class Lead:
 
 
 @dataclass(frozen=True)
+class Caution:
+    """A warning, which stands before everything else."""
+
+    text: str
+
+
+@dataclass(frozen=True)
 class Rows:
     """A table whose first row is its header. Columns after the first `text_columns` hold numbers."""
 
     rows: list[list[str]]
     text_columns: int = 1
+
+
+@dataclass(frozen=True)
+class Command:
+    """A line to paste into a shell, so it is never wrapped."""
+
+    text: str
+
+
+@dataclass(frozen=True)
+class Bars:
+    """A chart that is simple enough for a terminal."""
+
+    title: str
+    labels: Sequence[str]
+    heights: Sequence[float]
 
 
 @dataclass(frozen=True)
@@ -32,7 +55,7 @@ class Picture:
 
 
 # Plain text is a paragraph.
-Block = str | Heading | Lead | Rows | Picture
+Block = str | Heading | Lead | Caution | Command | Rows | Bars | Picture
 
 
 @dataclass(frozen=True)

@@ -23,6 +23,14 @@ def seconds_in(unit: str, key: str) -> float:
     return SECONDS.get(name) or SECONDS[name.removesuffix("s")]
 
 
+def day_in(unit: str) -> float | None:
+    """None for a unit that is not one of time, such as ticks."""
+    try:
+        return SECONDS["day"] / seconds_in(unit, "time_unit")
+    except InputError:
+        return None
+
+
 def parse_duration(text: str, key: str) -> float:
     """Seconds, from text such as 2m or 1h30m."""
     part = r"(\d{1,9}(?:\.\d+)?) *([a-zA-Zμ]+) *"

@@ -28,6 +28,7 @@ def optimize(
     selection: str = "halving",
     factor: int = 2,
     tolerance: float = 0.005,
+    replay: bool = False,
     workers: int | None = None,
 ) -> Result:
     """Find the best design, and measure its gain over each baseline on fresh random numbers.
@@ -41,10 +42,11 @@ def optimize(
         selection: "halving" or "ocba".
         factor: Each substage keeps one design in this many.
         tolerance: The last selection goes on until its winner is within this share of the best finalist.
+        replay: Search on the first part of the scenario's log, and judge the winner on the rest.
         workers: Threads. Default: every core.
     """
     search = {"budget": budget, "selection": selection, "factor": factor, "tolerance": tolerance}
-    options = checked_options(method=method, seed=seed, customers=customers, **search)
+    options = checked_options(method=method, seed=seed, customers=customers, replay=replay, **search)
     return optimize_job.optimize(load(scenario), options, checked_workers(workers))
 
 

@@ -9,7 +9,7 @@ from ordinalq.engine.core.results import Result
 from ordinalq.engine.core.stage import StoredStage
 from ordinalq.engine.sampling.estimates import Estimate, from_columns
 from ordinalq.engine.stages.long_run.robustness import Sensitivity, Stress
-from ordinalq.engine.support.documents import Block, Heading, Lead, Picture, Rows
+from ordinalq.engine.support.documents import Block, Caution, Heading, Lead, Picture, Rows
 
 _STATIONS_IN_ORDER = 12
 _LEADING, _LATER = ("wheel", "ladder", "cost"), ("timeline", "waits", "funnel")
@@ -27,11 +27,14 @@ def report(
     pictures: Mapping[str, Picture],
     assumptions: list[Block],
 ) -> list[Block]:
-    blocks: list[Block] = [Lead(result.headline)]
+    replayed, leads = result.replay_blocks(), bool(result.replay and result.replay.leads)
+    blocks: list[Block] = [*map(Caution, result.warnings), Lead(result.headline)]
     blocks += [f"Note: {note}" for note in result.notes]
+    blocks += [Heading("On the log"), *replayed, Heading("In the steady model")] if leads else []
     blocks += [pictures[name] for name in _LEADING if name in pictures]
     blocks += [Rows(summary.target_rows(result.targets), text_columns=2)] if result.targets else []
     blocks += [result.caption, *result.details()]
+    blocks += [Heading("On the log"), *replayed] if replayed and not leads else []
     blocks += [picture for name, picture in pictures.items() if name not in (*_LEADING, *_LATER)]
     blocks += (
         [Heading("The server at work"), _TIMELINE, pictures["timeline"]] if "timeline" in pictures else []
@@ -49,6 +52,8 @@ def report(
         f"The intervals are from {result.replications} independent replications, each after a warm-up of "
         f"{result.warm_up:,} customers. They cover the simulation's noise, not errors in these inputs."
     )
+    if result.is_replayed:  # a note says what its intervals cover
+        method = "The arrivals are the log's own. The rates above only describe them."
     blocks += [Heading("Assumptions"), *assumptions, method]
     return [*blocks, f"Run {result.run_id}, seed {result.seed}."]
 

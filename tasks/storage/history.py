@@ -45,8 +45,8 @@ class Run:
 
     @cached_property
     def scenario(self) -> Scenario:
-        replayed = "arrivals.parquet" in self._paths
-        logged = arrivals_from_parquet(self._bytes("arrivals.parquet")) if replayed else None
+        has_log = "arrivals.parquet" in self._paths
+        logged = arrivals_from_parquet(self._bytes("arrivals.parquet")) if has_log else None
         return load(self._json("scenario.json") | {"logged": logged})
 
     @cached_property

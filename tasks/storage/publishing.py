@@ -10,7 +10,7 @@ from typing import Any
 
 from filelock import FileLock, Timeout
 
-from ordinalq.engine.core.scenario import Scenario
+from ordinalq.engine.core.scenario import Scenario, log_of
 from ordinalq.engine.jobs import schedule
 from ordinalq.engine.jobs.published_design import rule_of
 from ordinalq.engine.support.errors import InputError, StoreError
@@ -96,7 +96,7 @@ class Publication:
 
     def check_fresh(self, scenario: Scenario, loop: schedule.Loop) -> None:
         """A log is fresh when it was last seen to grow; at a first look, at its newest arrival."""
-        log, state, now = schedule.log_of(scenario), self.state(), time.time()
+        log, state, now = log_of(scenario), self.state(), time.time()
         newest = (log.origin or 0) + log.span * seconds_in(scenario.time_unit, "time_unit")
         if "newest" not in state:
             fresh_at = min(newest if log.origin else log.modified, now)

@@ -89,7 +89,7 @@ def as_arrays(table: "pa.Table", about: Mapping[str, Any]) -> dict[str, np.ndarr
 def arrivals_to_parquet(log: Arrivals) -> bytes:
     queues = np.repeat(np.arange(len(log.times), dtype=np.int16), list(map(len, log.times.values())))
     columns = {"queue": queues, "time": np.concatenate(list(log.times.values()))}
-    about = {name: getattr(log, name) for name in ("span", "resolution", "unsettled", "notes")}
+    about = {name: getattr(log, name) for name in ("span", "resolution", "unsettled", "notes", "unsteady")}
     return to_parquet(columns, names=list(log.times), **about)
 
 
@@ -97,5 +97,9 @@ def arrivals_from_parquet(data: bytes) -> Arrivals:
     table, about = read_parquet(data, "arrivals.parquet")
     columns = as_arrays(table, about)
     times = {name: columns["time"][columns["queue"] == number] for number, name in enumerate(about["names"])}
-    notes = tuple(about["notes"])
-    return Arrivals(times, about["span"], about["resolution"], notes=notes, unsettled=about["unsettled"])
+    facts = {
+        "notes": tuple(about["notes"]),
+        "unsettled": about["unsettled"],
+        "unsteady": about.get("unsteady"),
+    }
+    return Arrivals(times, about["span"], about["resolution"], **facts)

@@ -42,17 +42,21 @@ def log_decision(store: Store, run_id: str, published: Mapping[str, Any]) -> Non
 
 
 def log_values(writer: RunWriter, result: Result) -> None:
-    note = "\n\n".join(filter(None, [_as_markdown(result.advice), writer.origin]))
+    note = "\n\n".join(
+        filter(None, [_as_markdown(result.advice or " ".join(result.warnings)), writer.origin])
+    )
     # The compare view plots the metric that was logged first, so the stages' curves wait until the end.
     (first, value), *others = metrics_of(result).items()
     writer.log({first: value})
-    writer.log(dict(others), tags={"design": result.design, "mlflow.note.content": note or None})
+    tags = {"design": result.design, "flags": ", ".join(result.flags) or None}
+    writer.log(dict(others), tags=tags | {"mlflow.note.content": note or None})
 
 
 def metrics_of(result: Result) -> dict[str, float | None]:
     """The same names for every method, so that runs can be compared."""
     found = {name: each for name, each in result.findings.items() if isinstance(each, Estimate)}
     own = {"cost": result.cost, "gain": result.gain}
+    found |= {"replay_cost": result.replay.cost} if result.replay else {}
     estimates = {**own, **found} if result.led_by_cost else {**found, **own}
     metrics: dict[str, float | None] = {}
     for name, estimate in estimates.items():

@@ -81,12 +81,37 @@ class Judge:
         span: float,
         stretches: Sequence[tuple[float, Floats]],
         streams: Streams,
+        replications: int,
     ) -> list[Judged]:
         """Only services and switchovers differ between the replications."""
         replicate = partial(replay.replicate, self._model, logged, span, stretches, streams)
-        runs = map_in_threads(replicate, range(REPLICATIONS), self._workers)
-        by_design, histograms, left_behind = (np.stack(each, axis=1) for each in zip(*runs, strict=True))
-        self._refuse_unseen_queues(by_design[0])
+        runs = map_in_threads(replicate, range(replications), self._workers)
+        totals, histograms, left_behind = zip(*runs, strict=True)
+        self._refuse_unseen_queues(np.concatenate(totals)[:, 0])
+        return self._replayed(np.concatenate(totals), np.concatenate(histograms), np.array(left_behind))
+
+    def replay_in_blocks(
+        self,
+        logged: Mapping[int, Floats],
+        span: float,
+        designs: Floats,
+        streams: Streams,
+        replications: int,
+        edges: Floats,
+    ) -> list[Judged]:
+        """The intervals are across the blocks between `edges`, each averaged over the replications."""
+        replicate = partial(replay.replicate, self._model, logged, span, [(0, designs)], streams, edges=edges)
+        totals, counts, left_behind = np.zeros(1), np.zeros(1, np.uint64), []
+        for first in range(0, replications, self._workers):  # a few at a time, since histograms are large
+            numbers = range(first, min(first + self._workers, replications))
+            for own, histograms, queues in map_in_threads(replicate, numbers, self._workers):
+                totals, counts = totals + own, counts + histograms
+                left_behind.append(queues)
+        return self._replayed(totals / replications, counts, np.array(left_behind))
+
+    def _replayed(self, totals: Floats, histograms: np.ndarray, left_behind: Integers) -> list[Judged]:
+        """The designs are the second axis of each."""
+        by_design = (each.swapaxes(0, 1) for each in (totals, histograms, left_behind))
         return [
             UnstableError(
                 f"{self._names[queues.max()]!r} is never served, or grows too long to replay. Serve it more "
@@ -94,7 +119,7 @@ class Judge:
             )
             if np.isnan(totals).any()
             else self._estimate(totals, histogram, 0)
-            for totals, histogram, queues in zip_longest(by_design, histograms, left_behind)
+            for totals, histogram, queues in zip_longest(*by_design)
         ]
 
     def _run(self, designs: Floats, run: LongRun, detailed: int) -> list[np.ndarray]:

@@ -7,6 +7,7 @@ from ordinalq.engine.core.stage import Finalists, Stage
 from ordinalq.engine.core.steps import Steps, step
 from ordinalq.engine.kinds.polling.changeover_notes import forgoes_a_short_cut
 from ordinalq.engine.kinds.polling.designs import Wheel
+from ordinalq.engine.kinds.polling.log_system import LogSystem
 from ordinalq.engine.kinds.polling.search.priorities import PrioritySpace
 from ordinalq.engine.kinds.polling.search.stages import (
     SHARES,
@@ -38,6 +39,8 @@ class LimitsMethod(Method):
     def conclude(self, verdict: Verdict, result: Result) -> Steps[Result]:
         yield from ()
         server = self._system.server
+        if isinstance(self._system, LogSystem):
+            result = self._system.as_held_out(result)
         if server.rules != ("limits",) or self._system.size == 1:
             return result
         hint = 'rules = ["limits", "wheel", "priority"]'

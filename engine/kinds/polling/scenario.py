@@ -13,13 +13,14 @@ from pydantic import (
     model_validator,
 )
 
+from ordinalq.engine.core import flags
 from ordinalq.engine.core.options import MethodName
 from ordinalq.engine.core.result_parts import Design, to_json
 from ordinalq.engine.core.results import Result
 from ordinalq.engine.core.scenario import CommonKeys, QueueingScenario
 from ordinalq.engine.core.stations import check_names, with_samples
 from ordinalq.engine.core.system import QueueingSystem
-from ordinalq.engine.kinds.polling import changeovers
+from ordinalq.engine.kinds.polling import changeovers, warnings
 from ordinalq.engine.kinds.polling.keys import (
     MAX_RULED_QUEUES,
     QUEUES,
@@ -31,12 +32,14 @@ from ordinalq.engine.kinds.polling.keys import (
     Spread,
     looks_like_a_name,
 )
+from ordinalq.engine.kinds.polling.placeholders import Placeholders, still_in_use
 from ordinalq.engine.kinds.polling.result import PollingResult
 from ordinalq.engine.readers.log_keys import Log
 from ordinalq.engine.stages.method import Method
 from ordinalq.engine.support.errors import InputError
 from ordinalq.engine.support.formats import digest_of
 from ordinalq.engine.support.schema import NonNegative, Table, check, with_top_keys
+from ordinalq.engine.support.units import day_in
 
 _Design = Mapping | str | Path | Design  # any but a list of limits
 
@@ -55,7 +58,7 @@ _OUTLINED = ("skip_empty", "changeovers", "changeover_spread", "changeover_cost"
 _DEFAULTS = {"skip_empty": False, "changeovers": {}, "changeover_cost": 0, "rules": ["limits"]}
 
 
-class _ServerKeys(Table):
+class _OptionalKeys(Table):
     """None stands for a key's default, so that a scenario without it is stored as it always was."""
 
     limits_only: StrictBool | None = None
@@ -64,9 +67,10 @@ class _ServerKeys(Table):
     changeover_spread: Spread | None = None
     changeover_cost: NonNegative | None = None
     rules: Rules | None = None
+    placeholders: Placeholders | None = None
 
 
-class PollingScenario(_ServerKeys, QueueingScenario):
+class PollingScenario(_OptionalKeys, QueueingScenario):
     kind: Literal["polling"] = "polling"
     queues: tuple[Queue, ...]
     current: _Current = None  # a list of limits, or the JSON of any other design
@@ -139,7 +143,20 @@ class PollingScenario(_ServerKeys, QueueingScenario):
 
     def _substance(self) -> dict[str, Any]:
         """Stating a default changes nothing."""
-        return {key: value for key, value in super()._substance().items() if _DEFAULTS.get(key, ...) != value}
+        stated = {key: value for key, value in super()._substance().items() if key != "placeholders"}
+        return {key: value for key, value in stated.items() if _DEFAULTS.get(key, ...) != value}
+
+    def warnings_about(self, result: Result) -> dict[str, str]:
+        load = sum(
+            each.service.distribution().mean / each.arrival.distribution().mean for each in self.queues
+        )
+        invented = still_in_use(self.placeholders or (), self.queues, self.changeovers)
+        found = {
+            flags.OVERLOADED: flags.overload_warning(load, bool(self.logged)) if load >= 1 else None,
+            flags.LOSES_CUSTOMERS: warnings.of_losses(result, self.queues) if result.advice else None,
+            flags.PLACEHOLDERS: warnings.of_placeholders(result, invented),
+        }
+        return {flag: text for flag, text in found.items() if text}
 
     @cached_property
     def search_digest(self) -> str:
@@ -169,8 +186,25 @@ class PollingScenario(_ServerKeys, QueueingScenario):
         )
         return self.with_keys(queues=queues)
 
+    def on_its_log(self) -> "LogScenario":
+        return LogScenario.model_construct(**{key: getattr(self, key) for key in type(self).model_fields})
 
-class _Written(_ServerKeys, CommonKeys):
+
+class LogScenario(PollingScenario):
+    """For a search on the log's own arrivals. It is stored as the scenario that it was made from."""
+
+    @cached_property
+    def system(self) -> QueueingSystem:
+        from ordinalq.engine.kinds.polling.log_system import LogSystem  # Numba is slow to import
+
+        assert self.logged is not None
+        return LogSystem(self.queues, self.current, self.server, self.logged, day_in(self.time_unit))
+
+    def _substance(self) -> dict[str, Any]:
+        return super()._substance() | {"log": [self.logged and self.logged.digest, day_in(self.time_unit)]}
+
+
+class _Written(_OptionalKeys, CommonKeys):
     """The file's top level, before the defaults are filled in."""
 
     defaults: dict[str, Any] = Field(default_factory=dict)
@@ -207,7 +241,7 @@ def resolve(data: Mapping[str, Any], folder: Path) -> PollingScenario:
             )
         else:
             raise InputError("current: give today's limits as this list or as each queue's limit, not both.")
-    common = {key: getattr(written, key) for key in [*CommonKeys.model_fields, *_ServerKeys.model_fields]}
+    common = {key: getattr(written, key) for key in [*CommonKeys.model_fields, *_OptionalKeys.model_fields]}
     if len(written.own_keys or ()) != len(own):
         common["own_keys"] = [sorted(keys) for keys in own]
     resolved = [queue.model_copy(update={"limit": None}) for queue in queues]

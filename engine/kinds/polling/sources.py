@@ -5,6 +5,8 @@ from pathlib import Path
 from typing import Any
 
 from ordinalq.engine.logs import fitting
+from ordinalq.engine.logs.hints import second_look
+from ordinalq.engine.logs.steadiness import survey
 from ordinalq.engine.readers.arrival_log import read_log
 from ordinalq.engine.readers.arrivals import Arrivals
 from ordinalq.engine.readers.headers import fold
@@ -26,16 +28,21 @@ def fill_from_log(queues: list[dict[str, Any]], log: Log, folder: Path, time_uni
     if len(set(map(fold, names))) < len(names):
         raise InputError("queues: two names differ only in case or spacing, which a log does not tell apart.")
     try:
+        hints = second_look(log, folder)
         arrivals = read_log(log, folder, time_unit, names or None)
     except InputError as error:
         raise LogError(str(error)) from None
     if not queues:
         logged = [{"name": name} for name in arrivals.times]
         queues += logged
-    found = fitting.describe_queues(arrivals)
+    found, _, _, unsteady = survey(arrivals, time_unit)
     for queue, fit in zip(logged, found, strict=True):
         queue["arrival"] = {"dist": "gamma", "rate": fit["rate"], "scv": fit["scv"]}
         if fit["service"] and "service" not in queue:
             queue["service"] = fitting.service_keys(arrivals.services[fit["name"]])
     exact = "The intervals take the log's rates as exact."
-    return replace(arrivals, notes=(f"{arrivals.notes[0]} {exact}", *fitting.cautions(found)))
+    first, *others = arrivals.notes
+    notes = f"{first} {exact}", *others, *hints, *fitting.cautions(found, bool(unsteady))
+    if unsteady:  # for commands that do not replay the log
+        notes += (f"{unsteady} A steady model may misjudge the waits.",)
+    return replace(arrivals, notes=notes, unsteady=unsteady)

@@ -293,15 +293,20 @@ class PollingSystem(
         return [self._with_short_cuts(first) if run.leading else first, *others]
 
     def replay(
-        self, log: Arrivals, stretches: Sequence[tuple[float, Floats]], streams: Streams, workers: int
+        self,
+        log: Arrivals,
+        stretches: Sequence[tuple[float, Floats]],
+        streams: Streams,
+        workers: int,
+        replications: int = REPLICATIONS,
     ) -> list[Judged]:
         refusals = [no_room.why_shut_out(self.model, design, self._names) for design in stretches[-1][1]]
         if refusals[0]:
             raise UnstableError(refusals[0])
         log = log.untied(streams.child("ties").generator())
         logged = {queue: log.times[name] for queue, name in enumerate(self._names) if name in log.times}
-        customers = REPLICATIONS * int(log.span * self.model.total_rate)
+        customers = replications * int(log.span * self.model.total_rate)
         judge = Judge(self.model, self._costs, self._names, customers, workers, probed=False)
-        first, *others = judge.replay(logged, log.span, stretches, streams)
+        first, *others = judge.replay(logged, log.span, stretches, streams, replications)
         others = [UnstableError(why) if why else own for own, why in zip(others, refusals[1:], strict=True)]
         return [self._with_short_cuts(first), *others]

@@ -1,6 +1,7 @@
 """The terminal. Users' text is never read as markup or as control codes."""
 
 import json
+import math
 import sys
 import time
 from collections.abc import Iterator, Mapping, Sequence
@@ -12,7 +13,7 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from ordinalq.engine.support.documents import Block, Heading, Lead, Rows
+from ordinalq.engine.support.documents import Bars, Block, Caution, Command, Heading, Lead, Rows
 from ordinalq.engine.support.progress import listener
 
 if TYPE_CHECKING:
@@ -20,6 +21,8 @@ if TYPE_CHECKING:
 
 _PIPE_WIDTH = 110
 _LOG_EVERY_SECONDS = 5
+_WARNING = "bold red"
+_BAR_LINES = 5
 
 
 def _console(aside: bool = False) -> Console:
@@ -54,6 +57,18 @@ def print_table(rows: list[list[str]], text_columns: int = 1) -> None:
     _console().print(table, "")
 
 
+def print_bars(bars: Bars) -> None:
+    eighths, top = " ..:::###" if _console().options.ascii_only else " ▁▂▃▄▅▆▇█", max(bars.heights) or 1
+    levels, width = [math.ceil(8 * _BAR_LINES * height / top) for height in bars.heights], len(bars.labels[0])
+    scale = {_BAR_LINES - 1: f"{top:,.0f}" if top >= 100 else f"{top:.3g}", 0: "0"}
+    margin = max(map(len, scale.values()))
+    say(f"{bars.title}:", "dim")
+    for line in reversed(range(_BAR_LINES)):
+        cells = " ".join(eighths[min(max(level - 8 * line, 0), 8)] * width for level in levels)
+        say(f"{scale.get(line, ''):>{margin}} {cells}".rstrip(), wrap=False)
+    say(f"{'':>{margin}} {' '.join(bars.labels)}\n", wrap=False)
+
+
 @contextmanager
 def progress() -> Iterator[None]:
     """On stderr: one line that changes, or in a log, a line for each step."""
@@ -80,6 +95,12 @@ def print_blocks(blocks: Sequence[Block]) -> None:
     for block in blocks:
         if isinstance(block, Rows):
             print_table(block.rows, block.text_columns)
+        elif isinstance(block, Bars):
+            print_bars(block)
+        elif isinstance(block, Command):
+            say(f"  {block.text}", "bold", wrap=False)
+        elif isinstance(block, Caution):
+            say(f"Warning: {block.text}\n", _WARNING)
         elif isinstance(block, Lead | Heading):
             say(block.text, "bold")
         else:
@@ -90,13 +111,16 @@ def print_result(result: "Result") -> None:
     from ordinalq.engine.core import summary
 
     say("")
-    print_blocks(result.brief())
+    print_blocks([*map(Caution, result.warnings), *result.brief()])
     for line in result.caption, *summary.search_lines(result.search):
         say(line, "dim")
     for note in result.notes:
         say(f"Note: {note}")
     if result.advice:
-        say(f"\n{result.advice}", "bold")
+        about = f": {', '.join(result.flags)}" if result.flags else ""
+        if result.warnings:
+            say(f"\nFirst read the warning{'s' * (len(result.warnings) > 1)} at the top{about}.", _WARNING)
+        say(f"\n{result.headline}", "bold")
     elif result.targets:
         say("")
         print_table(summary.target_rows(result.targets), text_columns=2)

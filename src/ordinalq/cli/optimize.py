@@ -19,6 +19,9 @@ def optimize(
     tolerance: Annotated[
         float, Option(metavar="SHARE", help="How near the best finalist the winner must be shown to be.")
     ] = 0.005,
+    replay: Annotated[
+        bool, Option("--replay", help="Search on the first part of the log, and judge on the rest.")
+    ] = False,
     retrain: Annotated[bool, Option("--retrain", help="Use no surrogate that train has registered.")] = False,
     export: Export = None,
     workers: Workers = None,
@@ -37,13 +40,13 @@ def optimize(
     from ordinalq.tasks.storage.exporting import check_export
 
     search = {"budget": budget, "selection": selection, "factor": factor, "tolerance": tolerance}
-    options = checked_options(method=method, seed=seed, customers=customers, **search)
+    options = checked_options(method=method, seed=seed, customers=customers, replay=replay, **search)
     threads, loaded = checked_workers(workers), load(scenario)
     if export:
         check_export(export)
     with naming(scenario):
         untracked.check_method(loaded, options.method)
-        check_stable(loaded.system)
+        check_stable(untracked.as_searched(loaded, options).system)
         if no_track:
             show(lambda: untracked.optimize(loaded, options, threads), as_json, export)
             return

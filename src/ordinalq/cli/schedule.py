@@ -97,8 +97,8 @@ def schedule(
 
 def _check_before_serving(scenario: Path) -> None:
     """A mistake in the scenario is refused now. A log that is not there yet, or is broken, may mend."""
+    from ordinalq.engine.core.scenario import log_of
     from ordinalq.engine.jobs.loading import load
-    from ordinalq.engine.jobs.schedule import log_of
     from ordinalq.engine.support.errors import LogError
 
     try:
