@@ -74,20 +74,20 @@ def turns_in_order(seconds: Floats, period: float) -> Integers | None:
     """How often a clock or a calendar has come round by each row. None if the rows' order does not tell."""
     known, turns = ~np.isnan(seconds), np.zeros(len(seconds), np.int64)
     values = seconds[known]
-    if len(values) < 2 or _in_order(values, period):
+    if len(values) < 2:
         return turns
     unwound = np.unwrap(values, period=period)
     # After a long gap, more than one turn may have passed.
-    if not _in_order(unwound, period) or np.abs(np.diff(unwound)).max() > period / 4:
-        return None
+    if not _in_order(unwound, period / 24) or np.abs(np.diff(unwound)).max() > period / 4:
+        return turns if _in_order(values, period / 240) else None
     passed = np.round((unwound - values) / period).astype(np.int64)
     turns[known] = passed - passed.min()
     return turns
 
 
-def _in_order(values: Floats, period: float) -> bool:
+def _in_order(values: Floats, slack: float) -> bool:
     """Oldest or newest first. Rows written when their work ends are a little out of order."""
-    return any((np.maximum.accumulate(each) - each).max() <= period / 24 for each in (values, -values))
+    return any((np.maximum.accumulate(each) - each).max() <= slack for each in (values, -values))
 
 
 def _as_text(cells: pd.Series) -> pa.Array:

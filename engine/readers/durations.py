@@ -145,7 +145,7 @@ def _seconds(text: pd.Series, path: Path, stated: float | None) -> Floats:
         block = slice(at, at + _BLOCK_ROWS)
         codes, distinct = pd.factorize(text.iloc[block], use_na_sentinel=False)
         seconds[block], short[block] = (each[codes] for each in _spelt(pd.Series(distinct)))
-    if not _in_doubt(text, seconds, short):
+    if stated != SECONDS["hour"] and not _in_doubt(text, seconds, short):
         return seconds
     # A header such as "Talk (mm:ss)" settles it. One that says "minutes" may still stand over h:mm.
     shown = re.search(r"(?i)(?<![a-z:])(?:(h+:mm)|m+:ss)(?![a-z:])", str(text.name))

@@ -21,6 +21,7 @@ def to_numbers(cells: pd.Series, path: Path | str) -> pd.Series:
     with_comma = with_comma[_ungapped(with_comma).str.fullmatch(r"[-+]?[\d.]*,[\d.,]*([eE][-+]?\d+)?")]
     if len(with_comma):
         only_points = text[text.str.contains(".", regex=False) & ~text.str.contains(",", regex=False)]
+        only_points = only_points[_ungapped(only_points).str.fullmatch(r"[-+]?[\d.]*\d\.?([eE][-+]?\d+)?")]
         grouped = with_comma.str.fullmatch(r"[-+]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?").all()
         if grouped and len(only_points) <= len(with_comma) and not with_comma.str.contains(",.*[.,]").any():
             raise InputError(

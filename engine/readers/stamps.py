@@ -125,13 +125,16 @@ def _by_format(columns: list[pd.Series], path: Path, written: str, must_fit: boo
     return None
 
 
+def zones_in(cells: pd.Series) -> list[float]:
+    """The seconds ahead of UTC that some cells from all over the column state."""
+    if cells.dtype.kind in "iufmM":
+        return []
+    ending = rf"(?i)\d[:.]\d\d(?:[.,]\d+)? ?(?:[ap]m ?)?({ZONE})(?: \d{{4}})?\]?$"
+    return list(map(seconds_ahead, examples_of(cells).str.extract(ending)[0].dropna()))
+
+
 def _zone_of(cells: pd.Series) -> str | float:
-    """That of the first cells."""
-    examples = examples_of(cells.head(1000))
-    zones = examples.str.extract(rf"(?i)\d[:.]\d\d(?:[.,]\d+)? ?(?:[ap]m ?)?({ZONE})(?: \d{{4}})?\]?$")[
-        0
-    ].dropna()
-    return (seconds_ahead(zones.iloc[0]) if len(zones) else 0) or "UTC"
+    return next(iter(zones_in(cells)), 0) or "UTC"
 
 
 def _from_text(text: pd.Series, path: Path, day_first: bool | None) -> Stamps:

@@ -14,7 +14,7 @@ from ordinalq.engine.readers.dates import LEAP_YEAR, examples_of
 from ordinalq.engine.readers.headers import fold
 from ordinalq.engine.readers.log_keys import Log
 from ordinalq.engine.readers.numbers import to_numbers
-from ordinalq.engine.readers.stamps import FIRST_DAY, Stamps, lengths, read_stamps
+from ordinalq.engine.readers.stamps import FIRST_DAY, Stamps, lengths, read_stamps, zones_in
 from ordinalq.engine.support.arrays import Floats, Integers
 from ordinalq.engine.support.errors import InputError
 from ordinalq.engine.support.units import seconds_in
@@ -33,6 +33,7 @@ class Timeline:
     zone: str | float | None = None  # if `zero` is in UTC: the log's own zone, or its seconds ahead
     day_first: bool | None = None
     note: str = ""
+    zone_varies: bool = False  # the cells state several, and `zone` is only the first
 
     @property
     def origin(self) -> float | None:
@@ -85,9 +86,10 @@ def read_times(rows: pd.DataFrame, path: Path, time_unit: str, log: Log) -> Time
             if np.any(stamps.zoned & ~np.isnat(times))
             else None
         )
+    varies = zone is not None and not log.timezone and len(set(zones_in(columns[-1]))) > 1
     zero, tick = np.nanmin(times), 1 / seconds_in(time_unit, "time_unit")
     return Timeline(
-        (times - zero) / _SECOND, tick, stamps.kind, zero, zone, stamps.day_first, note or stamps.note
+        (times - zero) / _SECOND, tick, stamps.kind, zero, zone, stamps.day_first, note or stamps.note, varies
     )
 
 
@@ -106,11 +108,17 @@ def read_later_times(columns: list[pd.Series], after: Floats, line: Timeline, pa
             raise _unlike(cells, path, log)
         scale = seconds_in(log.unit, "log.unit") if log.unit else 1
         return (to_numbers(cells, path).to_numpy() - line.zero) * scale
-    stamps = _later_stamps(columns, path, log.model_copy(update={"day_first": line.day_first}))
+    log = log.model_copy(update={"day_first": line.day_first}) if log.day_first is None else log
+    stamps = _later_stamps(columns, path, log)
     times, zoned = stamps.values, stamps.zoned
     if pd.isna(times).all():
         return np.full(len(cells), np.nan)
     if stamps.kind in ("clock", "elapsed"):
+        if line.zone_varies:
+            raise InputError(
+                f"{path}: column {cells.name!r} holds times of day alone, and the arrivals' zone changes. "
+                f"{_NAME_THE_ZONE}"
+            )
         if line.kind != "elapsed":
             times, zoned = _next_showing(times, line.on_the_wall(after)), False
     elif stamps.kind == "no year" and line.kind in ("date", "no year"):
