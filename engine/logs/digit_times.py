@@ -39,7 +39,7 @@ def is_day(rows: pd.DataFrame, title: str) -> bool:
     if text.nunique() > len(text) / 3 or (text.str.len() < 6).any():
         return False
     return any(
-        _wraps(rows, other, title) and clock_format(rows, other, title) for other in rows if other != title
+        wraps(rows, other, title) and clock_format(rows, other, title) for other in rows if other != title
     )
 
 
@@ -52,24 +52,24 @@ def clock_format(rows: pd.DataFrame, title: str, day: str | None) -> str | None:
         return None
     text = text[text.str.fullmatch(r"\d{1,6}")]
     numbers, has_seconds = text.astype(int), text.str.len().max() > 4
+    if day is not None and numbers.max() < 24:
+        return "%H" if title in title_words.HOUR else None
     clocks = numbers if has_seconds else numbers * 100
     hours, minutes, seconds = clocks // 10_000, clocks // 100 % 100, clocks % 100
     if not ((hours < 24) & (minutes < 60) & (seconds < 60)).all():
         return None
     spelling = "%H%M%S" if has_seconds else "%H%M"
-    if hours.nunique() > 1 and minutes.nunique() + seconds.nunique() > _BEYOND_CHANCE:
-        return spelling
+    is_varied = hours.nunique() > 1 and minutes.nunique() + seconds.nunique() > _BEYOND_CHANCE
     if day is None or title in title_words.AMOUNT:
-        return None
-    is_full = bool((text.str.len() == (6 if has_seconds else 4)).all())
+        return spelling if is_varied and has_seconds and minutes.nunique() > _BEYOND_CHANCE / 2 else None
     roles = title_words.CLOCK, title_words.ARRIVAL, title_words.START, title_words.END
     is_named = any(title in role for role in roles)
+    is_full = bool((text.str.len() == (6 if has_seconds else 4)).all())
     is_padded = is_full and text.str.startswith("0").any()
-    # Seconds since midnight wrap too, but as plain numbers they keep an even pace across the hours.
-    is_even = numbers.drop_duplicates().diff().nunique() == 1 and hours.nunique() > 1 and not is_padded
-    wraps = _wraps(rows, title, day) and hours.nunique() > 1
-    is_borne_out = (is_named and (is_full or wraps)) or (wraps and (is_padded or has_seconds))
-    return spelling if is_borne_out and not is_even else None
+    if hours.nunique() > 1 and wraps(rows, title, day):
+        return spelling if is_named or is_padded or has_seconds else None
+    beside_digits = is_full and bool(day_formats(as_text(rows[day])))
+    return spelling if is_varied or (is_named and (is_padded or beside_digits)) else None
 
 
 def stamp_format(text: pd.Series) -> str | None:
@@ -120,9 +120,9 @@ def _spelt_day_format(text: pd.Series) -> str | None:
     return guess_datetime_format(text.iloc[0])
 
 
-def _wraps(rows: pd.DataFrame, clock: str, day: str) -> bool:
+def wraps(rows: pd.DataFrame, clock: str, day: str) -> bool:
     """Whether the numbers run one way within each day, and start afresh with the next."""
-    both = rows[[day, clock]].dropna()
+    both = rows[[day, clock]].dropna().head(2000)
     numbers = pd.to_numeric(as_text(both[clock]), errors="coerce")
     steps, is_new_day = numbers.diff().iloc[1:], (both[day] != both[day].shift()).iloc[1:]
     if not is_new_day.any() or not rises(steps[~is_new_day].cumsum()):

@@ -7,10 +7,11 @@ import numpy as np
 import pandas as pd
 
 from ordinalq.engine.logs import digit_times, title_words
-from ordinalq.engine.logs.first_rows import as_text, kept, title_in, without_missing
+from ordinalq.engine.logs.first_rows import as_text, kept, numbers_in, title_in, without_missing
 from ordinalq.engine.logs.options import as_keys_or_options
 from ordinalq.engine.logs.row_patterns import HEAVY_OVERLAP, find_lifecycle, find_servers, overlap
 from ordinalq.engine.logs.time_columns import Stamp, day_and_clock, find_stamps, is_clock, read_stamp
+from ordinalq.engine.readers.headers import fold
 from ordinalq.engine.readers.log_keys import Log
 from ordinalq.engine.readers.tables import peek
 from ordinalq.engine.support.errors import InputError
@@ -43,6 +44,7 @@ def second_look(log: Log, folder: Path) -> list[str]:
     others = rows.drop(columns=filtered)
     return [
         *_whole_days(rows, key, arrival, log, path),
+        *_without_dates(rows, key, arrival, path),
         *_counted_twice(others, arrival, log),
         *_several_servers(others, stamps.get("start") or arrival, stamps.get("end"), log),
     ]
@@ -55,12 +57,8 @@ def _refuse_misread_digits(
     if meant is None or "time_format" not in meant.keys:
         return
     if read is not None and read.dated:
-        same = read if meant.titles == titles else None
         # A date that is read rightly but lacks its clock gets a note instead.
-        if same is None and read.whole_days:
-            return
-        gaps = (read.seconds - meant.seconds).dropna()
-        if same is not None and len(gaps) == meant.seconds.count() and np.ptp(gaps) <= 3600:
+        if len(titles) < len(meant.titles) or np.allclose(read.seconds, meant.seconds, 0, 1, equal_nan=True):
             return
     example = " ".join(as_text(rows[title]).iloc[0] for title in titles)
     remedy = as_keys_or_options({key: meant.titles if len(meant.titles) > 1 else titles[0], **meant.keys})
@@ -80,24 +78,49 @@ def _digits_meant(rows: pd.DataFrame, titles: tuple[str, ...], path: Path) -> St
     title, text = titles[0], as_text(rows[titles[0]])
     if text.empty or text.str.fullmatch(r"\d+([ T_-]\d+)?").mean() < 0.9:
         return None
-    for stamp in find_stamps(rows, {}, path):
-        if title in stamp.titles:
-            return stamp
-    return None
+    if spelling := digit_times.stamp_format(text):
+        return read_stamp(rows, titles, {}, path, time_format=spelling)
+    if text.str.len().median() > 8:
+        return None
+    return next((stamp for stamp in find_stamps(rows, {}, path) if title in stamp.titles), None)
 
 
 def _whole_days(rows: pd.DataFrame, key: str, arrival: Stamp, log: Log, path: Path) -> Iterator[str]:
     if len(arrival.titles) > 1 or not arrival.whole_days:
         return
     day = arrival.titles[0]
-    used = {day, *(title_in(rows, name) for name in [log.service or day] if name in rows)}
-    for clock in (title for title in rows if title not in used and is_clock(rows, title, [day])):
+    others = [title for title in rows if title != day and fold(title) != fold(log.service or "")]
+    clocks = [title for title in others if is_clock(rows, title, [day])]
+    if clock := min(clocks, key=lambda title: title in title_words.END, default=None):
         keys = {key: (day, clock), "time_format": digit_times.joined_format(rows, day, clock)}
         yield (
             f"The times of column {day!r} are whole days, so the hours of the day are lost. Column {clock!r} "
             f"seems to hold the time of day. To use both, {as_keys_or_options(keys)}."
         )
+
+
+def _without_dates(rows: pd.DataFrame, key: str, arrival: Stamp, path: Path) -> Iterator[str]:
+    """Bare clocks do not show the days on which nothing came, and numbers do not show the days at all."""
+    if arrival.dated or len(arrival.titles) > 1:
         return
+    clock = arrival.name
+    for day in rows:
+        if day == clock or day not in title_words.DAY or rows[day].nunique() < 2:
+            continue
+        is_read_as_clock = "time_format" in arrival.keys or numbers_in(rows[clock]) is None
+        both = day_and_clock(rows, day, clock, {}, path) if is_read_as_clock else None
+        if both is not None and np.ptp((both.seconds - arrival.seconds).dropna()) > 1:
+            yield (
+                f"Column {clock!r} holds only the time of day, and column {day!r} shows that the days are not "
+                f"those that its order suggests. To use both, {as_keys_or_options({key: both.titles, **both.keys})}."
+            )
+            return
+        if not is_read_as_clock and digit_times.wraps(rows, clock, day):
+            yield (
+                f"The numbers of column {clock!r} start afresh with each day of column {day!r}, so all days are "
+                "laid over one another. Write them as times of day, such as 14:05:00, and name both columns."
+            )
+            return
 
 
 def _counted_twice(rows: pd.DataFrame, arrival: Stamp, log: Log) -> Iterator[str]:

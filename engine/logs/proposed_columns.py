@@ -9,7 +9,14 @@ from ordinalq.engine.logs import title_words
 from ordinalq.engine.logs.draft import Draft
 from ordinalq.engine.logs.first_rows import MOST, kept, labels_in, numbers_in
 from ordinalq.engine.logs.options import as_options
-from ordinalq.engine.logs.row_patterns import HEAVY_OVERLAP, find_lifecycle, find_servers, overlap
+from ordinalq.engine.logs.row_patterns import (
+    HEAVY_OVERLAP,
+    SOME_OVERLAP,
+    find_lifecycle,
+    find_servers,
+    overlap,
+)
+from ordinalq.engine.logs.time_columns import is_clock, looks_like_dates
 from ordinalq.engine.logs.title_words import words_of
 from ordinalq.engine.readers.durations import are_durations, needs_unit, read_durations, unit_in_title
 from ordinalq.engine.readers.queue_names import MAX_NAMES
@@ -18,7 +25,7 @@ from ordinalq.engine.support.units import SECONDS
 
 _FEW_QUEUES, _USUAL_LOAD = 60, 0.7
 # How far each unit of bare service times must beat the others, as the logarithm of a ratio of loads.
-_UNIT_HANDICAPS = {"second": 0.0, "minute": 0.0, "hour": 1.0, "millisecond": 1.5}
+_UNIT_HANDICAPS = {"second": 0.0, "minute": 0.0, "hour": 2.0, "millisecond": 1.5}
 _YES_OR_NO = {"yes", "no", "y", "n", "true", "false", "ja", "nein", "oui", "non", "si"}
 
 
@@ -68,7 +75,7 @@ def choose_service(draft: Draft) -> None:
         return
     if "end" in draft.keys:
         draft.notes.append(
-            f"The services last until --end. To take them from a column, give {_either('service', titles)} instead."
+            f"To take the services from a column of lengths, give {_either('service', titles)} in place of --end."
         )
         return
     if "service" not in draft.keys and _counted(draft):
@@ -133,7 +140,7 @@ def choose_counts(draft: Draft) -> None:
 def mention_servers(draft: Draft) -> None:
     start, end = draft.work or (None, None)
     share = 0 if start is None or end is None else overlap(start, end)
-    if draft.work and share < HEAVY_OVERLAP:
+    if draft.work and share < SOME_OVERLAP:
         return
     found = find_servers(draft.rows[draft.free_titles], start, end)
     overlapping = f"Of the services, {share:.0%} overlap an earlier one. " * bool(share)
@@ -144,7 +151,7 @@ def mention_servers(draft: Draft) -> None:
             "servers, and the model has one. For the one with most rows, add "
             f"{as_options({'where': {found.title: found.busiest}})}."
         )
-    elif share:
+    elif share >= HEAVY_OVERLAP:
         draft.notes.append(
             f"{overlapping}So this may be the work of several servers, and the model has one. Keep the rows of "
             "one with --where COLUMN=VALUE."
@@ -158,7 +165,12 @@ def _either(key: str, titles: list[str]) -> str:
 def _merit_as_queue(draft: Draft, title: str) -> tuple[float, ...] | None:
     """None if it cannot name queues. The first entry is negative if it more likely names something else."""
     cells = draft.rows[title]
-    if cells.dtype.kind in "mMb" or cells.nunique() > MAX_NAMES or are_durations(cells):
+    if (
+        cells.dtype.kind in "mMb"
+        or cells.nunique() > MAX_NAMES
+        or are_durations(cells)
+        or looks_like_dates(cells)
+    ):
         return None
     labels = labels_in(cells)
     number, filled = labels.nunique(), len(labels) / len(cells)
@@ -172,7 +184,11 @@ def _merit_as_queue(draft: Draft, title: str) -> tuple[float, ...] | None:
             or any(title in each for each in measures)
         ):
             return None
-    if number < 2 or number > len(labels) * (1 if rank == 2 and len(labels) < 10 else 0.7 if rank else 0.5):
+    # A long log may be sorted by its queues.
+    fewest = 1 if rank == 2 and not draft.is_whole else 2
+    if number < fewest or number > len(labels) * (
+        1 if rank == 2 and len(labels) < 10 else 0.7 if rank else 0.5
+    ):
         return None
     is_other = (
         (title in title_words.OUTCOME or title in title_words.SERVER or title in title_words.DAY)
@@ -191,7 +207,11 @@ def _merit_as_queue(draft: Draft, title: str) -> tuple[float, ...] | None:
 def _merit_as_service(draft: Draft, title: str) -> tuple[bool, ...] | None:
     cells = draft.rows[title]
     others = title_words.NO_SERVICE, title_words.AMOUNT, title_words.IDENTIFIER, title_words.NO_EVENT
-    if any(title in each for each in others):
+    if (
+        any(title in each for each in others)
+        or title in title_words.OUTCOME
+        or is_clock(draft.rows, title, [])
+    ):
         return None
     is_work, unit = title in title_words.WORK, unit_in_title(title)
     is_length = title in title_words.DURATION and (
@@ -211,12 +231,14 @@ def _merit_as_service(draft: Draft, title: str) -> tuple[bool, ...] | None:
 
 
 def _guess_unit(draft: Draft, title: str) -> str:
-    if draft.time_unit:
+    numbers = numbers_in(draft.rows[title])
+    if numbers is not None and _are_fractions_of_days(numbers):
+        unit, reason = "day", "as a spreadsheet keeps them"
+    elif draft.time_unit:
         unit, reason = draft.time_unit, "the unit of time"
     elif draft.keys.get("unit") and not draft.stamps[0].dated and draft.keys["unit"] != "day":
         unit, reason = draft.keys["unit"], "like the times"
     else:
-        numbers = numbers_in(draft.rows[title])
         load = 0 if numbers is None else numbers[numbers >= 0].mean() / max(draft.mean_gap, 1e-9)
         misfits = {
             unit: abs(math.log(max(load, 1e-30) * SECONDS[unit] / _USUAL_LOAD)) + handicap
@@ -230,6 +252,14 @@ def _guess_unit(draft: Draft, title: str) -> str:
         f"and the load rests on it: if it is wrong, give --service-unit {other} or the like."
     )
     return unit
+
+
+def _are_fractions_of_days(numbers: pd.Series) -> bool:
+    """Numbers with many decimals that come to whole seconds."""
+    seconds = numbers * SECONDS["day"]
+    return bool(
+        (numbers != numbers.round(6)).mean() > 0.5 and ((seconds - seconds.round()).abs() < 1e-3).all()
+    )
 
 
 def _whole_numbers(draft: Draft) -> dict[str, pd.Series]:

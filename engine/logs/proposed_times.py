@@ -1,16 +1,16 @@
 """Which of a log's moments are the arrival, the start of service and its end."""
 
+import numpy as np
+
 from ordinalq.engine.logs import digit_times, title_words
 from ordinalq.engine.logs.draft import Draft
 from ordinalq.engine.logs.first_rows import MOST, as_text
 from ordinalq.engine.logs.options import as_options
 from ordinalq.engine.logs.proposed_columns import service_titles
-from ordinalq.engine.logs.row_patterns import overlap
+from ordinalq.engine.logs.row_patterns import SOME_OVERLAP, overlap
 from ordinalq.engine.logs.time_columns import Stamp, find_stamps, read_stamp
 from ordinalq.engine.readers.durations import unit_in_title
 from ordinalq.engine.support.errors import InputError
-
-_SOME_OVERLAP = 0.05
 
 
 def choose_arrival(draft: Draft) -> None:
@@ -33,6 +33,8 @@ def choose_arrival(draft: Draft) -> None:
             "unusual spelling, such as '%d.%m.%Y %H:%M', or --unit for plain numbers."
         )
     fullest = max(stamp.seconds.count() for stamp in wanted)
+    full = [stamp for stamp in wanted if stamp.seconds.count() >= MOST * fullest]
+    full = [stamp for stamp in full if stamp.name not in title_words.NO_EVENT]
     arrival = max(
         wanted,
         key=lambda stamp: (
@@ -40,6 +42,8 @@ def choose_arrival(draft: Draft) -> None:
             stamp.name not in title_words.NO_EVENT,
             stamp.seconds.count() >= MOST * fullest,
             stamp.seconds.nunique() > 0.2 * max(each.seconds.nunique() for each in wanted),
+            # The day when a customer first came is earlier than the order, but is spread over years.
+            _spread(stamp) <= 5 * min(filter(None, map(_spread, full)), default=0),
             sum(_precedes(stamp, other) for other in wanted),
             stamp.name in title_words.ARRIVAL,
             stamp.name not in title_words.END,
@@ -60,7 +64,11 @@ def choose_work(draft: Draft) -> None:
         for key in ("start", "end")
     }
     later = [each for each in others if each.keys == arrival.keys and each.name not in title_words.NO_EVENT]
-    later = [each for each in later if _precedes(arrival, each)]
+    later = [each for each in later if each.zoned == arrival.zoned and _precedes(arrival, each)]
+    # Two columns may spell one moment, to another precision or in another zone.
+    later = [
+        each for each in later if _has_role(each) or np.ptp((each.seconds - arrival.seconds).dropna()) > 1
+    ]
     later.sort(key=lambda stamp: -sum(_precedes(stamp, other) for other in later))
     ends = [each for each in later if each.name not in title_words.START and each is not stated["start"]]
     end = stated["end"] or max(reversed(ends), key=_as_end, default=None)
@@ -96,7 +104,7 @@ def _take_end(draft: Draft, start: Stamp | None, end: Stamp, is_stated: bool) ->
         if may_wait and service_titles(draft):
             draft.notes.append(f"To take the services up to {_quoted(end)}, give {options} and no --service.")
             return
-        if may_wait and overlap(begun.seconds, end.seconds) > _SOME_OVERLAP:
+        if may_wait and overlap(begun.seconds, end.seconds) > SOME_OVERLAP:
             draft.notes.append(
                 f"The times from {_quoted(arrival)} to {_quoted(end)} overlap, so they include waiting or the "
                 f"work of several servers, and are not taken as services. If they are services, add {options}."
@@ -108,13 +116,9 @@ def _take_end(draft: Draft, start: Stamp | None, end: Stamp, is_stated: bool) ->
     if is_start:
         draft.keys["start"] = arrival.titles
         draft.keys.pop("time", None)
-        draft.notes.append(
-            f"No column shows when the jobs arrived, so their starts in {_quoted(arrival)} stand in. If one "
-            "does, add it with --time."
-        )
     elif start is not None:
         draft.keys["start"] = start.titles
-    else:
+    elif not is_stated:
         draft.notes.append(
             f"A service is taken to last from {_quoted(arrival)} to {_quoted(end)}. If that includes waiting, "
             "leave out --end, or add --start."
@@ -135,7 +139,7 @@ def _explain_spelling(draft: Draft, arrival: Stamp) -> None:
         reason = "as the title says" if unit_in_title(title) else "which is a guess"
         draft.notes.append(
             f"The times in {name} are plain numbers, and are read in {unit.removesuffix('s')}s, {reason}. If "
-            "they are in another unit, change --unit."
+            f"they are not, give --unit {'millisecond' if unit == 'second' else 'second'} or the like."
         )
     if (spelling := arrival.keys.get("time_format")) and "time_format" not in draft.keys:
         first, *rest = digit_times.day_formats(as_text(draft.rows[title])) or [""]
@@ -145,15 +149,27 @@ def _explain_spelling(draft: Draft, arrival: Stamp) -> None:
                 f"The dates in {title!r} are read as {first}. If they are {rest[0]}, give {other}."
             )
     if arrival.whole_days and arrival.seconds.duplicated().mean() > 0.5:
-        draft.notes.append(f"The times in {name} are whole days, so they show nothing of the hours of a day.")
+        note = f"The times in {name} are whole days, so they show nothing of the hours of a day."
+        for other in draft.free_titles:
+            if other in title_words.TIME and digit_times.wraps(draft.rows, other, title):
+                note += f" Column {other!r} may hold the time of day: write it as 14:05:00 to have it read."
+        draft.notes.append(note)
     if arrival.name in title_words.END and arrival.name not in title_words.ARRIVAL:
         draft.notes.append(
             f"By its title, {name} holds ends. They stand in for the arrivals, which came earlier."
         )
 
 
+def _has_role(stamp: Stamp) -> bool:
+    return stamp.name in title_words.START or stamp.name in title_words.END
+
+
 def _as_end(stamp: Stamp) -> tuple[bool, bool]:
     return stamp.name in title_words.END, stamp.name in title_words.WORK
+
+
+def _spread(stamp: Stamp) -> float:
+    return float(stamp.seconds.quantile(0.9) - stamp.seconds.quantile(0.1))
 
 
 def _precedes(first: Stamp, second: Stamp) -> bool:

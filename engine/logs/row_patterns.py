@@ -8,7 +8,7 @@ from ordinalq.engine.logs import title_words
 from ordinalq.engine.logs.first_rows import MOST, labels_in
 from ordinalq.engine.logs.title_words import words_of
 
-HEAVY_OVERLAP = 0.25
+SOME_OVERLAP, HEAVY_OVERLAP = 0.05, 0.25
 _MOST_STAGES, _MOST_SERVERS = 15, 500
 
 

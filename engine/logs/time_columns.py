@@ -22,7 +22,9 @@ TIME_KEYS = ("time_format", "unit", "day_first", "timezone")
 _CLOCK = r"(?i)([01]?\d|2[0-3]):[0-5]\d(:[0-5]\d([.,:]\d+)?)?\s?([ap]\.?m\.?)?\s?(z|[-+]\d\d:?\d\d)?"
 _DOTTED_CLOCK = r"([01]?\d|2[0-3])[.h][0-5]\d(\.[0-5]\d)?"
 _MONTH = "jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec"
-_DATE = rf"(?i)\d[-/.] ?\d\d?[-/.] ?\d|(?:{_MONTH})[a-z]*\W+\d|\d\W?(?:{_MONTH})|\d{{6}}\D\d\d|\d\d\W\d\d \d\d?:|^\d\d[-/]\d\d$"
+_DATE = (
+    rf"(?i)\d[-/.] ?\d\d?[-/.] ?\d|(?:{_MONTH})[a-z]*\W+\d|\d\W?(?:{_MONTH})|\d{{6}}\D\d\d|\d\d\W\d\d \d\d?:"
+)
 _PARTS = {
     "%Y": "year yr yyyy jahr annee ano",
     "%m": "month mon monat mois mes",
@@ -31,7 +33,8 @@ _PARTS = {
     "%M": "minute min minuto",
     "%S": "second sec sekunde seconde segundo",
 }
-_TEN_YEARS = 3650 * DAY
+_NO_YEAR = rf"(?i)\d\d?[-/.]\d\d?\.?|(?:{_MONTH})[a-z]*\W+\d\d?|\d\d?\W*(?:{_MONTH})[a-z]*"
+_DAY_NUMBERS = (34_700, 73_000)  # a spreadsheet's, for the years 1995 to 2100
 
 
 class Stamp(NamedTuple):
@@ -41,6 +44,7 @@ class Stamp(NamedTuple):
     keys: dict[str, Any]  # what `Log` needs to read them
     seconds: pd.Series  # NaN where unreadable
     dated: bool = True
+    zoned: bool = False
     refusal: str = ""  # why the reader may not accept them as they stand
 
     @property
@@ -76,7 +80,8 @@ def read_stamp(
             seconds = seconds + DAY * turns
         if np.isfinite(seconds).sum() <= rows[titles[-1]].count() / 2:
             return None
-        return Stamp(titles, keys, pd.Series(seconds, rows.index), found.kind in ("date", "no year"), refusal)
+        dated, zoned = found.kind in ("date", "no year"), bool(np.any(found.zoned))
+        return Stamp(titles, keys, pd.Series(seconds, rows.index), dated, zoned, refusal)
     return None
 
 
@@ -84,22 +89,36 @@ def find_stamps(rows: pd.DataFrame, given: Mapping[str, Any], path: Path) -> lis
     """Each way to tell the time: the finest kind that the columns offer."""
     stated = {key: given[key] for key in TIME_KEYS if key in given}
     alone = [stamp for title in rows if (stamp := _dated(rows, title, stated, path))]
-    days = [stamp for stamp in alone if stamp.whole_days]
-    moments = [stamp for stamp in alone if not stamp.whole_days]
-    taken = {stamp.titles[0] for stamp in alone}
-    day_titles = [stamp.titles[0] for stamp in days]
-    day_titles += [title for title in rows if title not in taken and digit_times.is_day(rows, title)]
-    clocks = [
-        title for title in rows if title not in {*taken, *day_titles} and is_clock(rows, title, day_titles)
+    # Large numbers with no telling title may be Unix times, but are a last resort.
+    unsure = [
+        each for each in alone if not _is_named(each.name) and not each.keys and _is_bare(rows[each.name])
     ]
-    moments += _days_with_clocks(rows, day_titles, clocks, stated, path)
+    sure = [each for each in alone if not any(each is other for other in unsure)]
+    days = [stamp for stamp in sure if stamp.whole_days]
+    moments = [stamp for stamp in sure if not stamp.whole_days]
+    day_titles = [stamp.name for stamp in days]
+    rest = [title for title in rows if title not in {stamp.name for stamp in alone}]
+    day_titles += [title for title in rest if title in title_words.DAY and _lacks_year(rows[title])]
+    rest = [title for title in rest if title not in day_titles]
+    clocks = [title for title in rest if is_clock(rows, title, day_titles)]
+    if day_titles:
+        moments += _days_with_clocks(rows, day_titles, clocks, stated, path)
+    elif moments:  # a start or an end may be a bare clock, of the date of an earlier moment
+        later = [title for title in clocks if title in title_words.START or title in title_words.END]
+        moments += list(_days_with_clocks(rows, [each.name for each in moments], later, stated, path))
+    rest = [title for title in rest if not any(digit_times.wraps(rows, title, day) for day in day_titles)]
     return (
         moments
         or list(_from_parts(rows, clocks, stated, path))
-        or list(_plain_numbers(rows, [title for title in rows if title not in day_titles], stated, path))
+        or list(_plain_numbers(rows, rest, stated, path))
+        or unsure
         or days
-        or list(_clocks_alone(rows, clocks, stated, path))
+        or [stamp for clock in clocks if (stamp := read_stamp(rows, (clock,), stated, path))]
     )
+
+
+def looks_like_dates(cells: pd.Series) -> bool:
+    return bool(as_text(cells.dropna().head(200)).str.contains(_DATE).mean() > 0.25)
 
 
 def is_clock(rows: pd.DataFrame, title: str, days: list[str]) -> bool:
@@ -107,17 +126,15 @@ def is_clock(rows: pd.DataFrame, title: str, days: list[str]) -> bool:
     text = as_text(rows[title])
     if text.empty or title in title_words.DURATION or title in title_words.AMOUNT:
         return False
-    roles = title_words.ARRIVAL, title_words.START, title_words.END
-    has_role = any(title in role for role in roles)
-    if not has_role and (title in title_words.WORK or title in title_words.NO_SERVICE):
-        return False
+    has_role = _has_role(title)
+    is_length = not has_role and (title in title_words.WORK or title in title_words.NO_SERVICE)
     is_named = has_role or title in title_words.CLOCK or title in title_words.TIME
     if text.str.fullmatch(_CLOCK).mean() > MOST:
-        parts = text.str.extract(r"^(\d+):(\d+)").astype(float)
-        bare_title = len(words_of(title)) == 1 and is_named
-        in_order = rises(parts[0] * 60 + parts[1]) and text.nunique() > 2
-        return bool(has_role or bare_title or in_order or parts[0].median() >= 6)
-    if not days:
+        parts = text.head(2000).str.extract(r"^(\d+):(\d+)").astype(float)
+        in_order = rises(parts[0] * 60 + parts[1]) and text.nunique() > 5
+        is_bare_name = is_named and len(words_of(title)) == 1
+        return in_order or (not is_length and bool(has_role or is_bare_name or parts[0].median() >= 6))
+    if not days or is_length:
         return False
     if is_named and not unit_in_title(title) and text.str.fullmatch(_DOTTED_CLOCK).all():
         return True
@@ -132,6 +149,22 @@ def day_and_clock(
     )
 
 
+def _has_role(title: str) -> bool:
+    return any(title in role for role in (title_words.ARRIVAL, title_words.START, title_words.END))
+
+
+def _is_named(title: str) -> bool:
+    return title in title_words.TIME or title in title_words.DAY or _has_role(title)
+
+
+def _is_bare(cells: pd.Series) -> bool:
+    return numbers_in(cells.head(200)) is not None
+
+
+def _lacks_year(cells: pd.Series) -> bool:
+    return bool(as_text(cells).str.fullmatch(_NO_YEAR).mean() > MOST)
+
+
 def _dated(rows: pd.DataFrame, title: str, stated: Mapping[str, Any], path: Path) -> Stamp | None:
     cells = rows[title]
     if cells.dtype.kind == "M":
@@ -139,22 +172,30 @@ def _dated(rows: pd.DataFrame, title: str, stated: Mapping[str, Any], path: Path
     text = as_text(cells)
     if text.empty or cells.dtype.kind in "mb":
         return None
-    is_named = any(title in each for each in (title_words.TIME, title_words.DAY, title_words.ARRIVAL))
-    if not is_named and (title in title_words.IDENTIFIER or title in title_words.AMOUNT):
+    is_other = title in title_words.IDENTIFIER or title in title_words.AMOUNT
+    if is_other and title not in title_words.TIME and title not in title_words.DAY:
         return None
     if spelling := digit_times.stamp_format(text):
         return read_stamp(rows, (title,), stated, path, time_format=spelling)
+    if digit_times.is_day(rows, title):
+        # A stated pattern is that of the date with its clock.
+        return read_stamp(rows, (title,), {}, path, time_format=digit_times.day_formats(text)[0])
     if (numbers := numbers_in(cells)) is not None:
-        is_named = is_named or title in title_words.START or title in title_words.END
-        if numbers.median() < 1e7 or not (is_named or rises(numbers)):
+        is_day_number = title in title_words.DAY and numbers.between(*_DAY_NUMBERS).all()
+        if is_day_number and "unit" not in stated:
+            return read_stamp(rows, (title,), stated, path, unit="day")
+        spread = numbers.quantile(0.9) - numbers.quantile(0.1)
+        # Ten years are a fifth of a Unix time, in any unit.
+        if (
+            numbers.median() < 1e7
+            or spread > numbers.median() / 5
+            or not (_is_named(title) or rises(numbers))
+        ):
             return None
-    elif "time_format" not in stated and text.head(200).str.contains(_DATE).mean() <= 0.25:
+    elif "time_format" not in stated and not looks_like_dates(cells):
         return None
     stamp = read_stamp(rows, (title,), stated, path)
-    if stamp is None or not stamp.dated:
-        return None
-    spread = stamp.seconds.quantile(0.9) - stamp.seconds.quantile(0.1)
-    return stamp if numbers is None or is_named or spread < _TEN_YEARS else None
+    return stamp if stamp and stamp.dated else None
 
 
 def _days_with_clocks(
@@ -162,10 +203,11 @@ def _days_with_clocks(
 ) -> Iterator[Stamp]:
     """Each clock takes the date whose title is most like its own, and else the nearest before it."""
     order, roles = list(rows), (title_words.ARRIVAL, title_words.START, title_words.END, title_words.NO_EVENT)
-    for clock in clocks if days else []:
+    for clock in clocks:
         fitness = {
             day: (
-                sum((day in role) == (clock in role) for role in roles),
+                sum(day in role and clock in role for role in roles),
+                day not in title_words.NO_EVENT,
                 len(set(words_of(day)) & set(words_of(clock))),
                 -abs(order.index(clock) - 0.75 - order.index(day)),
             )
@@ -189,21 +231,11 @@ def _from_parts(
     if "%d" not in found or not found.keys() & {"%m", "%b", "%B"}:
         return
     date = {code: title for code, title in found.items() if code not in ("%H", "%M", "%S")}
-    ways = [{**date, _clock_spelling(rows[clock]): clock} for clock in clocks] or [found]
+    ways = [
+        {**date, digit_times.spelt_clock_format(as_text(rows[clock]).iloc[0]): clock} for clock in clocks
+    ] or [found]
     for way in ways:
         if stamp := read_stamp(rows, tuple(way.values()), stated, path, time_format=" ".join(way)):
-            yield stamp
-
-
-def _clock_spelling(cells: pd.Series) -> str:
-    return digit_times.spelt_clock_format(as_text(cells).iloc[0])
-
-
-def _clocks_alone(
-    rows: pd.DataFrame, clocks: list[str], stated: Mapping[str, Any], path: Path
-) -> Iterator[Stamp]:
-    for clock in clocks:
-        if stamp := read_stamp(rows, (clock,), stated, path):
             yield stamp
 
 
@@ -211,19 +243,18 @@ def _plain_numbers(
     rows: pd.DataFrame, titles: list[str], stated: Mapping[str, Any], path: Path
 ) -> Iterator[Stamp]:
     """Time since some start, or a spreadsheet's day numbers."""
-    roles = title_words.ARRIVAL, title_words.START, title_words.END
     for title in titles:
         numbers = numbers_in(rows[title])
         if numbers is None or numbers.nunique() < 2:
             continue
         if any(title in each for each in (title_words.IDENTIFIER, title_words.AMOUNT, title_words.DURATION)):
             continue
-        has_role = any(title in role for role in roles) and title not in title_words.COUNT
+        has_role = _has_role(title) and title not in title_words.COUNT
         is_named = title in title_words.TIME or title in title_words.DAY or unit_in_title(title)
         is_stamp = bool(re.search("(?i)stamp", title))
         if not (has_role or is_stamp or (is_named and rises(numbers))):
             continue
-        is_serial = 34_700 < numbers.min() <= numbers.max() < 73_000 and (numbers % 1 > 0).any()
+        is_serial = numbers.between(*_DAY_NUMBERS).all() and (numbers % 1 > 0).any()
         unit = unit_in_title(title) or ("day" if is_serial else None)
         spelling = None if "unit" in stated else digit_times.clock_format(rows, title, None)
         unit = None if spelling else unit or "second"

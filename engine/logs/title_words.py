@@ -40,6 +40,7 @@ NO_EVENT = Meaning(
 )
 DAY = Meaning("*date* day dt ymd yymmdd yyyymmdd *datum tag jour fecha* dia")
 CLOCK = Meaning("*time clock* tod hhmm* hms hour *zeit uhr heure* hora*")
+HOUR = Meaning("hour hr h hh stunde heure hora")
 TIME = Meaning("*time *stamp t ts at when epoch unix* clock tick* *zeit zeitpunkt temps instant* tiempo")
 DURATION = Meaning(
     "*duration* dur took taken elapsed* runtime* walltime* makespan length aht *dauer *laufzeit duree* duracion*"
