@@ -9,6 +9,7 @@ NAMES = (
     "commands",
     "training",
     "logs",
+    "steady_logs",
     "quality",
     "optimum",
     "plants",

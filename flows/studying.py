@@ -9,6 +9,7 @@ from ordinalq.engine.core.stage import Context
 from ordinalq.engine.jobs.loading import load
 from ordinalq.engine.jobs.study import beside_published, summarize
 from ordinalq.engine.jobs.study_plan import checked_study
+from ordinalq.engine.stages.long_run.flagging import standing_warnings
 from ordinalq.engine.support.formats import Json
 from ordinalq.flows.runtime.cluster import pool
 from ordinalq.flows.runtime.flow import flow, tracked_run
@@ -36,5 +37,6 @@ def study(
         with pool(cluster, workers, len(cases)) as slots:
             rows = run_cases(run, plan, cases, slots)
         content = {"scenario": scenario.name, "cases": len(cases), "measure": measure}
+        content |= standing_warnings(scenario)
         content |= {"summary": summarize(rows, measure), "published": beside_published(rows, plan.published)}
         return run.store_summary(content, partial(log_study, rows=rows))

@@ -110,7 +110,10 @@ class Result(WithFindings):
         replay = self.replay
         stations = [Rows(summary.station_rows(self.design, replay.stations))] if replay.leads else []
         costs = Rows(summary.cost_rows(replay.cost, replay.baselines, replay.targets))
-        return [f"Replayed on the log's own {replay.arrivals:,} arrivals:", *stations, costs]
+        title = (
+            f"Replayed on the log's own {replay.arrivals:,} arrivals, with intervals for these very arrivals:"
+        )
+        return [title, *stations, costs]
 
     def details(self) -> list[Block]:
         """The findings, in words and short tables."""

@@ -58,8 +58,8 @@ class Scenario(CommonKeys):
     def _substance(self) -> dict[str, Any]:
         return self.to_dict() | dict.fromkeys(["name", "time_unit", "notes", "study", "own_keys"])
 
-    def warnings_about(self, result: Result) -> dict[str, str]:
-        """By flag, whatever a reader must know before trusting the result."""
+    def warnings_about(self, result: Result | None) -> dict[str, str]:
+        """By flag, what a reader must know before trusting the result; or with none, any result."""
         return {}
 
     def read_result(self, stored: Mapping[str, Any]) -> Result:

@@ -14,6 +14,7 @@ from ordinalq.engine.jobs import schedule
 from ordinalq.engine.jobs.optimize import optimize
 from ordinalq.engine.jobs.published_design import is_plain, rule_of
 from ordinalq.engine.sampling.estimates import paired_gain
+from ordinalq.engine.stages.long_run.flagging import standing_warnings
 from ordinalq.engine.support.arrays import Floats, row_key, stacked
 from ordinalq.engine.support.errors import InputError, UnstableError
 from ordinalq.engine.support.formats import Json
@@ -28,7 +29,8 @@ BUDGET_A_STATION, CUSTOMERS = 2_000_000, 400_000
 def backtest_steps(scenario: Scenario, loop: schedule.Loop) -> Steps[Json]:
     periods = yield from step("periods", decide_each_period, loop=loop.model_dump())
     compared = yield from step("replay", compare_with_fixed, periods, loop=loop.model_dump())
-    return {"scenario": scenario.name, "time_unit": scenario.time_unit, **compared.json}
+    warnings = standing_warnings(scenario, is_replayed=True)
+    return {"scenario": scenario.name, "time_unit": scenario.time_unit, **compared.json, **warnings}
 
 
 def decide_each_period(context: Context, loop: Json) -> Findings:

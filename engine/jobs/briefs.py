@@ -6,7 +6,7 @@ from typing import Any
 from ordinalq.engine.core.summary import percent
 from ordinalq.engine.jobs.fit_brief import fit_brief
 from ordinalq.engine.jobs.published_design import rule_of
-from ordinalq.engine.jobs.wording import forecast_line, number
+from ordinalq.engine.jobs.wording import cautions, forecast_line, number
 from ordinalq.engine.sampling.estimates import Estimate
 from ordinalq.engine.support.documents import Block, Lead, Rows, listed, shortened
 
@@ -65,6 +65,7 @@ def study_brief(study: Content) -> list[Block]:
         ours = [number(line["mean"], 5), number(line["sd"], 2)]
         beside.append([line["group"], line["figure"], *ours, f"{line['published']:g}"])
     return [
+        *cautions(study),
         Rows(rows, text_columns=2),
         f"Means are over the cases in which both that line and {first} are stable. The 95% intervals are "
         "across cases, and need three or more.",
@@ -132,7 +133,14 @@ def comparison_brief(comparison: Content) -> list[Block]:
     notes = dict.fromkeys(remarked)
     remarks = [f"Note: {note}" for note in notes]
     designs = _spelled_out({line["run_id"][:8]: line for line in comparison["runs"]})
-    return [Rows(rows, text_columns=3), *designs, caption, *remarks, Lead(" ".join(verdicts))]
+    return [
+        *cautions(comparison),
+        Rows(rows, text_columns=3),
+        *designs,
+        caption,
+        *remarks,
+        Lead(" ".join(verdicts)),
+    ]
 
 
 def training_brief(training: Content) -> list[Block]:
@@ -151,13 +159,14 @@ def decision_line(published: Content) -> str:
     """What is published, and why."""
     rule = rule_of(published["design"])
     what = f"limits {published['label']}" if rule == "limits" else _RULES.get(rule, rule)
-    return f"{what}: {published['reason']}"
+    flags = f" (warnings: {', '.join(published['flags'])})" if published.get("flags") else ""
+    return f"{what}: {published['reason']}{flags}"
 
 
 def schedule_brief(published: Content) -> list[Block]:
     instructions = [" ".join(sentences)] if (sentences := published.get("instructions")) else []
     lead = Lead(f"Published {decision_line(published)}.")
-    return [lead, *instructions, forecast_line(published["forecast"])]
+    return [*cautions(published), lead, *instructions, forecast_line(published["forecast"])]
 
 
 def backtest_brief(backtest: Content) -> list[Block]:
@@ -184,6 +193,7 @@ def backtest_brief(backtest: Content) -> list[Block]:
     failures = backtest["failed_searches"]
     failed = f" {failures:,} searches failed, and changed nothing." if failures else ""
     return [
+        *cautions(backtest),
         Lead(f"On this log the schedule {verdict}."),
         Rows(rows, text_columns=2),
         *_spelled_out({titles.get(name, name).capitalize(): line for name, line in rivals}),

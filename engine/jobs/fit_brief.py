@@ -3,8 +3,8 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from ordinalq.engine.jobs.wording import forecast_line, number
-from ordinalq.engine.support.documents import Bars, Block, Caution, Command, Rows
+from ordinalq.engine.jobs.wording import cautions, forecast_line, number
+from ordinalq.engine.support.documents import Bars, Block, Command, Rows
 from ordinalq.engine.support.units import day_in
 
 Content = Mapping[str, Any]
@@ -13,12 +13,11 @@ _WEEKDAYS = ("Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun")
 
 
 def fit_brief(fit: Content) -> list[Block]:
-    flagged, others = fit["warnings"][: len(fit["flags"])], fit["warnings"][len(fit["flags"]) :]
-    blocks: list[Block] = [*map(Caution, flagged), _queues(fit), *_changeovers(fit), *_patterns(fit)]
+    blocks: list[Block] = [*cautions(fit), _queues(fit), *_changeovers(fit), *_patterns(fit)]
     load = "" if fit["load"] is None else f" The load, changeovers aside, is {fit['load']:.2f}."
     blocks += [f"Time unit: {fit['time_unit']}.{load}", *fit["notes"]]
     blocks += [forecast_line(fit["forecast"])] if fit["forecast"] else []
-    blocks += [f"Warning: {warning}" for warning in others]
+    blocks += [f"Warning: {warning}" for warning in fit["warnings"][len(fit["flags"]) :]]
     if proposal := fit["proposal"]:
         blocks += [
             "",

@@ -15,6 +15,7 @@ from ordinalq.engine.jobs.published_design import is_plain, published
 from ordinalq.engine.logs import fitting
 from ordinalq.engine.logs.forecast import Forecasts, forecast
 from ordinalq.engine.readers.arrivals import Arrivals
+from ordinalq.engine.stages.long_run.flagging import standing_warnings
 from ordinalq.engine.support.arrays import Floats
 from ordinalq.engine.support.schema import Positive, Table, Whole
 from ordinalq.engine.support.units import seconds_in
@@ -96,4 +97,6 @@ def outcome(scenario: Scenario, result: Result, margin: float, cause: str | None
     content = published(scenario, design) | ({"targets": judged.targets} if judged.targets else {})
     if "short_cuts" in result.findings:  # the cost holds only for a server that takes them
         content["short_cuts"] = result.findings["short_cuts"]
+    # The design that is kept gains nothing, so only what holds of any design is said of it.
+    content |= {"flags": result.flags, "warnings": result.warnings} if change else standing_warnings(scenario)
     return to_json(content | {"cost": judged.cost, "changed": change, "reason": reason})

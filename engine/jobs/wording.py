@@ -3,6 +3,15 @@
 from collections.abc import Mapping
 from typing import Any
 
+from ordinalq.engine.support.documents import Block, Caution
+
+
+def cautions(content: Mapping[str, Any]) -> list[Block]:
+    """The warnings that have a flag, which come first. Earlier releases stored none."""
+    return [
+        Caution(text) for _, text in zip(content.get("flags", ()), content.get("warnings", ()), strict=False)
+    ]
+
 
 def number(value: float | None, digits: int = 4) -> str:
     return "" if value is None else f"{value:,.0f}" if abs(value) >= 10**digits else f"{value:.{digits}g}"

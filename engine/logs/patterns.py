@@ -90,9 +90,10 @@ def _daily(counts: Floats, covered: Floats, risk: float) -> Iterator[Pattern]:
             kind, when = "rush" if ratio > 1 else "lull", _hours(start, stop)
             if named[kind][[start - 1, stop % SLOTS]].any():
                 continue  # only the shoulder of one that is named already
+            others = "the remaining hours" if named["rush"].any() or named["lull"].any() else "other hours"
             named[kind] = inside
             name = f"{'an' if part[0] in 'ae' else 'a'} {part} {kind}"
-            text = f"{name} {when}, {_against(ratio, 'hours')}"
+            text = f"{name} {when}, {_against(ratio, others)}"
             yield Pattern("day", kind, when, ratio if math.isfinite(ratio) else None, swing, None, text)
 
 
@@ -187,7 +188,7 @@ def _weekly(counts: Floats, table: Timetable, risk: float) -> Iterator[Pattern]:
         return
     else:
         kind = "busy days" if ratio > 1 else "quiet days"
-        text = f"{'more' if ratio > 1 else 'fewer'} arrivals {when}, {_against(ratio, 'days')}"
+        text = f"{'more' if ratio > 1 else 'fewer'} arrivals {when}, {_against(ratio, 'other days')}"
     yield Pattern(
         "week", kind, when, ratio if math.isfinite(ratio) else None, _swing(ratio, share), None, text
     )
@@ -206,9 +207,9 @@ def _swing(ratio: float, share: float) -> float:
 
 def _against(ratio: float, others: str) -> str:
     if math.isinf(ratio):
-        return f"with none in other {others}"
+        return f"with none in {others}"
     times = f"{ratio:,.0f}" if ratio >= 10 else f"{ratio:.2g}"
-    return f"at {f'{times} times' if ratio > 1 else f'{ratio:.0%} of'} the rate of other {others}"
+    return f"at {f'{times} times' if ratio > 1 else f'{ratio:.0%} of'} the rate of {others}"
 
 
 def _hours(start: int, stop: int) -> str:

@@ -41,7 +41,7 @@ def survey(log: Arrivals, time_unit: str) -> Survey:
 
 def _why_unsteady(log: Arrivals, queues: list[dict[str, Any]], patterns: list[Pattern]) -> str | None:
     if strong := [each.text for each in patterns if each.swing > _SWING][:_NAMED_PATTERNS]:
-        return f"The log has {'; and '.join(strong)}."
+        return f"The log has {'; '.join(strong)}."
     if drifting := [queue["name"] for queue in queues if queue["drift"] > _SWING]:
         return f"The rate drifts by more than {_SWING:.0%} for {some(drifting)}."
     count, share = _silences(np.sort(np.concatenate(list(log.times.values()))), log.resolution)

@@ -9,6 +9,7 @@ from ordinalq.engine.core.result_parts import Design, to_json
 from ordinalq.engine.core.results import Result
 from ordinalq.engine.core.stage import Context
 from ordinalq.engine.jobs.compare import compare_designs
+from ordinalq.engine.stages.long_run.flagging import standing_warnings
 from ordinalq.engine.support.errors import InputError
 from ordinalq.tasks.storage.history import find_run
 from ordinalq.tasks.storage.store import STORE_FORMAT_VERSION, Store
@@ -46,6 +47,7 @@ def compare_runs(wanted: Sequence[Any], customers: Any, seed: int, workers: int 
     context = Context(first.scenario, options.seed, checked_workers(workers))
     customers = options.customers or context.system.sizes.long_run
     rows = compare_designs(context, designs, customers)
+    standing = standing_warnings(first.scenario)
     named = [{"run_id": run.run_id, "name": run.name, **row} for run, row in zip(runs, rows, strict=True)]
     return {
         "format_version": STORE_FORMAT_VERSION,
@@ -53,6 +55,7 @@ def compare_runs(wanted: Sequence[Any], customers: Any, seed: int, workers: int 
         "scenario": first.scenario.name,
         "customers": customers,
         "measure": measure_name_of(context.system),
-        "warnings": warnings,
+        "flags": standing["flags"],
+        "warnings": standing["warnings"] + warnings,
         "runs": named,
     }

@@ -146,15 +146,15 @@ class PollingScenario(_OptionalKeys, QueueingScenario):
         stated = {key: value for key, value in super()._substance().items() if key != "placeholders"}
         return {key: value for key, value in stated.items() if _DEFAULTS.get(key, ...) != value}
 
-    def warnings_about(self, result: Result) -> dict[str, str]:
+    def warnings_about(self, result: Result | None) -> dict[str, str]:
         load = sum(
             each.service.distribution().mean / each.arrival.distribution().mean for each in self.queues
         )
         invented = still_in_use(self.placeholders or (), self.queues, self.changeovers)
         found = {
             flags.OVERLOADED: flags.overload_warning(load, bool(self.logged)) if load >= 1 else None,
-            flags.LOSES_CUSTOMERS: warnings.of_losses(result, self.queues) if result.advice else None,
-            flags.PLACEHOLDERS: warnings.of_placeholders(result, invented),
+            flags.LOSES_CUSTOMERS: result and warnings.of_losses(result, self.queues),
+            flags.PLACEHOLDERS: warnings.of_placeholders(result, invented, len(self.queues)),
         }
         return {flag: text for flag, text in found.items() if text}
 

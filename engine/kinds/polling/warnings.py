@@ -16,6 +16,8 @@ _NAMED = 3
 
 def of_losses(result: Result, queues: Sequence[Queue]) -> str | None:
     """Where the advice loses more of a queue than a baseline that it beats, and no target allows that."""
+    if not result.advice:
+        return None
     replay = result.replay
     views = [("", result.stations, result.baselines)]
     if replay and replay.leads:
@@ -53,17 +55,14 @@ def _turned_away(
     return [text for _, text in sorted(found)]
 
 
-def of_placeholders(result: Result, invented: Mapping[str, Sequence[str]]) -> str | None:
+def of_placeholders(result: Result | None, invented: Mapping[str, Sequence[str]], queues: int) -> str | None:
     """Equal costs are the default of any scenario, and a buffer that never fills changes nothing."""
-    judged = [result, *result.baselines.values()]
-    judged += [result.replay] if result.replay else []  # type: ignore[list-item]
-    filled = {each.name for line in judged for each in line.stations if each.loss.mean > _BUFFER_MATTERS}
+    judged = (result, result.replay, *result.baselines.values()) if result else ()
+    stations = (station for line in judged if line for station in line.stations)
+    filled = {station.name for station in stations if station.loss.mean > _BUFFER_MATTERS}
     if not ({"service", "switchover"} & set(invented) or filled & set(invented.get("buffer", ()))):
         return None
-    keys = [
-        key + (f" (of {some(names)})" if len(names) < len(result.stations) else "")
-        for key, names in invented.items()
-    ]
+    keys = [key + (f" (of {some(names)})" if len(names) < queues else "") for key, names in invented.items()]
     return (
         f"This answer rests on values that the starter invented: {listed(keys)}. Replace them with your own; "
         "take any that is right out of the list placeholders."

@@ -8,6 +8,9 @@ from ordinalq.engine.core.scenario import Scenario
 from ordinalq.engine.core.stage import Findings
 from ordinalq.engine.core.summary import percent, targets_in_words
 from ordinalq.engine.stages.long_run.replaying import NOTABLE
+from ordinalq.engine.support.formats import Json
+
+_NOT_STEADY = "The log's arrivals are not those of the steady model."
 
 
 def flagged(result: Result, scenario: Scenario, check: Findings | None = None) -> Result:
@@ -27,6 +30,17 @@ def flagged(result: Result, scenario: Scenario, check: Findings | None = None) -
     return result.replace(flags=flags, warnings=texts, advice=advice, notes=tuple(notes))
 
 
+def standing_warnings(scenario: Scenario, is_replayed: bool = False) -> Json:
+    """The `flags` and `warnings` of a command that gives no single result."""
+    warnings = scenario.warnings_about(None)
+    if scenario.logged and scenario.logged.unsteady and not is_replayed:
+        warnings[UNSTEADY] = (
+            f"{_NOT_STEADY} {scenario.logged.unsteady} These figures are from the steady model: check a design "
+            "with simulate --replay."
+        )
+    return {"flags": list(warnings), "warnings": list(warnings.values())}
+
+
 def _notes(result: Result, failure: str | None, is_unsteady: bool) -> list[str]:
     if result.replay is None:
         return [f"The design could not be replayed on the log: {failure}"]
@@ -38,7 +52,7 @@ def _notes(result: Result, failure: str | None, is_unsteady: bool) -> list[str]:
 
 def _of_the_log(result: Result, scenario: Scenario, why: str | None, is_unsteady: bool) -> str:
     replay = result.replay
-    cause = "The log's arrivals are not those of the steady model."
+    cause = _NOT_STEADY
     if not is_unsteady:
         cause = "The log is steady, but its gaps do not have the shape that the model gives them."
     sentences = [cause, *filter(None, [why])]
@@ -66,4 +80,4 @@ def _against_the_baselines(replay: Replay, scenario: Scenario) -> list[str]:
         return [f"On the log it saves {percent(gain)} against {rival}, the best baseline there."]
     if gain and gain.high < 0:
         return [f"On the log it costs {percent(gain.negated())} more than {rival}."]
-    return [f"On the log it does no better than {rival}."]
+    return [f"On the log it is not clearly better than {rival}."]

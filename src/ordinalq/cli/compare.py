@@ -20,5 +20,5 @@ def compare(
     from ordinalq.tasks.storage.comparing import compare_runs
 
     comparison = show(lambda: compare_runs(run_ids, customers, seed, workers), as_json)
-    for warning in comparison["warnings"]:
+    for warning in comparison["warnings"][len(comparison["flags"]) :]:  # the others lead the table
         display.say(f"Warning: {warning}", aside=True)
