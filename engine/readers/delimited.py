@@ -12,6 +12,7 @@ import pyarrow as pa
 import pyarrow.csv as arrow_csv
 
 from ordinalq.engine.readers.headers import HEADER_WITHIN_LINES, likely_header, merit
+from ordinalq.engine.readers.rules import is_ornament, with_plain_bars, without_ornaments
 from ordinalq.engine.readers.text import text_blocks
 from ordinalq.engine.support.errors import InputError
 
@@ -21,16 +22,29 @@ _REST_OF_CELL = r'[^"]*(?:""[^"]*)*"'
 
 
 class Delimited:
-    """`header` stands on line `header_line`. Once `blocks` has ended, `open_end` is known."""
+    """`header` stands on line `header_line`. Once `blocks` has ended, `open_end` is known.
+
+    A row of totals is told by its cell at `label_place`.
+    """
+
+    broken: Sequence[int] = ()
+    unrelated = 0
 
     def __init__(
         self, file: BinaryIO, path: Path, names: Sequence[str], encoding: str | None, guess: bool = False
     ) -> None:
-        self._path, self._text = path, text_blocks(file, path, encoding)
+        self._path = path
+        self._text: Iterator[str] = text_blocks(file, path, encoding)
         head = next(self._text)
         if not head.strip():
             raise InputError(f"{path}: the file is empty.")
         lines = head.split("\n", HEADER_WITHIN_LINES)[:HEADER_WITHIN_LINES]
+        if any(is_ornament(line) and "─" in line for line in lines):
+            self._text, lines = map(with_plain_bars, self._text), list(map(with_plain_bars, lines))
+            head = with_plain_bars(head)
+        ornaments = [is_ornament(line) for line in lines]
+        lines = ["" if ornament else line for line, ornament in zip(lines, ornaments, strict=True)]
+        self.lacks_header = False
         candidates = [
             (number, mark, next(csv.reader([line[:100_000]], delimiter=mark, skipinitialspace=True), []))
             for number, line in enumerate(lines, start=1)
@@ -39,12 +53,15 @@ class Delimited:
         self.header_line, separator, self.header = max(candidates, key=lambda each: merit(each[2], names))
         if guess and not merit(self.header, names)[0]:
             widths = {
-                mark: sorted(len(c) for _, own, c in candidates if own == mark and c) for mark in SEPARATORS
+                mark: sorted(len(c) for _, own, c in candidates if own == mark and c) or [0]
+                for mark in SEPARATORS
             }
             separator = max(SEPARATORS[::-1], key=lambda mark: widths[mark][len(widths[mark]) // 2])
             rows = [cells for _, mark, cells in candidates if mark == separator]
-            at = likely_header(rows) or 0
-            self.header_line, self.header = at + 1, rows[at]
+            at = likely_header(rows)
+            self.header_line, self.header, self.lacks_header = (at or 0) + 1, rows[at or 0], at is None
+        self._ruled = any(ornaments[self.header_line : self.header_line + 2])
+        self.label_place = int(self._ruled and len(self.header) > 1 and not self.header[0].strip())
         # With one column, a decimal comma must not split it.
         self._separator = separator if len(self.header) > 1 else "\t"
         # A quote opens only at the start of a cell: one inside it, as in 12" pipe, is a letter.
@@ -59,6 +76,7 @@ class Delimited:
             text = rest + text
             end = text.rfind("\n") + 1
             whole, rest = text[:end], text[end:]
+            whole = without_ornaments(whole) if self._ruled else whole
             if '"' in whole and self._ends_inside_quotes(whole):
                 whole, rest = "", text
             if len(rest) > _LONGEST_ROW:
@@ -69,7 +87,7 @@ class Delimited:
                     self._refuse_swallowed_rows(whole, line)
                 line += len(columns[0])
                 yield columns
-        if rest.strip():
+        if rest.strip() and not (self._ruled and is_ornament(rest)):
             if rest.count("\n") > HEADER_WITHIN_LINES:
                 raise InputError(f"{self._path}, after row {line}: a quotation is never closed.")
             self.open_end = True

@@ -10,6 +10,7 @@ from ordinalq.engine.support.errors import InputError, suggest
 
 HEADER_WITHIN_LINES = 50
 REMARKS = ("note", "notes", "comment", "comments", "remark", "remarks", "description")
+TOTALS = frozenset({"total", "totals", "grand total", "sum", "average"})
 # A number, or anything that holds a date or a time of day.
 _VALUE = re.compile(r"^[-+]?[\d.,' ]*\d([eE][-+]?\d+)?$|\d:\d\d|\d[-/.]\w{1,3}[-/.]\d|^\d{6,8}[T_-]\d{4}")
 
@@ -66,6 +67,13 @@ def plain_positions(header: Sequence[str]) -> dict[str, int]:
     titles = [title.strip() for title in header]
     counts = Counter(titles)
     return {title: at for at, title in enumerate(titles) if title and counts[title] == 1}
+
+
+def no_header(path: Path) -> InputError:
+    return InputError(
+        f"{path}: the table has no header row: no title stands above its times or numbers. Add a first row "
+        "that names each column."
+    )
 
 
 def is_value(cell: str) -> bool:

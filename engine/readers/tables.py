@@ -1,4 +1,4 @@
-"""Named columns from CSV, TSV, Parquet and xlsx files."""
+"""Named columns from a table in any form that is read: text, Parquet or a workbook, packed or not."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
@@ -11,15 +11,20 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
+from ordinalq.engine.readers.aligned import Aligned
 from ordinalq.engine.readers.delimited import Delimited
-from ordinalq.engine.readers.headers import fold, plain_positions, positions
+from ordinalq.engine.readers.forms import text_table
+from ordinalq.engine.readers.headers import TOTALS, fold, plain_positions, positions
+from ordinalq.engine.readers.json_lines import JsonLines
 from ordinalq.engine.readers.numbers import POINT_GROUPED, to_numbers
-from ordinalq.engine.readers.text import opened
+from ordinalq.engine.readers.unpacking import PARQUET_MARK, ZIP_MARK, unpacked
 from ordinalq.engine.readers.workbook import Sheet
-from ordinalq.engine.support.errors import InputError
+from ordinalq.engine.support.errors import InputError, some
 
 MAX_TABLE_BYTES, MAX_ROWS = 2**32, 50_000_000
-_TOTALS = {"total", "totals", "grand total", "sum", "average"}
+_MOST_BROKEN = 0.1
+
+Source = Delimited | JsonLines | Aligned | Sheet
 
 
 @dataclass(frozen=True)
@@ -45,20 +50,12 @@ def read_columns(
     labels: Sequence[str] = (),
 ) -> Columns:
     """The named columns; with `others`, all. A last row of totals is dropped, unless it is among `labels`."""
-    totals = _TOTALS - {fold(label).rstrip(":") for label in labels}
-    with opened(path, MAX_TABLE_BYTES) as file:
-        mark = file.read(4)
-        if mark.startswith((b"\x1f\x8b", b"\xd0\xcf\x11\xe0")):
-            raise InputError(
-                f"{path}: this is compressed, or an old workbook. Save it as CSV, Parquet or xlsx."
-            )
-        if mark == b"PAR1":
+    totals = TOTALS - {fold(label).rstrip(":") for label in labels}
+    with unpacked(path, MAX_TABLE_BYTES) as file:
+        source = _source(file, path, names, encoding, sheet, guess=False, every_column=others)
+        if source is None:
             found = Columns(_read_parquet(file, path, names, others, most_rows), False)
         else:
-            is_workbook = mark == b"PK\x03\x04"
-            source = (
-                Sheet(file, path, names, sheet) if is_workbook else Delimited(file, path, names, encoding)
-            )
             places = positions(source.header, names, path, others)
             found = _read_text(source, path, places, most_rows, totals)
     if found.cells.empty:
@@ -74,22 +71,12 @@ def peek(
     names: Sequence[str] = (),
 ) -> pd.DataFrame:
     """The first rows of every plain column with a title of its own. Any `names` help to find the header."""
-    with opened(path, MAX_TABLE_BYTES) as file:
-        mark = file.read(4)
-        if mark == b"PAR1":
-            parquet = pq.ParquetFile(file)
-            plain = [each.name for each in parquet.schema_arrow if not pa.types.is_nested(each.type)]
-            batch = next(parquet.iter_batches(rows, columns=list(plain_positions(plain))), None)
-            cells = pd.DataFrame() if batch is None else batch.to_pandas(ignore_metadata=True)
-            cells = cells.set_axis(cells.index + 1)
+    with unpacked(path, MAX_TABLE_BYTES) as file:
+        source = _source(file, path, names, encoding, sheet, guess=True, every_column=False)
+        if source is None:
+            cells = _peek_parquet(file, path, rows)
         else:
-            is_workbook = mark == b"PK\x03\x04"
-            source = (
-                Sheet(file, path, names, sheet, True)
-                if is_workbook
-                else Delimited(file, path, names, encoding, True)
-            )
-            cells = _read_text(source, path, plain_positions(source.header), MAX_ROWS, _TOTALS, rows).cells
+            cells = _read_text(source, path, plain_positions(source.header), MAX_ROWS, TOTALS, rows).cells
     if cells.empty:
         raise InputError(f"{path}: the table has no rows.")
     return cells.head(rows)
@@ -119,9 +106,42 @@ def read_filled(path: Path, texts: Sequence[str], numbers: Sequence[str], most_r
     return cells
 
 
+def _source(
+    file: BinaryIO,
+    path: Path,
+    names: Sequence[str],
+    encoding: str | None,
+    sheet: str | None,
+    guess: bool,
+    every_column: bool,
+) -> Source | None:
+    """None for Parquet, whose cells have types of their own."""
+    mark = file.read(4)
+    if mark == PARQUET_MARK:
+        return None
+    if mark == ZIP_MARK:
+        return Sheet(file, path, names, sheet, guess)
+    return text_table(file, path, names, encoding, guess, every_column)
+
+
 def _check_length(path: Path, rows: int, most_rows: int) -> None:
     if rows > most_rows:
         raise InputError(f"{path}: the table is past the limit of {most_rows:,} rows.")
+
+
+def _damaged_parquet(path: Path, error: Exception) -> InputError:
+    return InputError(f"{path}: the Parquet file is damaged ({error}). Write it again.")
+
+
+def _peek_parquet(file: BinaryIO, path: Path, rows: int) -> pd.DataFrame:
+    try:
+        parquet = pq.ParquetFile(file)
+        plain = [each.name for each in parquet.schema_arrow if not pa.types.is_nested(each.type)]
+        batch = next(parquet.iter_batches(rows, columns=list(plain_positions(plain))), None)
+    except (pa.ArrowException, OSError) as error:
+        raise _damaged_parquet(path, error) from None
+    cells = pd.DataFrame() if batch is None else batch.to_pandas(ignore_metadata=True)
+    return cells.set_axis(cells.index + 1)
 
 
 def _read_parquet(
@@ -137,22 +157,23 @@ def _read_parquet(
             raise InputError(f"{path}: column {nested[0]!r} holds lists or records. Give it one value a row.")
         table = parquet.read(columns=sorted(set(titles.values()))).to_pandas(ignore_metadata=True)
     except (pa.ArrowException, OSError) as error:
-        raise InputError(f"{path}: the Parquet file is damaged ({error}). Write it again.") from None
+        raise _damaged_parquet(path, error) from None
     return table[list(titles.values())].set_axis(list(titles), axis=1).set_axis(table.index + 1)
 
 
 def _read_text(
-    source: Delimited | Sheet,
+    source: Source,
     path: Path,
     places: dict[str, int],
     most_rows: int,
-    totals: set[str],
+    totals: frozenset[str],
     enough: int | None = None,
 ) -> Columns:
     if not places:
         raise InputError(f"{path}: the table has no header.")
     blocks, numbers, line, count, last_label = [], [], source.header_line + 1, 0, ""
-    for *columns, labels in source.blocks([*places.values(), 0]):
+    label_place = next(iter(places.values())) if source.label_place is None else source.label_place
+    for *columns, labels in source.blocks([*places.values(), label_place]):
         columns = [pc.utf8_trim_whitespace(column) for column in columns]
         empty = [pc.equal(column, "").to_numpy(False) for column in columns]
         # Files that were joined repeat their header.
@@ -171,12 +192,34 @@ def _read_text(
         _check_length(path, count, most_rows)
         if enough is not None and count > enough:
             break
+    dropped = _lines_passed_over(source, path, count, most_rows)
     if not blocks:
         return Columns(pd.DataFrame(), False)
+    if source.open_end and isinstance(source, JsonLines) and enough is None:
+        # Nothing can be read of half an object, so its row has empty cells.
+        blocks.append(pa.table([pa.nulls(1, pa.large_string())] * len(places), list(places)))
+        numbers.append(np.array([line]))
+        last_label = ""
     table = pa.concat_tables(blocks).to_pandas().set_axis(np.concatenate(numbers))
     if count > 1 and fold(last_label).rstrip(":") in totals:
-        return Columns(table.iloc[:-1], source.open_end, {"of totals": 1})
-    return Columns(table, source.open_end, {})
+        return Columns(table.iloc[:-1], source.open_end, dropped | {"of totals": 1})
+    return Columns(table, source.open_end, dropped)
+
+
+def _lines_passed_over(source: Source, path: Path, rows: int, most_rows: int) -> dict[str, int]:
+    """A log may lose a few lines. A table with a lower limit of rows lists things, and may lose none."""
+    broken = source.broken
+    fault = "no whole JSON object" if isinstance(source, JsonLines) else "other text than the table's"
+    if len(broken) > (max(3, _MOST_BROKEN * (rows + len(broken))) if most_rows >= MAX_ROWS else 0):
+        raise InputError(
+            f"{path}, line {broken[0]}: it holds {fault}. Mend or remove such lines: there are "
+            f"{len(broken):,} beside {rows:,} sound rows."
+        )
+    counts = {
+        f"with {fault} (line {some(list(map(str, broken)))})": len(broken),
+        "with none of the keys": source.unrelated,
+    }
+    return {reason: count for reason, count in counts.items() if count}
 
 
 def to_durations(cells: pd.Series, path: Path) -> pd.Series:

@@ -11,7 +11,7 @@ from xml.etree import ElementTree
 import pyarrow as pa
 from python_calamine import CalamineError, CalamineSheet, CalamineWorkbook
 
-from ordinalq.engine.readers.headers import HEADER_WITHIN_LINES, likely_header, merit
+from ordinalq.engine.readers.headers import HEADER_WITHIN_LINES, likely_header, merit, no_header
 from ordinalq.engine.support.errors import InputError
 
 MAX_UNPACKED_BYTES = 2**29
@@ -21,19 +21,25 @@ _MAYBE_BROKEN = re.compile(rb't="e"|</f>(?!<v>[^<])')
 class Sheet:
     """The sheet whose header holds the names. It offers what `Delimited` does."""
 
-    open_end = False
+    open_end, label_place, unrelated = False, 0, 0
+    broken: Sequence[int] = ()
 
     def __init__(
         self, file: BinaryIO, path: Path, names: Sequence[str], sheet: str | None, guess: bool = False
     ) -> None:
         sheets = open_sheets(file, path, sheet)
-        headers = {}
+        headers, untitled = {}, set()
         for title, cells in sheets.items():
             rows = [list(map(as_text, row)) for row in cells.to_python(False, HEADER_WITHIN_LINES)] or [[]]
             headers[title] = max(enumerate(rows, start=1), key=lambda row: merit(row[1], names))
-            if guess and not merit(headers[title][1], names)[0] and (at := likely_header(rows)) is not None:
-                headers[title] = at + 1, rows[at]
+            if (guess or names) and not merit(headers[title][1], names)[0]:
+                if (at := likely_header(rows)) is not None:
+                    headers[title] = at + 1, rows[at]
+                elif any(map(any, rows)):
+                    untitled.add(title)
         best = max(headers, key=lambda title: merit(headers[title][1], names))
+        if best in untitled:
+            raise no_header(path)
         self.header_line, self.header = headers[best]
         others = {title: header for title, (_, header) in headers.items() if title != best}
         complete = {title for title in others if names and merit(others[title], names)[0] == len(names)}

@@ -1,0 +1,50 @@
+"""Telling by its content which form of text a table has."""
+
+import functools
+from collections.abc import Sequence
+from pathlib import Path
+from typing import BinaryIO
+
+from ordinalq.engine.readers.aligned import Aligned, find_aligned, starts_with_a_row
+from ordinalq.engine.readers.delimited import Delimited
+from ordinalq.engine.readers.formats import refuse_markup
+from ordinalq.engine.readers.headers import fold, is_value, merit, no_header
+from ordinalq.engine.readers.json_lines import JsonLines, is_json
+from ordinalq.engine.readers.layouts import is_one_time
+from ordinalq.engine.readers.text import text_blocks
+
+_HEAD_LETTERS = 2**20
+
+
+def text_table(
+    file: BinaryIO, path: Path, names: Sequence[str], encoding: str | None, guess: bool, every_column: bool
+) -> Delimited | JsonLines | Aligned:
+    """With `guess`, the header is found by its looks where the names do not show it."""
+    text, head = functools.partial(text_blocks, file, path, encoding), ""
+    for block in text():
+        if len(head := head + block) >= _HEAD_LETTERS:
+            break
+    if is_json(head):
+        return JsonLines(text, head, path, names, every_column)
+    delimited = Delimited(file, path, names, encoding, guess)
+    found = merit(delimited.header, names)[0]
+    if names and found == len(set(map(fold, names))):
+        return delimited
+    refuse_markup(head, path)
+    if names and not found and not guess:  # a refusal will list the titles, so find the likeliest
+        delimited = Delimited(file, path, names, encoding, True)
+    aligned = find_aligned(text, head, path, names)
+    if aligned and merit(aligned.header, names)[0] > found:
+        return aligned
+    if found or (not names and not guess and len(delimited.header) > 1):
+        return delimited
+    has_titles = len(delimited.header) > 1 and not any(map(is_value, delimited.header[:1]))
+    one_time_a_line = all(
+        map(is_one_time, filter(None, head.split("\n", 60)[delimited.header_line : 60][:-1]))
+    )
+    if aligned and not (has_titles and not delimited.lacks_header) and not one_time_a_line:
+        if len(delimited.header) == 1 or aligned.header_line <= delimited.header_line:
+            return aligned
+    if delimited.lacks_header or starts_with_a_row(head):
+        raise no_header(path)
+    return delimited

@@ -1,0 +1,246 @@
+"""Where the cells of a line begin and end, when only spaces set them apart."""
+
+import itertools
+import re
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from ordinalq.engine.readers.headers import REMARKS, fold, is_value
+from ordinalq.engine.support.arrays import Flags
+
+_MONTH = "(?i:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-zA-Z]*"
+_DATE = (
+    r"(?:(?i:mon|tue|wed|thu|fri|sat|sun)[a-zA-Z]*,? )?"
+    rf"(?:\d{{1,4}}[-/.]\w{{1,3}}[-/.]\d{{1,4}}|{_MONTH} +\d\d?(?:,? \d{{4}})?|\d\d? {_MONTH} \d{{2,4}})"
+)
+_CLOCK = r"\d\d?:\d\d[^ ]*(?: (?i:[ap]m))?(?: (?:UTC|GMT|[+-]\d\d:?\d\d))?"
+STAMP = re.compile(r"\d:\d\d|\d[-/.]\w{1,3}[-/.]\d")
+# These three are read by Python and by Arrow alike.
+_WORD = r'"[^"]*"|[^ "][^ ]*'
+_WORD_OR_CLOCK = rf"{_CLOCK}|{_WORD}"
+_WORD_OR_TIME = rf"{_DATE},? {_CLOCK}|\d+ days? {_CLOCK}|{_WORD_OR_CLOCK}"
+_PHRASE = rf"(?:{_MONTH}  \d|[^ ])(?: ?[^ ])*"
+_FREE_TEXT = {*REMARKS, "message", "msg", "text", "command", "content", "details"}
+
+Span = tuple[int, int]
+Split = tuple[dict[int, pa.Array], Flags]  # the cells at each place, and the lines for which they are right
+
+
+@dataclass(frozen=True)
+class FixedWidths:
+    """Columns that stand under their titles. A cell may be empty, or hold spaces."""
+
+    header: list[str]
+    gutters: list[list[int]]  # between two columns, the places that may be blank, the likeliest first
+
+    def split(self, lines: pa.Array, places: Sequence[int]) -> Split:
+        plain = pc.all(pc.string_is_ascii(lines)).as_py()
+
+        def part(start: int, stop: int) -> pa.Array:
+            if plain:  # several times quicker
+                return pc.binary_slice(lines.view(pa.binary()), start, stop).view(pa.string())
+            return pc.utf8_slice_codeunits(lines, start, stop)
+
+        cuts, fits = [0], np.ones(len(lines), bool)
+        for gutter in self.gutters:
+            blanks = {}
+            for at in dict.fromkeys([gutter[0], min(gutter), max(gutter)]):
+                blanks[at] = pc.less_equal(part(at, at + 1), " ").to_numpy(False)
+                if blanks[at].mean() > 0.99:
+                    break
+            cuts.append(max(blanks, key=lambda at: blanks[at].sum()))
+            fits &= blanks[cuts[-1]]
+        cuts.append(2**30)
+        return {place: part(cuts[place], cuts[place + 1]) for place in places}, fits
+
+    def cells(self, line: str) -> list[str] | None:
+        """A cell too long for its column pushes the others along, so then the words are counted."""
+        cuts = [next((at for at in gutter if line[at : at + 1] in " "), -1) for gutter in self.gutters]
+        if -1 not in cuts:
+            return [line[start:stop] for start, stop in itertools.pairwise([0, *cuts, None])]
+        readings = (_words(pattern, line) for pattern in (_PHRASE, _WORD_OR_TIME, _WORD_OR_CLOCK))
+        return next((cells for cells in readings if len(cells) == len(self.header)), None)
+
+
+@dataclass(frozen=True)
+class CountedCells:
+    """Columns that are told by their order alone."""
+
+    header: list[str]
+    pattern: str  # of one cell
+    sizes: tuple[int, ...]  # how many words each cell usually has
+    open_last: bool  # the last cell takes the rest of the line
+    padded: bool
+
+    def split(self, lines: pa.Array, places: Sequence[int]) -> Split:
+        lines = pc.ascii_trim_whitespace(lines)
+        if self.pattern == _PHRASE:
+            sizes = (1,) * len(self.header)
+            words = pc.split_pattern_regex(lines, "  +")
+        else:
+            sizes = self.sizes
+            words = pc.ascii_split_whitespace(lines, max_splits=sum(sizes) - 1 if self.open_last else None)
+        fits = pc.list_value_length(words).to_numpy() == sum(sizes)
+        firsts = np.where(fits, words.offsets.to_numpy()[:-1], 0)
+        quoted = self.pattern != _PHRASE and pc.any(pc.match_substring(lines, '"')).as_py()
+        columns = {}
+        for place, (size, end) in enumerate(zip(sizes, itertools.accumulate(sizes), strict=True)):
+            if place in places or size > 1 or quoted:
+                parts = [words.values.take(firsts + at * fits) for at in range(end - size, end)]
+                cells = pc.binary_join_element_wise(*parts, " ") if size > 1 else parts[0]
+                if (size > 1 or quoted) and not (self.open_last and end == sum(sizes)):
+                    fits &= pc.match_substring_regex(cells, f"^(?:{self.pattern})$").to_numpy(False)
+                columns[place] = pc.utf8_trim(cells, '"') if quoted else cells
+        return {place: columns[place] for place in places}, fits
+
+    def cells(self, line: str) -> list[str] | None:
+        width, found = len(self.header), _matches(self.pattern, line)
+        cells = _words(self.pattern, line)
+        if len(cells) > width and self.open_last:
+            return [*cells[: width - 1], line[found[width - 1].start() :]]
+        if len(cells) == width:
+            return cells
+        if self.padded or len(cells) > width:
+            return None
+        # With single spaces, each spare one stands for an empty cell.
+        spaced, end = [], -1
+        for match, cell in zip(found, cells, strict=True):
+            spaced += [""] * (match.start() - end - 1) + [cell]
+            end = match.end()
+        return spaced if len(spaced) <= width else None
+
+
+Layout = FixedWidths | CountedCells
+
+
+def layouts(title: str, rule: str, rows: Sequence[str], names: Sequence[str]) -> Iterator[Layout]:
+    """The ways in which the rows fit two or more titles, the likeliest first."""
+    if not rows:
+        return
+    padded = "  " in title.rstrip() or 2 * sum("  " in row.strip() for row in rows) > len(rows)
+    dashes = [match.span() for match in re.finditer(r"[^ +|]+", rule)]
+    fixed = [_fixed(title, rows, dashes)] if len(dashes) > 1 else []
+    fixed.append(_fixed(title, rows, _spans(title, rows, names), checked=True))
+    counted = [_counted(title, rows, each, padded) for each in (_PHRASE, _WORD_OR_TIME, _WORD_OR_CLOCK)]
+    yield from filter(None, fixed + counted if padded or len(dashes) > 1 else counted + fixed)
+
+
+def is_one_time(line: str) -> bool:
+    return bool(re.fullmatch(_WORD_OR_TIME, line.strip()))
+
+
+def _matches(pattern: str, line: str) -> list[re.Match[str]]:
+    return list(re.finditer(rf"(?:{pattern}|[^ ]+)(?![^ ])", line))
+
+
+def _words(pattern: str, line: str) -> list[str]:
+    return [match[0].strip('"') for match in _matches(pattern, line)]
+
+
+def _counted(title: str, rows: Sequence[str], pattern: str, padded: bool) -> CountedCells | None:
+    header = _words(pattern, title)
+    if len(header) < 2:
+        return None
+    found = [[match[0] for match in _matches(pattern, row)] for row in rows]
+    # Spare words can belong to the last column only if it is free text, or all the others are values.
+    open_last = pattern != _PHRASE and (
+        fold(header[-1]) in _FREE_TEXT
+        or all(
+            all(map(is_value, row[: len(header) - 1])) and not any(map(is_value, row[len(header) - 1 :][:1]))
+            for row in found
+        )
+    )
+    whole = [row for row in found if len(row) == len(header) or (open_last and len(row) > len(header))]
+    short = sum(len(row) < len(header) for row in found) * (not padded and pattern == _WORD_OR_CLOCK)
+    if not whole or 2 * (len(whole) + short) <= len(found):
+        return None
+    shapes = Counter(tuple(len(cell.split()) or 1 for cell in row[: len(header)]) for row in whole)
+    return CountedCells(header, pattern, shapes.most_common(1)[0][0], open_last, padded)
+
+
+def _fixed(
+    title: str, rows: Sequence[str], spans: Sequence[Span], checked: bool = False
+) -> FixedWidths | None:
+    header = [title[start:stop].strip() for start, stop in spans]
+    if sum(map(bool, header)) < 2:
+        return None
+    # A wide gap inside a cell shows two columns that some long cell has run together.
+    inner = [_column([title, *rows], span) for span in spans]
+    if checked and any(
+        "  " in cells[0]
+        or (at + 1 < len(spans) and 2 * sum(len(_matches(_PHRASE, cell)) > 1 for cell in cells) > len(cells))
+        for at, cells in enumerate(inner)
+    ):
+        return None
+    gutters = []
+    for (_, stop), (start, _) in itertools.pairwise(spans):
+        flush_left = title[start : start + 1].strip() and any(row[start : start + 1].strip() for row in rows)
+        places = list(range(stop, start))
+        gutters.append(places[::-1] if flush_left else places)
+    return FixedWidths(header, gutters)
+
+
+def _column(lines: Sequence[str], span: Span) -> list[str]:
+    return [line[span[0] : span[1]].strip() for line in lines]
+
+
+def _spans(title: str, rows: Sequence[str], names: Sequence[str]) -> list[Span]:
+    """The stretches that some line has ink in, joined until each has one title."""
+    lines = [title, *rows]
+    width = max(map(len, lines))
+    letters = np.array([line.ljust(width) for line in lines]).view(np.uint32).reshape(len(lines), width)
+    edges = np.flatnonzero(np.diff((letters != ord(" ")).any(axis=0), prepend=False, append=False)).tolist()
+    spans: list[Span] = []
+    for span in zip(edges[::2], edges[1::2], strict=True):
+        if spans and _is_one_column(title, rows, spans[-1], span, names):
+            span = spans.pop()[0], span[1]
+        spans.append(span)
+    at = int(len(spans) > 1 and _is_row_numbers(title, rows, spans[0]))
+    first = at
+    while at < len(spans) and len(spans) - first > 1:
+        if title[spans[at][0] : spans[at][1]].strip():
+            at += 1
+            continue
+        if at == len(spans) - 1 or (at > first and _leans_left(title, rows, *spans[at - 1 : at + 2])):
+            at -= 1
+        spans[at : at + 2] = [(spans[at][0], spans[at + 1][1])]
+    return spans
+
+
+def _is_one_column(title: str, rows: Sequence[str], left: Span, right: Span, names: Sequence[str]) -> bool:
+    """A date with its time of day, or a title of several words."""
+    if right[0] - left[1] > 1:
+        return False
+    both = left[0], right[1]
+    titles = _column([title], left) + _column([title], right)
+    if all(titles) and title[left[1] - 1 : right[0] + 1].count(" ") > 1:
+        return False
+    if all(titles) and {fold(" ".join(titles))} & set(map(fold, names)):
+        return True
+    if all(titles) and not (any(_column(rows, left)) and any(_column(rows, right))):
+        return not set(map(fold, titles)) & set(map(fold, names))
+    cells = list(filter(None, _column(rows, both)))
+    return 2 * sum(" " in cell and is_one_time(cell) for cell in cells) > len(cells)
+
+
+def _is_row_numbers(title: str, rows: Sequence[str], span: Span) -> bool:
+    """As pandas prints them, with no title."""
+    cells = _column(rows, span)
+    return not any(_column([title], span)) and all(map(str.isdigit, cells)) and len(set(cells)) == len(cells)
+
+
+def _leans_left(title: str, rows: Sequence[str], left: Span, own: Span, right: Span) -> bool:
+    """Words with no title belong to the side that is always one space away, or else to a title flush left."""
+    filled = [row.ljust(right[1]) for row in rows if row[own[0] : own[1]].strip()]
+    before = all("  " not in row[left[1] - 1 : own[0] + 1] for row in filled)
+    after = all("  " not in row[own[1] - 1 : right[0] + 1] for row in filled)
+    if before != after:
+        return before
+    if own[0] - left[1] != right[0] - own[1]:
+        return own[0] - left[1] < right[0] - own[1]
+    return title[left[0]] != " " and title[right[0] : right[0] + 1] != " "
