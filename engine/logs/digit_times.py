@@ -66,7 +66,9 @@ def clock_format(rows: pd.DataFrame, title: str, day: str | None) -> str | None:
     is_named = any(title in role for role in roles)
     is_full = bool((text.str.len() == (6 if has_seconds else 4)).all())
     is_padded = is_full and text.str.startswith("0").any()
-    if hours.nunique() > 1 and wraps(rows, title, day):
+    # Smaller numbers may as well count the seconds or the minutes since midnight.
+    is_late = numbers.max() > (86_400 if has_seconds else 1440)
+    if (is_late or is_padded) and hours.nunique() > 1 and wraps(rows, title, day):
         return spelling if is_named or is_padded or has_seconds else None
     beside_digits = is_full and bool(day_formats(as_text(rows[day])))
     return spelling if is_varied or (is_named and (is_padded or beside_digits)) else None

@@ -48,9 +48,11 @@ def numbers_in(cells: pd.Series) -> pd.Series | None:
     try:
         if to_numbers(filled.head(200), "").notna().mean() <= 0.5:
             return None
-        return to_numbers(filled, "").dropna()
+        numbers = to_numbers(filled, "")
     except InputError:
         return None
+    numbers = numbers[numbers.abs() < 1e30]
+    return numbers if len(numbers) else None
 
 
 def rises(numbers: pd.Series) -> bool:

@@ -56,16 +56,16 @@ def _refuse_misread_digits(
     meant = _digits_meant(rows, titles, path)
     if meant is None or "time_format" not in meant.keys:
         return
-    if read is not None and read.dated:
-        # A date that is read rightly but lacks its clock gets a note instead.
-        if len(titles) < len(meant.titles) or np.allclose(read.seconds, meant.seconds, 0, 1, equal_nan=True):
-            return
+    # A date that is read rightly but lacks its clock gets a note instead.
+    is_part = len(titles) < len(meant.titles)
+    if read and read.dated and (is_part or np.allclose(read.seconds, meant.seconds, 0, 1, equal_nan=True)):
+        return
     example = " ".join(as_text(rows[title]).iloc[0] for title in titles)
     remedy = as_keys_or_options({key: meant.titles if len(meant.titles) > 1 else titles[0], **meant.keys})
     raise InputError(
-        f"{path}: times such as {example!r} in {' and '.join(map(repr, titles))} seem to be a date or a time of "
-        f"day in bare digits, which would be misread as a plain number. If so, {remedy}. If they are plain "
-        "numbers, set unit in [log], or give fit --unit."
+        f"{path}: times such as {example!r} in {' and '.join(map(repr, titles))} seem to be a date or a time "
+        f"of day in bare digits, which would be misread as a plain number. If so, {remedy}. If they are "
+        "plain numbers, set unit in [log], or give fit --unit."
     )
 
 
@@ -111,14 +111,16 @@ def _without_dates(rows: pd.DataFrame, key: str, arrival: Stamp, path: Path) -> 
         both = day_and_clock(rows, day, clock, {}, path) if is_read_as_clock else None
         if both is not None and np.ptp((both.seconds - arrival.seconds).dropna()) > 1:
             yield (
-                f"Column {clock!r} holds only the time of day, and column {day!r} shows that the days are not "
-                f"those that its order suggests. To use both, {as_keys_or_options({key: both.titles, **both.keys})}."
+                f"Column {clock!r} holds only the time of day, and column {day!r} shows that the days are "
+                "not those that its order suggests. To use both, "
+                f"{as_keys_or_options({key: both.titles, **both.keys})}."
             )
             return
-        if not is_read_as_clock and digit_times.wraps(rows, clock, day):
+        if not (is_read_as_clock or "unit" in arrival.keys) and digit_times.wraps(rows, clock, day):
             yield (
-                f"The numbers of column {clock!r} start afresh with each day of column {day!r}, so all days are "
-                "laid over one another. Write them as times of day, such as 14:05:00, and name both columns."
+                f"The numbers of column {clock!r} start afresh with each day of column {day!r}, so all days "
+                "are laid over one another. Write them as times of day, such as 14:05:00, and name both "
+                "columns."
             )
             return
 
@@ -129,8 +131,8 @@ def _counted_twice(rows: pd.DataFrame, arrival: Stamp, log: Log) -> Iterator[str
     stages = " and ".join(map(repr, [found.first, *found.later]))
     where = {**(log.where or {}), found.title: found.first}
     yield (
-        f"Column {found.title!r} holds {stages}, so each job seems to have several rows, and every one counts "
-        f"as an arrival. To count each job once, {as_keys_or_options({'where': where})}."
+        f"Column {found.title!r} holds {stages}, so each job seems to have several rows, and every one "
+        f"counts as an arrival. To count each job once, {as_keys_or_options({'where': where})}."
     )
 
 
@@ -144,5 +146,6 @@ def _several_servers(rows: pd.DataFrame, start: Stamp, end: Stamp | None, log: L
     where = {**(log.where or {}), found.title: found.busiest}
     yield (
         f"In the first rows, {share:.0%} of the services overlap an earlier one, and column {found.title!r} "
-        f"seems to name several servers. The model has one. To keep one, {as_keys_or_options({'where': where})}."
+        "seems to name several servers. The model has one. To keep one, "
+        f"{as_keys_or_options({'where': where})}."
     )

@@ -18,8 +18,10 @@ from ordinalq.engine.logs.proposed_columns import (
 from ordinalq.engine.logs.proposed_times import choose_arrival, choose_work
 from ordinalq.engine.readers.log_keys import Log
 from ordinalq.engine.readers.tables import peek
+from ordinalq.engine.readers.time_format import TimeFormat
 from ordinalq.engine.support.errors import InputError
-from ordinalq.engine.support.units import SECONDS
+from ordinalq.engine.support.schema import check
+from ordinalq.engine.support.units import SECONDS, seconds_in
 
 ROWS_SEEN = 20_000
 _UNITS = ("second", "minute", "hour", "day")
@@ -34,6 +36,7 @@ class Proposal(NamedTuple):
 def propose(path: Path, given: Mapping[str, Any]) -> Proposal:
     """The likeliest reading. `given` holds the keys of `Log`, and any `time_unit`, that the user stated."""
     stated = {key: value for key, value in given.items() if value not in (None, (), [], {}) and key != "file"}
+    _check_spelling(stated)
     time_unit = stated.pop("time_unit", None)
     draft = _first_draft(path, stated, time_unit)
     choose_arrival(draft)
@@ -43,7 +46,7 @@ def propose(path: Path, given: Mapping[str, Any]) -> Proposal:
     choose_service(draft)
     choose_counts(draft)
     mention_servers(draft)
-    log = Log.model_validate({"file": str(path), **draft.keys, **stated, "where": draft.keys.get("where")})
+    log = check(Log, {"file": str(path), **draft.keys, **stated, "where": draft.keys.get("where")})
     if draft.doubt:
         raise InputError(f"{draft.doubt} The rest of the command: {command_line(log, _readable_unit(draft))}")
     return Proposal(log, time_unit or _readable_unit(draft), tuple(draft.notes))
@@ -54,6 +57,14 @@ def command_line(log: Log, time_unit: str) -> str:
     file = f"./{log.file}" if log.file.startswith("-") else log.file
     keys = {**log.model_dump(exclude={"file"}), "time_unit": time_unit}
     return f"ordinalq fit {shlex.quote(file)} {as_options(keys)}"
+
+
+def _check_spelling(stated: Mapping[str, Any]) -> None:
+    """A slip in a unit or a pattern must not pass for a log with no times."""
+    for key in {"unit", "service_unit", "time_unit"} & stated.keys():
+        seconds_in(stated[key], key)
+    if stated.get("time_format", "%s").strip() != "%s":
+        TimeFormat(stated["time_format"])
 
 
 def _first_draft(path: Path, stated: dict[str, Any], time_unit: str | None) -> Draft:
@@ -75,7 +86,7 @@ def _first_draft(path: Path, stated: dict[str, Any], time_unit: str | None) -> D
 
 
 def _readable_unit(draft: Draft) -> str:
-    """A service takes about a unit or some more; failing that, a queue's arrivals are a few units apart at most."""
+    """A service takes about a unit or more. With no services, arrivals are a few units apart at most."""
     if draft.time_unit:
         return draft.time_unit
     if draft.mean_service:

@@ -37,13 +37,13 @@ def choose_stage(draft: Draft) -> None:
     draft.rows = kept(draft.rows, {found.title: found.first}, draft.path)
     draft.notes.append(
         f"Column {found.title!r} gives each job several rows, so only those with {found.first!r} count. For "
-        f"another stage, give {as_options({'where': {found.title: found.later[0]}})}; to count every row, leave "
-        "that option out."
+        f"another stage, give {as_options({'where': {found.title: found.later[0]}})}; to count every row, "
+        "leave that option out."
     )
 
 
 def choose_queue(draft: Draft) -> None:
-    if "queue" in draft.keys or draft.keys.get("rows") == "counts" and "count" not in draft.keys:
+    if "queue" in draft.keys or (draft.keys.get("rows") == "counts" and "count" not in draft.keys):
         return
     merits = {title: merit for title in draft.free_titles if (merit := _merit_as_queue(draft, title))}
     ranked = sorted(merits, key=merits.__getitem__, reverse=True)
@@ -75,7 +75,8 @@ def choose_service(draft: Draft) -> None:
         return
     if "end" in draft.keys:
         draft.notes.append(
-            f"To take the services from a column of lengths, give {_either('service', titles)} in place of --end."
+            f"To take the services from a column of lengths, give {_either('service', titles)} in place of "
+            "--end."
         )
         return
     if "service" not in draft.keys and _counted(draft):
@@ -90,9 +91,9 @@ def choose_service(draft: Draft) -> None:
             raise
         option = as_options({"service": title})
         draft.notes.append(
-            f"Column {title!r} seems to hold the services, but is left out: {cells.dropna().iloc[0]!r} may be "
-            f"minutes and seconds, or hours and minutes. Add {option} --service-unit minute for the first, or "
-            f"{option} --service-unit hour for the second."
+            f"Column {title!r} seems to hold the services, but is left out: {cells.dropna().iloc[0]!r} may "
+            f"be minutes and seconds, or hours and minutes. Add {option} --service-unit minute for the "
+            f"first, or {option} --service-unit hour for the second."
             if needs_unit(cells)
             else f"Column {title!r} seems to hold the services, but is left out. {error}"
         )
@@ -151,10 +152,15 @@ def mention_servers(draft: Draft) -> None:
             "servers, and the model has one. For the one with most rows, add "
             f"{as_options({'where': {found.title: found.busiest}})}."
         )
+    elif share >= HEAVY_OVERLAP and any(title in title_words.SERVER for title in draft.keys.get("where", ())):
+        draft.notes.append(
+            f"{overlapping}So this server has several jobs open at once. The model does them one after "
+            "another, each for its full length, which may overstate the load."
+        )
     elif share >= HEAVY_OVERLAP:
         draft.notes.append(
-            f"{overlapping}So this may be the work of several servers, and the model has one. Keep the rows of "
-            "one with --where COLUMN=VALUE."
+            f"{overlapping}So this may be the work of several servers, and the model has one. Keep the rows "
+            "of one with --where COLUMN=VALUE."
         )
 
 
@@ -248,8 +254,8 @@ def _guess_unit(draft: Draft, title: str) -> str:
         reason = "which gives the likeliest load for one server"
     other = "minute" if unit == "second" else "second"
     draft.notes.append(
-        f"Column {title!r} names no unit. It is read in {unit.removesuffix('s')}s, {reason}. That is a guess, "
-        f"and the load rests on it: if it is wrong, give --service-unit {other} or the like."
+        f"Column {title!r} names no unit. It is read in {unit.removesuffix('s')}s, {reason}. That is a "
+        f"guess, and the load rests on it: if it is wrong, give --service-unit {other} or the like."
     )
     return unit
 

@@ -24,13 +24,13 @@ def choose_arrival(draft: Draft) -> None:
     wanted = [
         each
         for each in stamps
-        if each.titles == stated or not stated and each.titles != draft.keys.get("end")
+        if each.titles == stated or (not stated and each.titles != draft.keys.get("end"))
     ]
     if not wanted:
         raise InputError(
             f"{draft.path}: no column seems to hold the times of arrival. The columns are "
-            f"{', '.join(map(repr, list(draft.rows)[:30]))}. Name it with --time, and add --time-format for an "
-            "unusual spelling, such as '%d.%m.%Y %H:%M', or --unit for plain numbers."
+            f"{', '.join(map(repr, list(draft.rows)[:30]))}. Name it with --time, and add --time-format for "
+            "an unusual spelling, such as '%d.%m.%Y %H:%M', or --unit for plain numbers."
         )
     fullest = max(stamp.seconds.count() for stamp in wanted)
     full = [stamp for stamp in wanted if stamp.seconds.count() >= MOST * fullest]
@@ -89,7 +89,8 @@ def choose_work(draft: Draft) -> None:
     ]:
         other = as_options({"time": rest[0].titles, **rest[0].keys})
         draft.notes.append(
-            f"The arrivals are taken from {_quoted(arrival)}. If they are in {_quoted(rest[0])}, give {other}."
+            f"The arrivals are taken from {_quoted(arrival)}. If they are in {_quoted(rest[0])}, give "
+            f"{other}."
         )
 
 
@@ -106,8 +107,9 @@ def _take_end(draft: Draft, start: Stamp | None, end: Stamp, is_stated: bool) ->
             return
         if may_wait and overlap(begun.seconds, end.seconds) > SOME_OVERLAP:
             draft.notes.append(
-                f"The times from {_quoted(arrival)} to {_quoted(end)} overlap, so they include waiting or the "
-                f"work of several servers, and are not taken as services. If they are services, add {options}."
+                f"The times from {_quoted(arrival)} to {_quoted(end)} overlap, so they include waiting or "
+                "the work of several servers, and are not taken as services. If they are services, add "
+                f"{options}."
             )
             return
     draft.keys["end"] = end.titles
@@ -120,8 +122,8 @@ def _take_end(draft: Draft, start: Stamp | None, end: Stamp, is_stated: bool) ->
         draft.keys["start"] = start.titles
     elif not is_stated:
         draft.notes.append(
-            f"A service is taken to last from {_quoted(arrival)} to {_quoted(end)}. If that includes waiting, "
-            "leave out --end, or add --start."
+            f"A service is taken to last from {_quoted(arrival)} to {_quoted(end)}. If that includes "
+            "waiting, leave out --end, or add --start."
         )
 
 

@@ -25,7 +25,8 @@ class Meaning:
 
 ARRIVAL = Meaning(
     "*arriv* submit* submission* creat* receiv* enqueue* queued opened entry entered request* ordered placed "
-    "sent released issued offered ankunft* eingang* erstellt* angelegt* cree* recu* recep* llegada* crea* recib*"
+    "sent released issued offered ankunft* eingang* erstellt* angelegt* cree* recu* recep* llegada* crea* "
+    "recib*"
 )
 START = Meaning(
     "*start* begin* began begun answered dispatched from anfang* *beginn von debut* inicio* comienzo*"
@@ -43,7 +44,8 @@ CLOCK = Meaning("*time clock* tod hhmm* hms hour *zeit uhr heure* hora*")
 HOUR = Meaning("hour hr h hh stunde heure hora")
 TIME = Meaning("*time *stamp t ts at when epoch unix* clock tick* *zeit zeitpunkt temps instant* tiempo")
 DURATION = Meaning(
-    "*duration* dur took taken elapsed* runtime* walltime* makespan length aht *dauer *laufzeit duree* duracion*"
+    "*duration* dur took taken elapsed* runtime* walltime* makespan length aht *dauer *laufzeit duree* "
+    "duracion*"
 )
 WORK = Meaning(
     "serv* ser svc proc* handl* talk* run* exec* work* cycle* machining busy compute inference bearbeit* "
@@ -51,13 +53,13 @@ WORK = Meaning(
 )
 WITH_WAITING = Meaning("*latenc* latenz* response* turnaround* sojourn* lead* flow* total* durchlauf*")
 NO_SERVICE = Meaning(
-    "*wait* q queue* delay* hold* idle* ring* *limit* timeout* max* req requested setup* changeover* down* age "
-    "ttft first gap* inter* since cpu* totalcpu vru ivr speed warte* rust* attente* espera*"
+    "*wait* q queue* delay* hold* idle* ring* *limit* timeout* max* req requested setup* changeover* down* "
+    "age ttft first gap* inter* since cpu* totalcpu vru ivr speed warte* rust* attente* espera*"
 )
 AMOUNT = Meaning(
-    "*token* *byte* kb mb gb *size* mem* *price* *cost* fare* tip* toll* amount* revenue* usd eur *weight* kg "
-    "distance* km miles temp temperature* score* rate* percent* pct lat lon* *preis* *kosten* betrag* gewicht* "
-    "prix montant* poids precio* importe* peso*"
+    "*token* *byte* kb mb gb *size* mem* *price* *cost* fare* tip* toll* amount* revenue* usd eur *weight* "
+    "kg distance* km miles temp temperature* score* rate* percent* pct lat lon* *preis* *kosten* betrag* "
+    "gewicht* prix montant* poids precio* importe* peso*"
 )
 IDENTIFIER = Meaning(
     "id ids *uid pid jobid* caseid orderid userid callid ticketid taskid requestid lineid eventid no nr num "
@@ -69,14 +71,14 @@ COUNT = Meaning(
     "volume qty quantity *anzahl* anrufe menge nombre appels cantidad llamadas"
 )
 QUEUE = Meaning(
-    "queue* lane* *activit* *type* *class* kind famil* *product* *categor* model* skill* partition* operation* "
-    "concept sku recipe* *warteschlange* *typ art *produkt* kategorie* vorgang* aktivitat* arbeitsgang* artikel* "
-    "file produit* cola tipo* clase* actividad*"
+    "queue* lane* *activit* *type* *class* kind famil* *product* *categor* model* skill* partition* "
+    "operation* concept sku recipe* *warteschlange* *typ art *produkt* kategorie* vorgang* aktivitat* "
+    "arbeitsgang* artikel* file produit* cola tipo* clase* actividad*"
 )
 GROUP = Meaning(
-    "part item* material* group* borough* region* zone* area* site* station* line channel* department* topic* "
-    "service* component* endpoint* route* priorit* qos task* step* tenant* app* program* process gruppe* "
-    "linie* ligne* linea* grupo*"
+    "part item* material* group* borough* region* zone* area* site* station* line channel* department* "
+    "topic* service* component* endpoint* route* priorit* qos task* step* tenant* app* program* process "
+    "gruppe* linie* ligne* linea* grupo*"
 )
 SERVER = Meaning(
     "*resource* *machine* server* *agent* operator* worker* node* host* gpu* cpu employee* staff* teller* "
