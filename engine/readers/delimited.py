@@ -11,7 +11,7 @@ from typing import BinaryIO
 import pyarrow as pa
 import pyarrow.csv as arrow_csv
 
-from ordinalq.engine.readers.headers import HEADER_WITHIN_LINES, likely_header, merit
+from ordinalq.engine.readers.headers import HEADER_WITHIN_LINES, lacks_header, likely_header, merit
 from ordinalq.engine.readers.rules import is_ornament, with_plain_bars, without_ornaments
 from ordinalq.engine.readers.text import text_blocks
 from ordinalq.engine.support.errors import InputError
@@ -58,8 +58,8 @@ class Delimited:
             }
             separator = max(SEPARATORS[::-1], key=lambda mark: widths[mark][len(widths[mark]) // 2])
             rows = [cells for _, mark, cells in candidates if mark == separator]
-            at = likely_header(rows)
-            self.header_line, self.header, self.lacks_header = (at or 0) + 1, rows[at or 0], at is None
+            at = likely_header(rows) or 0
+            self.header_line, self.header, self.lacks_header = at + 1, rows[at], lacks_header(rows)
         self._ruled = any(ornaments[self.header_line : self.header_line + 2])
         self.label_place = int(self._ruled and len(self.header) > 1 and not self.header[0].strip())
         # With one column, a decimal comma must not split it.

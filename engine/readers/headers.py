@@ -54,7 +54,9 @@ def positions(header: Sequence[str], names: Sequence[str], path: Path, others: b
         matches = [at for at, title in enumerate(header) if title == name]
         matches = matches or [at for at, title in enumerate(header) if fold(title) == fold(name)]
         if not matches:
-            raise InputError(f"{path}: no column {name!r}. {suggest(name, filter(None, header))}")
+            raise InputError(
+                f"{path}: no column {name!r}. {suggest(name, filter(None, map(str.strip, header)))}"
+            )
         if len(matches) > 1:
             raise InputError(f"{path}: {len(matches)} columns are called {name!r}. Rename all but one.")
         if name in names or matches[0] not in found.values():
@@ -67,6 +69,12 @@ def plain_positions(header: Sequence[str]) -> dict[str, int]:
     titles = [title.strip() for title in header]
     counts = Counter(titles)
     return {title: at for at, title in enumerate(titles) if title and counts[title] == 1}
+
+
+def lacks_header(rows: Sequence[Sequence[str]]) -> bool:
+    """No row looks like a header, and the first full one holds a number or a time."""
+    fullest = max(rows, key=lambda row: sum(bool(cell.strip()) for cell in row))
+    return likely_header(rows) is None and any(map(is_value, fullest))
 
 
 def no_header(path: Path) -> InputError:

@@ -37,6 +37,7 @@ class FixedWidths:
 
     header: list[str]
     gutters: list[list[int]]  # between two columns, the places that may be blank, the likeliest first
+    valued: list[bool]  # the columns that hold numbers or times
 
     def split(self, lines: pa.Array, places: Sequence[int]) -> Split:
         plain = pc.all(pc.string_is_ascii(lines)).as_py()
@@ -63,8 +64,7 @@ class FixedWidths:
         cuts = [next((at for at in gutter if line[at : at + 1] in " "), -1) for gutter in self.gutters]
         if -1 not in cuts:
             return [line[start:stop] for start, stop in itertools.pairwise([0, *cuts, None])]
-        readings = (_words(pattern, line) for pattern in (_PHRASE, _WORD_OR_TIME, _WORD_OR_CLOCK))
-        return next((cells for cells in readings if len(cells) == len(self.header)), None)
+        return _reading_like(self.valued, line)
 
 
 @dataclass(frozen=True)
@@ -76,6 +76,7 @@ class CountedCells:
     sizes: tuple[int, ...]  # how many words each cell usually has
     open_last: bool  # the last cell takes the rest of the line
     padded: bool
+    valued: list[bool]  # the columns that hold numbers or times
 
     def split(self, lines: pa.Array, places: Sequence[int]) -> Split:
         lines = pc.ascii_trim_whitespace(lines)
@@ -106,7 +107,7 @@ class CountedCells:
         if len(cells) == width:
             return cells
         if self.padded or len(cells) > width:
-            return None
+            return _reading_like(self.valued, line)
         # With single spaces, each spare one stands for an empty cell.
         spaced, end = [], -1
         for match, cell in zip(found, cells, strict=True):
@@ -142,25 +143,43 @@ def _words(pattern: str, line: str) -> list[str]:
     return [match[0].strip('"') for match in _matches(pattern, line)]
 
 
+def _valued(rows: Sequence[Sequence[str]]) -> list[bool]:
+    columns = (list(filter(None, column)) for column in zip(*rows[:50], strict=False))
+    return [2 * sum(map(is_value, cells)) > len(cells) for cells in columns]
+
+
+def _reading_like(valued: list[bool], line: str) -> list[str] | None:
+    """The line's cells, if it can be split so that its numbers and times stand where those of others do."""
+    readings = (_words(pattern, line) for pattern in (_PHRASE, _WORD_OR_TIME, _WORD_OR_CLOCK))
+    return next((cells for cells in readings if list(map(is_value, cells)) == valued), None)
+
+
 def _counted(title: str, rows: Sequence[str], pattern: str, padded: bool) -> CountedCells | None:
     header = _words(pattern, title)
     if len(header) < 2:
         return None
     found = [[match[0] for match in _matches(pattern, row)] for row in rows]
-    # Spare words can belong to the last column only if it is free text, or all the others are values.
-    open_last = pattern != _PHRASE and (
-        fold(header[-1]) in _FREE_TEXT
-        or all(
-            all(map(is_value, row[: len(header) - 1])) and not any(map(is_value, row[len(header) - 1 :][:1]))
-            for row in found
-        )
-    )
+    open_last = pattern != _PHRASE and _ends_in_free_text(header, found)
     whole = [row for row in found if len(row) == len(header) or (open_last and len(row) > len(header))]
     short = sum(len(row) < len(header) for row in found) * (not padded and pattern == _WORD_OR_CLOCK)
     if not whole or 2 * (len(whole) + short) <= len(found):
         return None
     shapes = Counter(tuple(len(cell.split()) or 1 for cell in row[: len(header)]) for row in whole)
-    return CountedCells(header, pattern, shapes.most_common(1)[0][0], open_last, padded)
+    return CountedCells(
+        header,
+        pattern,
+        shapes.most_common(1)[0][0],
+        open_last,
+        padded,
+        _valued([row[: len(header)] for row in whole]),
+    )
+
+
+def _ends_in_free_text(header: Sequence[str], rows: Sequence[Sequence[str]]) -> bool:
+    """By its title, or because all the other columns hold values and so cannot own a spare word."""
+    values = [True] * (len(header) - 1)
+    shapes = (list(map(is_value, row[: len(header)])) for row in rows)
+    return fold(header[-1]) in _FREE_TEXT or all(shape in (values, [*values, False]) for shape in shapes)
 
 
 def _fixed(
@@ -169,20 +188,17 @@ def _fixed(
     header = [title[start:stop].strip() for start, stop in spans]
     if sum(map(bool, header)) < 2:
         return None
-    # A wide gap inside a cell shows two columns that some long cell has run together.
-    inner = [_column([title, *rows], span) for span in spans]
-    if checked and any(
-        "  " in cells[0]
-        or (at + 1 < len(spans) and 2 * sum(len(_matches(_PHRASE, cell)) > 1 for cell in cells) > len(cells))
-        for at, cells in enumerate(inner)
-    ):
+    inner = [_column(rows, span) for span in spans]
+    # Wide gaps inside a title or its cells show two columns that some long cell has run together.
+    gapped = (2 * sum(len(_matches(_PHRASE, cell)) > 1 for cell in cells) > len(rows) for cells in inner[:-1])
+    if checked and (any("  " in each for each in header) or any(gapped)):
         return None
     gutters = []
     for (_, stop), (start, _) in itertools.pairwise(spans):
         flush_left = title[start : start + 1].strip() and any(row[start : start + 1].strip() for row in rows)
         places = list(range(stop, start))
         gutters.append(places[::-1] if flush_left else places)
-    return FixedWidths(header, gutters)
+    return FixedWidths(header, gutters, _valued(list(zip(*inner, strict=True))))
 
 
 def _column(lines: Sequence[str], span: Span) -> list[str]:
@@ -222,9 +238,15 @@ def _is_one_column(title: str, rows: Sequence[str], left: Span, right: Span, nam
         return False
     if all(titles) and {fold(" ".join(titles))} & set(map(fold, names)):
         return True
-    if all(titles) and not (any(_column(rows, left)) and any(_column(rows, right))):
-        return not set(map(fold, titles)) & set(map(fold, names))
     cells = list(filter(None, _column(rows, both)))
+    if all(titles):
+        if set(map(fold, titles)) & set(map(fold, names)):
+            return False
+        if not (any(_column(rows, left)) and any(_column(rows, right))):
+            return True
+        # Where wider gaps part the other titles, one space is a space within a name.
+        if "  " in title.strip() and not any("  " in cell or is_value(cell.split()[0]) for cell in cells):
+            return True
     return 2 * sum(" " in cell and is_one_time(cell) for cell in cells) > len(cells)
 
 

@@ -11,7 +11,7 @@ from xml.etree import ElementTree
 import pyarrow as pa
 from python_calamine import CalamineError, CalamineSheet, CalamineWorkbook
 
-from ordinalq.engine.readers.headers import HEADER_WITHIN_LINES, likely_header, merit, no_header
+from ordinalq.engine.readers.headers import HEADER_WITHIN_LINES, lacks_header, likely_header, merit, no_header
 from ordinalq.engine.support.errors import InputError
 
 MAX_UNPACKED_BYTES = 2**29
@@ -35,7 +35,7 @@ class Sheet:
             if (guess or names) and not merit(headers[title][1], names)[0]:
                 if (at := likely_header(rows)) is not None:
                     headers[title] = at + 1, rows[at]
-                elif any(map(any, rows)):
+                elif lacks_header(rows):
                     untitled.add(title)
         best = max(headers, key=lambda title: merit(headers[title][1], names))
         if best in untitled:
