@@ -33,7 +33,7 @@ class Aligned:
     def blocks(self, places: Sequence[int]) -> Iterator[list[pa.Array]]:
         """The cells at `places`, as text. Every line gives a row, even an empty one."""
         line = 1
-        for text in whole_lines(self._text(), self._path):
+        for text in map(_with_plain_spaces, whole_lines(self._text(), self._path)):
             lines = pc.split_pattern(pa.array([text.removesuffix("\n")]), "\n").flatten()
             above = min(len(lines), max(0, self.header_line + 1 - line))
             lines, line = lines[above:], line + above
@@ -74,8 +74,10 @@ def find_aligned(
     text: Callable[[], Iterator[str]], head: str, path: Path, names: Sequence[str]
 ) -> Aligned | None:
     """The reading that has most of the names, and then the likeliest. None if spaces make no columns."""
-    lines = [line[:_LONGEST_LINE] for line in head.split("\n", _SAMPLE_LINES)[:_SAMPLE_LINES]]
-    if len(lines) > 3:  # the last may be cut
+    lines = [
+        _with_plain_spaces(line[:_LONGEST_LINE]) for line in head.split("\n", _SAMPLE_LINES)[:_SAMPLE_LINES]
+    ]
+    if len(lines) > 3:  # the last may be cut short
         lines.pop()
     is_row = _rows_among(lines)
     found = []
@@ -83,10 +85,9 @@ def find_aligned(
         below = zip(lines[at + 1 :], is_row[at + 1 :], strict=True)
         body = [line for line, row in below if row and line != lines[at]]
         rule = lines[at + 1] if at + 1 < len(lines) and is_ornament(lines[at + 1]) else ""
-        title = re.sub(r"^( *)#(?= ?[^\W\d])", r"\1 ", lines[at])  # a header written as a comment
-        for each in dict.fromkeys([lines[at], title]):
-            found += [(at, layout) for layout in layouts(each, rule, body, names) if layout.header[0] != "#"]
-        found += [(at, layout) for layout in layouts(lines[at], rule, body, names) if title != lines[at]]
+        uncommented = re.sub(r"^( *)#(?= ?[^\W\d])", r"\1 ", lines[at])
+        for title in dict.fromkeys([uncommented, lines[at]]):
+            found += [(at, each) for each in layouts(title, rule, body, names) if _has_titles(each)]
     if not found:
         return None
     at, layout = max(found, key=lambda each: merit(each[1].header, names)[0])
@@ -94,9 +95,20 @@ def find_aligned(
 
 
 def starts_with_a_row(head: str) -> bool:
-    """Whether every one of the first lines holds a time, so that none can be a header."""
-    lines = [line for line in head.split("\n", HEADER_WITHIN_LINES)[:HEADER_WITHIN_LINES] if line.strip()]
-    return all(STAMP.search(line[:_LONGEST_LINE]) for line in lines[:-1] or lines)
+    """Whether the first lines all hold a time, or numbers in the same places."""
+    lines = [line[:_LONGEST_LINE] for line in head.split("\n", HEADER_WITHIN_LINES) if line.strip()][:3]
+    shapes = {tuple(map(is_value, line.split())) for line in lines}
+    return all(map(STAMP.search, lines)) or (len(shapes) == 1 and any(shapes.pop()))
+
+
+def _with_plain_spaces(text: str) -> str:
+    text = text.replace("\xa0", " ")
+    return text.expandtabs() if "\t" in text else text
+
+
+def _has_titles(layout: Layout) -> bool:
+    """A row of data has numbers or times just where the other rows do."""
+    return not any(layout.valued) or list(map(is_value, layout.header)) != layout.valued
 
 
 def _rows_among(lines: Sequence[str]) -> list[bool]:
@@ -126,15 +138,15 @@ def _likely_headers(lines: Sequence[str], is_row: Sequence[bool], names: Sequenc
             title = line
             rows_under.setdefault(title, 0)
 
-    def promise(line: str) -> tuple[int, int]:
-        return sum(f" {fold(name)} " in f" {fold(line.lstrip('# '))} " for name in names), rows_under[line]
-
-    # A remark among the first rows is no header, though most rows stand under it.
-    first_row = next((at for at in range(len(lines) - 1) if is_row[at] and is_row[at + 1]), len(lines))
-    ranked = sorted(
-        rows_under, key=lambda line: (promise(line)[0], lines.index(line) <= first_row, promise(line))
-    )
-    return [lines.index(line) for line in ranked[::-1] if any(promise(line))][:_HEADERS_TRIED]
+    ranks = {}
+    for line, under in rows_under.items():
+        at = lines.index(line)
+        named = sum(f" {fold(name)} " in f" {fold(line.lstrip('# '))} " for name in names)
+        # A remark among the first rows is no header, though most rows stand under it.
+        in_a_row = any(all(is_row[above : above + 3]) for above in range(at - 2))
+        if named or (under and not in_a_row):
+            ranks[at] = named, under
+    return sorted(ranks, key=ranks.__getitem__, reverse=True)[:_HEADERS_TRIED]
 
 
 def _is_total(line: str) -> bool:

@@ -45,6 +45,6 @@ def text_table(
     if aligned and not (has_titles and not delimited.lacks_header) and not one_time_a_line:
         if len(delimited.header) == 1 or aligned.header_line <= delimited.header_line:
             return aligned
-    if delimited.lacks_header or starts_with_a_row(head):
+    if delimited.lacks_header or (len(delimited.header) == 1 and starts_with_a_row(head)):
         raise no_header(path)
     return delimited

@@ -20,11 +20,13 @@ _DATE = (
 )
 _CLOCK = r"\d\d?:\d\d[^ ]*(?: (?i:[ap]m))?(?: (?:UTC|GMT|[+-]\d\d:?\d\d))?"
 STAMP = re.compile(r"\d:\d\d|\d[-/.]\w{1,3}[-/.]\d")
-# These three are read by Python and by Arrow alike.
+_TIME = re.compile(rf"(?<![^ ])(?:{_DATE}(?:,? {_CLOCK})?|{_CLOCK})(?![^ ])")
+# These patterns of a cell are read by Python and by Arrow alike.
 _WORD = r'"[^"]*"|[^ "][^ ]*'
 _WORD_OR_CLOCK = rf"{_CLOCK}|{_WORD}"
 _WORD_OR_TIME = rf"{_DATE},? {_CLOCK}|\d+ days? {_CLOCK}|{_WORD_OR_CLOCK}"
-_PHRASE = rf"(?:{_MONTH}  \d|[^ ])(?: ?[^ ])*"
+_INK = rf"(?:{_MONTH}  \d \d|[^ ])"  # system logs pad the day of the month
+_PHRASE = rf"{_INK}(?: ?{_INK})*"
 _FREE_TEXT = {*REMARKS, "message", "msg", "text", "command", "content", "details"}
 
 Span = tuple[int, int]
@@ -132,7 +134,7 @@ def layouts(title: str, rule: str, rows: Sequence[str], names: Sequence[str]) ->
 
 
 def is_one_time(line: str) -> bool:
-    return bool(re.fullmatch(_WORD_OR_TIME, line.strip()))
+    return bool(re.fullmatch(_WORD_OR_TIME, " ".join(line.split())))
 
 
 def _matches(pattern: str, line: str) -> list[re.Match[str]]:
@@ -212,8 +214,9 @@ def _spans(title: str, rows: Sequence[str], names: Sequence[str]) -> list[Span]:
     letters = np.array([line.ljust(width) for line in lines]).view(np.uint32).reshape(len(lines), width)
     edges = np.flatnonzero(np.diff((letters != ord(" ")).any(axis=0), prepend=False, append=False)).tolist()
     spans: list[Span] = []
+    named = _places_of(names, title)
     for span in zip(edges[::2], edges[1::2], strict=True):
-        if spans and _is_one_column(title, rows, spans[-1], span, names):
+        if spans and _is_one_column(title, rows, spans[-1], span, named):
             span = spans.pop()[0], span[1]
         spans.append(span)
     at = int(len(spans) > 1 and _is_row_numbers(title, rows, spans[0]))
@@ -228,26 +231,30 @@ def _spans(title: str, rows: Sequence[str], names: Sequence[str]) -> list[Span]:
     return spans
 
 
-def _is_one_column(title: str, rows: Sequence[str], left: Span, right: Span, names: Sequence[str]) -> bool:
-    """A date with its time of day, or a title of several words."""
-    if right[0] - left[1] > 1:
-        return False
-    both = left[0], right[1]
-    titles = _column([title], left) + _column([title], right)
-    if all(titles) and title[left[1] - 1 : right[0] + 1].count(" ") > 1:
-        return False
-    if all(titles) and {fold(" ".join(titles))} & set(map(fold, names)):
+def _is_one_column(title: str, rows: Sequence[str], left: Span, right: Span, named: Sequence[Span]) -> bool:
+    """Parts of one time, or of a title of several words. `named` is where known names stand in the title."""
+    gap = left[1]
+    titled = all(_column([title], left) + _column([title], right))
+    if any(start < gap and right[0] < stop for start, stop in named):
         return True
-    cells = list(filter(None, _column(rows, both)))
-    if all(titles):
-        if set(map(fold, titles)) & set(map(fold, names)):
+    if titled:
+        if right[0] - gap > 1 or title[gap - 1 : gap + 2].count(" ") > 1:
+            return False
+        if any(gap in (start - 1, stop) for start, stop in named):
             return False
         if not (any(_column(rows, left)) and any(_column(rows, right))):
             return True
         # Where wider gaps part the other titles, one space is a space within a name.
+        cells = filter(None, _column(rows, (left[0], right[1])))
         if "  " in title.strip() and not any("  " in cell or is_value(cell.split()[0]) for cell in cells):
             return True
-    return 2 * sum(" " in cell and is_one_time(cell) for cell in cells) > len(cells)
+    times = (_TIME.finditer(row) for row in rows[:50])
+    return 2 * sum(any(each.start() < gap < each.end() for each in row) for row in times) > len(rows[:50])
+
+
+def _places_of(names: Sequence[str], title: str) -> list[Span]:
+    found = (list(re.finditer(rf"(?i)(?<![^ ]){re.escape(name)}(?![^ ])", title)) for name in names)
+    return [matches[0].span() for matches in found if len(matches) == 1]
 
 
 def _is_row_numbers(title: str, rows: Sequence[str], span: Span) -> bool:
@@ -257,12 +264,19 @@ def _is_row_numbers(title: str, rows: Sequence[str], span: Span) -> bool:
 
 
 def _leans_left(title: str, rows: Sequence[str], left: Span, own: Span, right: Span) -> bool:
-    """Words with no title belong to the side that is always one space away, or else to a title flush left."""
-    filled = [row.ljust(right[1]) for row in rows if row[own[0] : own[1]].strip()]
-    before = all("  " not in row[left[1] - 1 : own[0] + 1] for row in filled)
-    after = all("  " not in row[own[1] - 1 : right[0] + 1] for row in filled)
-    if before != after:
-        return before
+    """Words with no title join the side that is one space away, then the side that has no values."""
+    filled = [row for row in rows if row[own[0] : own[1]].strip()]
+    close = [
+        all(len(_matches(_PHRASE, cell)) == 1 for cell in _column(filled, span))
+        for span in ((left[0], own[1]), (own[0], right[1]))
+    ]
+    if close[0] != close[1]:
+        return close[0]
+    before, valued, after = _valued(
+        [[row[slice(*span)].strip() for span in (left, own, right)] for row in filled]
+    )
+    if before != after and not valued and any(_column(filled, right if before else left)):
+        return after
     if own[0] - left[1] != right[0] - own[1]:
         return own[0] - left[1] < right[0] - own[1]
     return title[left[0]] != " " and title[right[0] : right[0] + 1] != " "

@@ -253,6 +253,12 @@ def test_aligned_cells_may_be_empty_or_hold_spaces(saved, names, order, sides, r
     assert peek(path)[header].fillna("").to_numpy().tolist() == rows
 
 
+@pytest.mark.parametrize("options", [{}, {"index": False}, {"index": False, "justify": "left"}])
+def test_a_name_longer_than_its_title_stays_whole(saved, options):
+    table = TABLE.replace("blue", "dark blue").assign(took=np.arange(13) / 2)
+    assert cells(saved(table.to_string(**options)), *table) == table.astype(str).to_numpy().tolist()
+
+
 @pytest.mark.parametrize("before", [3, 1500])
 def test_a_long_cell_may_push_the_others_along(saved, before):
     rows = [["red", "2025-05-05 23:00:00", "3"]] * before + [["ultramarine", "2025-05-05 23:10:00", "12"]] * 2
