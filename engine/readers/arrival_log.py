@@ -37,10 +37,10 @@ def read_log(log: Log, folder: Path, time_unit: str, names: Sequence[str] | None
     faults = {
         "with no readable time": ~_readable(list(map(rows.column, log.arrival_titles)), line.ticks, path)
     }
-    rows.release(
-        set(log.arrival_titles) - {*log.titles("start"), *log.titles("end"), log.queue} if log.time else set()
-    )
+    later = [*(log.titles("start") if log.time else ()), *log.titles("end"), log.service or ""]
+    rows.keep([*later, log.queue or "", log.count or "", *rows.others])
     names, codes, strangers, counts, reading = _queues(rows, line, log, names, path)
+    rows.keep(later)
     faults["with no queue"] = codes == NO_QUEUE
     if counts:
         faults["with no count"] = np.isnan(next(iter(counts.values()))) & (codes >= 0)
@@ -56,7 +56,7 @@ def read_log(log: Log, folder: Path, time_unit: str, names: Sequence[str] | None
         left_out[reason] += int((used & faulty).sum())
         used &= ~faulty
     served = read_services(rows.column, line, used, path, log, time_unit) if log.service or log.end else None
-    rows.release(set(rows.cells))
+    rows.keep([])
     work = _work(served, line, start, codes, sound, bool(log.time and log.start)) if served else None
     codes[~used] = NO_QUEUE
 
@@ -112,9 +112,9 @@ def _readable(columns: list[pd.Series], ticks: Floats, path: Path) -> Flags:
         titles = " and ".join(repr(cells.name) for cells in columns)
         shown = " ".join(str(cells.iloc[at]) for cells in columns if pd.notna(cells.iloc[at]))
         raise InputError(
-            f"{path}, row {columns[0].index[at]}: {(~readable).sum():,} cells of column {titles} cannot be read "
-            f"as times, such as {shown[:80]!r}. Write them as 2025-03-31 14:05:00, or give their pattern as "
-            "time_format in [log] or as --time-format for fit."
+            f"{path}, row {columns[0].index[at]}: {(~readable).sum():,} cells of column {titles} cannot "
+            f"be read as times, such as {shown[:80]!r}. Write them as 2025-03-31 14:05:00, or give their "
+            "pattern as time_format in [log] or as --time-format for fit."
         )
     return readable
 
@@ -123,7 +123,8 @@ def _queues(
     rows: LogRows, line: Timeline, log: Log, names: Sequence[str] | None, path: Path
 ) -> tuple[Sequence[str], np.ndarray, list[str], dict[str, Floats], str]:
     """As `queue_codes` gives them; then any counts, by their column or their queue, and a note."""
-    counts, note = {}, ""
+    counts: dict[str, Floats] = {}
+    note = ""
     if log.queue:
         names, codes, strangers = queue_codes(rows.column(log.queue), names, path)
     else:

@@ -46,19 +46,29 @@ def read_clocks(cells: pd.Series) -> tuple[Floats, Floats | None]:
     for at in range(0, len(cells), _BLOCK_ROWS):
         block = slice(at, at + _BLOCK_ROWS)
         text = _as_text(cells.iloc[block])
-        try:  # far quicker than a pattern
-            stamps = pc.binary_join_element_wise("1970-01-01", pc.replace_substring(text, ",", "."), " ")
-            seconds[block] = stamps.cast(pa.timestamp("ns")).to_numpy(False).view("m8[ns]") / np.timedelta64(
-                1, "s"
-            )
-        except pa.ArrowInvalid:
-            coded = pc.dictionary_encode(text, "encode")
-            codes, (found, zones) = coded.indices.to_numpy(), _spelt(coded.dictionary)
-            seconds[block] = found[codes]
-            if not np.isnan(zones).all():
-                ahead = np.full(len(cells), np.nan) if ahead is None else ahead
-                ahead[block] = zones[codes]
+        if (quick := plain_clocks(text)) is not None:
+            seconds[block] = quick
+            continue
+        coded = pc.dictionary_encode(text, "encode")
+        codes, (found, zones) = coded.indices.to_numpy(), _spelt(coded.dictionary)
+        seconds[block] = found[codes]
+        if not np.isnan(zones).all():
+            ahead = np.full(len(cells), np.nan) if ahead is None else ahead
+            ahead[block] = zones[codes]
     return seconds, ahead
+
+
+def plain_clocks(text: pa.Array) -> Floats | None:
+    """The seconds, if all cells are as 23:05:00 or 23:05:00.25. This is far quicker than a pattern."""
+    if (pc.min(pc.binary_length(text)).as_py() or 0) < len("23:05:00"):
+        return None
+    stamps = pc.binary_join_element_wise("1970-01-01", text.cast(pa.string()), " ")
+    try:
+        stamps.slice(0, 100).cast(pa.timestamp("ns"))  # each cell that fails is slow
+        times = stamps.cast(pa.timestamp("ns")).to_numpy(zero_copy_only=False)
+    except pa.ArrowInvalid:
+        return None
+    return np.asarray(times.view("m8[ns]") / np.timedelta64(1, "s"))
 
 
 def seconds_ahead(zone: str | None) -> float:
@@ -123,7 +133,7 @@ def _spelt(text: pa.Array) -> tuple[Floats, Floats]:
 def _from_numbers(text: pd.Series, title: str) -> Floats:
     """Such as 230500, 2305, 23.05, an hour, or a part of a day. All NaN where there are two readings."""
     text = text.where(text.str.fullmatch(r"\d+\.?\d*(e-\d+)?"))
-    numbers = pd.to_numeric(text).to_numpy(float)
+    numbers = pd.to_numeric(text, errors="coerce").to_numpy(float)
     known, in_doubt = numbers[~np.isnan(numbers)], np.full(len(text), np.nan)
     if not len(known):
         return in_doubt

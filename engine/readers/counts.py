@@ -59,8 +59,8 @@ def counts_by_queue(
             )
         else:
             note = (
-                f"The rows are evenly spaced, so they were read as counts for each interval (in {some(titles)}). "
-                f"{_AS_ARRIVALS} That gives {np.count_nonzero(~np.isnan(ticks)):,} arrivals."
+                f"The rows are evenly spaced, so they were read as counts for each interval (in "
+                f"{some(titles)}). {_AS_ARRIVALS} That gives {(~np.isnan(ticks)).sum():,} arrivals."
             )
     try:
         counts = {title: read_counts(others[title], path) for title in titles}
@@ -88,7 +88,7 @@ def read_counts(cells: pd.Series, path: Path) -> Floats:
     counts = _spread_over(cells, path)
     if (broken := counts % 1 > 0).any():
         raise InputError(
-            f"{path}, row {cells.index[broken][0]}: {cells[broken].iloc[0]!r} is not a whole count."
+            f"{path}, row {cells.index[broken][0]}: {str(cells[broken].iloc[0])!r} is not a whole count."
         )
     if np.nansum(counts) > MAX_ROWS:
         raise InputError(f"{path}: the counts add up to more than the limit of {MAX_ROWS:,} arrivals.")

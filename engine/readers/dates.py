@@ -41,16 +41,24 @@ _BLOCK_ROWS, _EXAMPLES = 250_000, 200
 LEAP_YEAR = 2000  # stands in where dates have no year, so that 29 February can be read
 
 
+def spread_rows(cells: pd.Series) -> pd.Series:
+    """Short runs from all over the column. Taking single rows would copy all of its text."""
+    if len(cells) <= _EXAMPLES:
+        return cells
+    starts = np.linspace(0, len(cells) - 10, _EXAMPLES // 10).astype(int)
+    return pd.concat([cells.iloc[at : at + 10] for at in starts])
+
+
 def examples_of(cells: pd.Series) -> pd.Series:
     """Some filled cells from all over the column, as text."""
-    filled = cells.iloc[:: max(len(cells) // _EXAMPLES, 1)].dropna()
+    filled = spread_rows(cells).dropna()
     return (filled if len(filled) >= 20 else cells.dropna().head(_EXAMPLES)).astype("str")
 
 
 def parse_dates(
     text: pd.Series, path: Path, day_first: bool | None
 ) -> tuple[np.ndarray, np.ndarray, bool | None]:
-    """The times, NaT where unreadable; which state their zone, and so are in UTC; and `day_first` as found."""
+    """The times, NaT where unreadable; which state their zone, and so are in UTC; and `day_first`."""
     examples = _tidied(text.head(1000).dropna().head(20))
     date = next((date for start, date in _OTHER_DATES.items() if examples.str.match(start).any()), None)
     if date is None and (found := next(filter(None, map(re.compile(_SHORT_DATE).search, examples)), None)):
@@ -71,9 +79,13 @@ def parse_dates(
         guess for guess in guesses if re.search("%[bB]|%Y.?%m", guess) and not re.search("%H.*%p", guess)
     ]
     formats = ["ISO8601", *formats] if date in (None, "%Y-%m-%d") else [*formats, "ISO8601"]
-    parts = [text.iloc[at : at + _BLOCK_ROWS] for at in range(0, len(text), _BLOCK_ROWS)]
-    blocks = map_in_threads(lambda part: _parse_block(part, formats), parts, available_cores())
-    times, zoned = map(np.concatenate, zip(*blocks, strict=True))
+    times, zoned = np.empty(len(text), "M8[ns]"), np.empty(len(text), bool)
+
+    def parse(at: int) -> None:
+        block = slice(at, at + _BLOCK_ROWS)
+        times[block], zoned[block] = _parse_block(text.iloc[block], formats)
+
+    map_in_threads(parse, range(0, len(text), _BLOCK_ROWS), available_cores())
     return times, zoned, day_first
 
 

@@ -9,6 +9,8 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from ordinalq.engine.readers.clocks import plain_clocks
+from ordinalq.engine.readers.dates import examples_of
 from ordinalq.engine.readers.numbers import to_numbers
 from ordinalq.engine.support.arrays import Floats
 from ordinalq.engine.support.errors import InputError
@@ -29,7 +31,8 @@ _NUMBER = r"\d+(?:[.,]\d*)?|[.,]\d+"
 _SIXTY = r"[0-5]?\d(?:[.,]\d+)?"
 # A group's name is its unit. Of a clock with two parts, `large` and `small` are yet to be settled.
 _SPELLINGS = [
-    rf"(?:(?P<day>\d+)(?:[-.: ]| ?d(?:ays?)?,? ?\+?))?(?P<hour>\d+):(?P<minute>[0-5]?\d):(?P<second>{_SIXTY})",
+    rf"(?:(?P<day>\d+)(?:[-.: ]| ?d(?:ays?)?,? ?\+?))?"
+    rf"(?P<hour>\d+):(?P<minute>[0-5]?\d):(?P<second>{_SIXTY})",
     rf"(?P<large>\d+):(?P<small>{_SIXTY})",
     r"(?P<day>\d+)(?:-| ?d(?:ays?)?,? ?)(?P<hour>\d\d?):(?P<minute>[0-5]\d)",
     # A workbook shows a length of over a day as a date, just after its own first day.
@@ -39,7 +42,7 @@ _SPELLINGS = [
     rf"(?:t(?:(?P<hour>{_NUMBER})h)?(?:(?P<minute>{_NUMBER})m)?(?:(?P<second>{_NUMBER})s)?)?",
     "".join(rf"(?:(?P<{unit}>{_NUMBER}) ?(?:{words})\.?,? ?(?:and )?)?" for unit, words in _WORDS.items()),
 ]
-_BLOCK_ROWS, _EXAMPLES = 250_000, 1000
+_BLOCK_ROWS = 250_000
 
 
 class Durations(NamedTuple):
@@ -92,7 +95,8 @@ def read_durations(cells: pd.Series, path: Path, unit: str | None, time_unit: st
     elif cells.dtype.kind in "Mb":
         values, note = np.full(len(cells), np.nan), ""
     else:
-        cells = cells if cells.dtype.kind in "iuf" else cells.mask(cells.isin(MISSING))
+        if cells.dtype.kind not in "iuf" and (missing := cells.isin(MISSING)).any():
+            cells = cells.mask(missing)
         plain, seconds = _numbers_and_seconds(cells, path, stated)
         note = ""
         if stated is None and named and not np.isnan(plain).all():
@@ -103,7 +107,7 @@ def read_durations(cells: pd.Series, path: Path, unit: str | None, time_unit: st
         values = plain if stated is None else plain * (stated / seconds_in(time_unit, "time_unit"))
         if seconds is not None:
             if stated is None and np.nansum(plain):
-                note = f"The plain numbers of column {title!r} were read in {time_unit}s; give service_unit if not."
+                note = f"Plain numbers in {title!r} were read in {time_unit}s; give service_unit if not."
             values = np.where(np.isnan(seconds), values, seconds / seconds_in(time_unit, "time_unit"))
     values = np.where((values >= 0) & (values <= 1e30), values, np.nan)
     filled = cells.notna().to_numpy()
@@ -143,6 +147,9 @@ def _seconds(text: pd.Series, path: Path, stated: float | None) -> Floats:
     seconds, short = np.empty(len(text)), np.empty(len(text), bool)
     for at in range(0, len(text), _BLOCK_ROWS):
         block = slice(at, at + _BLOCK_ROWS)
+        if (quick := plain_clocks(pa.array(text.iloc[block], pa.large_string()))) is not None:
+            seconds[block], short[block] = quick, False
+            continue
         codes, distinct = pd.factorize(text.iloc[block], use_na_sentinel=False)
         seconds[block], short[block] = (each[codes] for each in _spelt(pd.Series(distinct)))
     if stated != SECONDS["hour"] and not _in_doubt(text, seconds, short):
@@ -170,8 +177,7 @@ def _in_doubt(text: pd.Series, seconds: Floats, short: np.ndarray) -> bool:
 
 
 def _examples(cells: pd.Series) -> pd.Series:
-    filled = cells.iloc[:: max(len(cells) // _EXAMPLES, 1)].dropna()
-    text = (filled if len(filled) >= 20 else cells.dropna().head(_EXAMPLES)).astype("str")
+    text = examples_of(cells)
     return text[~text.isin(MISSING)]
 
 

@@ -28,20 +28,28 @@ class LogRows:
     def column(self, title: str) -> pd.Series:
         return column_of(self.cells, title)
 
-    def release(self, titles: Collection[str]) -> None:
+    def keep(self, titles: Collection[str]) -> None:
         """The text of a long log takes more memory than all that is read from it."""
-        self.cells = self.cells.drop(columns=[each for each in self.cells if each in titles])
+        wanted = set(map(fold, titles))
+        self.cells = self.cells.drop(columns=[each for each in self.cells if fold(each) not in wanted])
         pa.default_memory_pool().release_unused()
 
 
 def read_rows(log: Log, path: Path, names: Sequence[str] | None) -> LogRows:
     named = {fold(title): title for title in reversed([*_titles(log), *(log.where or ())])}
     titles = list(reversed(named.values()))
-    others, has_words = _possible_counts(log, path, titles, names)
+    further = _further_columns(log, path, titles)
+    queues = set(map(fold, names or ()))
+    others = [title for title in further if fold(title) in queues or may_be_counts(further[title])]
+    others = others if log.may_be_a_table_of_counts else []
+    has_words = len(others) < len(further.columns)
+    # With no other cell to show that it is there, a row with no time would pass for an empty one.
+    witness = [str(further.count().idxmax())] if has_words and len(titles) == 1 and not others else []
     # Asking for all columns brings to light two with one name.
     everything = bool(others) and not has_words
-    table = read_columns(path, titles if everything else titles + others, everything, log.encoding, log.sheet)
-    others = [title for title in table.cells if title not in titles]
+    asked = titles if everything else [*titles, *others, *witness]
+    table = read_columns(path, asked, everything, log.encoding, log.sheet)
+    others = [title for title in table.cells if title not in titles + witness]
     rows = LogRows(table.cells, others, has_words, dict(table.dropped), [], table.open_end)
     del table
     if rows.may_grow and len(rows.cells) > 1 and _looks_cut(rows, log):
@@ -52,11 +60,9 @@ def read_rows(log: Log, path: Path, names: Sequence[str] | None) -> LogRows:
         kept, notes = kept_rows({title: rows.column(title) for title in log.where}, log.where, path)
         rows.left_out[f"that where does not keep ({', '.join(log.where)})"] = int((~kept).sum())
         rows.notes += notes
-        rows.release(
-            {named[fold(title)] for title in log.where} - {named[fold(title)] for title in _titles(log)}
-        )
+        rows.keep([*_titles(log), *others])
         rows.cells = rows.cells if kept.all() else rows.cells[kept]
-        rows.release(())
+    rows.keep([*_titles(log), *others])
     return rows
 
 
@@ -73,20 +79,15 @@ def _titles(log: Log) -> list[str]:
     return [*log.titles("time"), *log.titles("start"), *log.titles("end"), *singles]
 
 
-def _possible_counts(
-    log: Log, path: Path, titles: list[str], names: Sequence[str] | None
-) -> tuple[list[str], bool]:
-    """The further columns that are worth reading, by their first rows; and whether there are others."""
-    if not log.may_be_a_table_of_counts:
-        return [], False
+def _further_columns(log: Log, path: Path, titles: list[str]) -> pd.DataFrame:
+    """The first rows of the columns that no key names, where the keys leave a use for them."""
+    if len(titles) > 1 and not log.may_be_a_table_of_counts:
+        return pd.DataFrame()
     try:
         first = peek(path, log.encoding, log.sheet, names=titles)
     except InputError:  # reading the named columns explains it better
-        return [], False
-    queues, named = set(map(fold, names or ())), set(map(fold, titles))
-    further = [title for title in first if fold(title) not in named]
-    possible = [title for title in further if fold(title) in queues or may_be_counts(first[title])]
-    return possible, len(possible) < len(further)
+        return pd.DataFrame()
+    return first[[title for title in first if fold(title) not in map(fold, titles)]]
 
 
 def _looks_cut(rows: LogRows, log: Log) -> bool:

@@ -1,6 +1,6 @@
 """The service of each row of a log, from a column of lengths or from its start and end."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
@@ -30,7 +30,7 @@ def read_services(
     """Only the `used` rows are judged and counted."""
     starts, notes, sources = None, [], []
     if log.start and log.time:
-        sources = _own_columns(column, log, "start")
+        sources = list(map(column, _own_titles(log, "start")))
         starts = read_later_times(sources, line.ticks, line, path, log)
         _check_readable(sources[-1], starts, used, path)
         # Some systems write the year 1970, or zero, for a service that never started.
@@ -49,14 +49,10 @@ def read_services(
         ends = None if starts is None else starts + lengths / line.tick
         return Services(lengths, starts, ends, [note, *notes, _shortfall(lengths, used, [cells])])
     assert starts is not None
-    sources += _own_columns(column, log, "end")
-    ends = read_later_times(
-        sources[-len(_own_columns(column, log, "end")) :],
-        np.where(np.isnan(starts), line.ticks, starts),
-        line,
-        path,
-        log,
-    )
+    own = list(map(column, _own_titles(log, "end")))
+    sources += own
+    after = np.where(np.isnan(starts), line.ticks, starts) if np.isnan(starts).any() else starts
+    ends = read_later_times(own, after, line, path, log)
     _check_readable(sources[-1], ends, used, path)
     lengths = ends - starts
     if line.kind != "number":  # the difference of two large floats is blurred
@@ -65,9 +61,9 @@ def read_services(
     backward = used & (lengths < 0)
     if backward.sum() > np.count_nonzero(used & ~np.isnan(lengths)) / 2:
         raise InputError(
-            f"{path}, row {sources[-1].index[backward.argmax()]}: in {backward.sum():,} of {used.sum():,} rows, "
-            f"column {sources[-1].name!r} is before the start. Check that start and end are not swapped. If "
-            "it holds lengths of time, name it as service."
+            f"{path}, row {sources[-1].index[backward.argmax()]}: in {backward.sum():,} of "
+            f"{used.sum():,} rows, column {sources[-1].name!r} is before the start. Check that start and end "
+            "are not swapped. If it holds lengths of time, name it as service."
         )
     lengths[~((lengths >= 0) & (lengths < 1e30))] = np.nan
     if not log.start:
@@ -75,12 +71,12 @@ def read_services(
     return Services(lengths, starts, ends, [*notes, _shortfall(lengths, used, sources, backward)])
 
 
-def _own_columns(column: Column, log: Log, key: str) -> list[pd.Series]:
+def _own_titles(log: Log, key: str) -> Sequence[str]:
     """A date that is shared with an earlier time is that one's: the clock may have passed midnight since."""
     titles = log.titles(key)
     earlier = {fold(title) for title in log.titles("time") + (log.titles("start") if key == "end" else ())}
     own = [title for title in titles if fold(title) not in earlier]
-    return list(map(column, own if len(own) == 1 else titles))
+    return own if len(own) == 1 else titles
 
 
 def _quietly(cells: pd.Series, path: Path, log: Log, time_unit: str) -> Floats:
@@ -95,21 +91,22 @@ def _empty(cells: pd.Series) -> Flags:
 
 
 def _check_readable(cells: pd.Series, ticks: Floats, used: Flags, path: Path) -> None:
-    unread = np.flatnonzero(used & np.isnan(ticks))
-    lost = unread[~_empty(cells.iloc[unread])]
+    without = used & np.isnan(ticks)
+    unread = np.flatnonzero(without)
+    lost = unread[~_empty(cells[without])]
     if len(lost) > used.sum() - len(unread):
         raise InputError(
-            f"{path}, row {cells.index[lost[0]]}: {len(lost):,} cells of column {cells.name!r} cannot be read as "
-            f"times, such as {str(cells.iloc[lost[0]])[:60]!r}. Write them as the arrivals' times are written. "
-            "If they are lengths of time, name the column as service."
+            f"{path}, row {cells.index[lost[0]]}: {len(lost):,} cells of column {cells.name!r} cannot be "
+            f"read as times, such as {str(cells.iloc[lost[0]])[:60]!r}. Write them as the arrivals' times "
+            "are written. If they are lengths of time, name the column as service."
         )
 
 
 def _shortfall(lengths: Floats, used: Flags, sources: list[pd.Series], backward: Flags | None = None) -> str:
     """How many rows give a service, and why the others do not."""
-    if not len(without := np.flatnonzero(used & np.isnan(lengths))):
+    if not len(without := np.flatnonzero(lacking := used & np.isnan(lengths))):
         return ""
-    empty = np.any([_empty(cells.iloc[without]) for cells in sources], axis=0)
+    empty = np.any([_empty(cells[lacking]) for cells in sources], axis=0)
     negative = np.zeros(len(without), bool) if backward is None else backward[without]
     reasons = [f"{empty.sum():,} with an empty cell"] if empty.any() else []
     if negative.any():

@@ -14,7 +14,8 @@ from ordinalq.engine.readers.dates import LEAP_YEAR, examples_of
 from ordinalq.engine.readers.headers import fold
 from ordinalq.engine.readers.log_keys import Log
 from ordinalq.engine.readers.numbers import to_numbers
-from ordinalq.engine.readers.stamps import FIRST_DAY, Stamps, lengths, read_stamps, zones_in
+from ordinalq.engine.readers.spellings import read_stamps
+from ordinalq.engine.readers.stamps import FIRST_DAY, Stamps, lengths, zones_in
 from ordinalq.engine.support.arrays import Floats, Integers
 from ordinalq.engine.support.errors import InputError
 from ordinalq.engine.support.units import seconds_in
@@ -143,6 +144,8 @@ def read_later_times(columns: list[pd.Series], after: Floats, line: Timeline, pa
             f"{path}, row {cells.index[local][0]}: the time in column {cells.name!r} has no zone, but the "
             f"arrivals have one. {_NAME_THE_ZONE}"
         )
+    elif not local.any():
+        return ticks
     elif isinstance(line.zone, str):
         ticks[local] = _first_pass_after(times[local], after[local], line)
     else:
@@ -163,9 +166,9 @@ def _later_stamps(columns: list[pd.Series], path: Path, log: Log) -> Stamps:
 
 def _unlike(cells: pd.Series, path: Path, log: Log) -> InputError:
     return InputError(
-        f"{path}: column {cells.name!r} holds times such as {str(cells.dropna().iloc[0])[:60]!r}, which cannot "
-        f"be set against those of {log.arrival_titles[0]!r}. Write both in one way. If they are lengths of "
-        "time, name the column as service."
+        f"{path}: column {cells.name!r} holds times such as {str(cells.dropna().iloc[0])[:60]!r}, which "
+        f"cannot be set against those of {log.arrival_titles[0]!r}. Write both in one way. If they are "
+        "lengths of time, name the column as service."
     )
 
 
@@ -196,8 +199,8 @@ def _over_days(clocks: np.ndarray, cells: pd.Series, path: Path) -> tuple[np.nda
     if turns is None:
         raise InputError(
             f"{path}: column {cells.name!r} holds times of day with no date, and their order does not show "
-            f'which day each is of. Name the date\'s column too, as in time = ["date", "{cells.name}"], or give '
-            "fit --time twice. If all are of one day, sort them."
+            f'which day each is of. Name the date\'s column too, as in time = ["date", "{cells.name}"], '
+            "or give fit --time twice. If all are of one day, sort them."
         )
     days = f"{turns.max() + 1:,} days in a row" if turns.any() else "one day"
     return clocks + turns * _DAY, f"Its times have no date, and were taken to be of {days}."
@@ -235,7 +238,7 @@ def _in_one_zone(
         raise InputError(
             f"{path}, row {rows[local][0]}: this time has no zone, but others do. {_NAME_THE_ZONE}"
         )
-    elif local.any() and (back := _clock_set_back(times[local])) is not None:
+    elif local.any() and (back := _clock_set_back(times if local.all() else times[local])) is not None:
         raise InputError(
             f"{path}, row {rows[local][back]}: the clock seems to be set back here. {_NAME_THE_ZONE}"
         )

@@ -402,3 +402,21 @@ def test_a_last_row_that_is_no_arrival_is_accounted_for(tmp_path, last, reason):
     log = read_log(Log(file="log.csv", time="at", queue="lane", end="to"), tmp_path, "minute", None)
     assert_the_13_rows(log, 3, 5)
     assert (log.rows, log.left_out) == (14, {reason: 1})
+
+
+def test_a_row_of_one_stream_with_no_time_is_accounted_for(read):
+    log = read({"user": ["a", *LANES], "at": [None, *TIMES]}, queue=None)
+    assert log.left_out == {"with no readable time": 1}
+
+
+def test_clocks_alone_beside_times_whose_zone_changes_need_the_zone(read):
+    starts = pd.date_range("2025-03-30", periods=13, freq="20min", tz="UTC").tz_convert("Europe/Paris")
+    columns = {"at": starts.strftime("%FT%T%z"), "to": (starts + timedelta(minutes=5)).strftime("%T")}
+    with pytest.raises(InputError, match="timezone"):
+        read(columns, end="to")
+    assert read(columns, end="to", timezone="Europe/Paris").services["red"] == pytest.approx(5)
+
+
+def test_words_among_services_with_a_decimal_comma(read):
+    log = read({"at": TIMES, "took": ["about 2.9", *["2,5"] * 12]}, service="took")
+    assert list(log.services["red"]) == [2.5] * 6
