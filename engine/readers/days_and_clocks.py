@@ -16,7 +16,7 @@ from ordinalq.engine.readers.dates import (
     plausible,
     shown_day_first,
 )
-from ordinalq.engine.readers.stamps import SERIAL_RANGE, SERIAL_ZERO, Stamps, lengths, zone_of
+from ordinalq.engine.readers.moments import SERIAL_RANGE, SERIAL_ZERO, Stamps, lengths, zone_of
 from ordinalq.engine.support.errors import InputError
 from ordinalq.engine.support.parallel import available_cores, map_in_threads
 
@@ -29,15 +29,16 @@ _DATE = "|".join(
         r"\d{4}[-/._]\d\d?[-/._]\d\d?|(?:19|20)\d{6}|\d\d?[-/.]\d\d?[-/.](?:\d{4}|\d\d)",
         rf"\d{{4}}[-/ ]{_MONTH}[-/ ]\d\d?",
         rf"{_MONTH}[-/ ]+{_DAY_OF_MONTH}(?:,?[-/ ]\d{{4}})?",
-        rf"{_DAY_OF_MONTH}[-/ ]?{_MONTH}(?:,?[-/ ]?\d{{4}}|[-/ ]?\d\d)?",
+        rf"{_DAY_OF_MONTH}[-/ ]?{_MONTH}(?:,?[-/ ]?\d{{4}}|[-/]?\d\d)?",
+        rf"{_DAY_OF_MONTH} {_MONTH} \d\d",  # after the one above, or the hour would pass for the year
         r"\d\d?[-/.]\d\d?\.?",
     ]
 )
 _DATE_AND_CLOCK = (
-    rf"(?i)^\[?{_WEEKDAY}(?P<date>{_DATE})(?:,? +(?:at |- )?|[-_:T,@])"
+    rf"(?i)^\[?{_WEEKDAY}(?P<date>{_DATE})(?:,? +(?:at |[-@] )?|[-_:T,@])"
     rf"(?P<clock>(?:\d\d?[-:.h_]\d\d?(?:[-:.,m_]\d+){{0,2}}s?|\d\d?\s?[ap]m)"
     rf"(?:[\s\x{{202f}}\xa0]?[ap]\.? ?m\.?)?(?: ?(?:{ZONE}))?)"
-    r"(?: (?P<year>\d{4}))?\]?$"
+    r"(?: utc| \([a-z ]+\)|\[[\w/]+\]| uhr)?(?: (?P<year>\d{4}))?\]?$"
 )
 # These are read whole, which is quicker.
 _USUAL = (

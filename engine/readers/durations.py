@@ -31,8 +31,11 @@ _NUMBER = r"\d+(?:[.,]\d*)?|[.,]\d+"
 _SIXTY = r"[0-5]?\d(?:[.,]\d+)?"
 # A group's name is its unit. Of a clock with two parts, `large` and `small` are yet to be settled.
 _SPELLINGS = [
-    rf"(?:(?P<day>\d+)(?:[-.: ]| ?d(?:ays?)?,? ?\+?))?"
+    rf"\+?(?:(?P<day>\d+)(?:[-.: ]| ?d(?:ays?)?,? ?\+?))?"
     rf"(?P<hour>\d+):(?P<minute>[0-5]?\d):(?P<second>{_SIXTY})",
+    r"(?P<hour>\d+):(?P<minute>[0-5]\d):(?P<second>[0-5]\d):(?P<millisecond>\d{3})",
+    rf"(?P<minute>\d+):(?P<second>{_SIXTY}) ?(?:{_WORDS['minute']})",
+    rf"(?P<hour>\d+):(?P<minute>[0-5]\d) ?(?:{_WORDS['hour']})",
     rf"(?P<large>\d+):(?P<small>{_SIXTY})",
     r"(?P<day>\d+)(?:-| ?d(?:ays?)?,? ?)(?P<hour>\d\d?):(?P<minute>[0-5]\d)",
     # A workbook shows a length of over a day as a date, just after its own first day.
