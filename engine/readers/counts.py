@@ -76,7 +76,10 @@ def _evenly_spaced(ticks: Floats) -> bool:
     if not len(steps) or (steps == 0).sum() > max(0.1 * len(steps), 1) or not steps.any():
         return False
     usual = np.quantile(steps[steps > 0], 0.25, method="lower")
-    return bool((np.abs(steps - usual) <= 0.11 * usual).mean() >= 0.5)
+    alike = np.abs(steps - usual) <= 0.11 * usual
+    # Arrivals whose rounded times are so often next to each other would often tie as well.
+    sparse = alike.sum() >= 10 and steps.all() and not (steps % steps.min()).any() and steps.min() == usual
+    return bool(alike.mean() >= 0.5 or sparse)
 
 
 def read_counts(cells: pd.Series, path: Path) -> Floats:

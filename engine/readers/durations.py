@@ -102,7 +102,9 @@ def read_durations(cells: pd.Series, path: Path, unit: str | None, time_unit: st
             cells = cells.mask(missing)
         plain, seconds = _numbers_and_seconds(cells, path, stated)
         note = ""
-        if stated is None and named and not np.isnan(plain).all():
+        # A scenario may count in a unit of its own, such as shifts.
+        known = time_unit.strip().casefold().removesuffix("s") in SECONDS or time_unit in SECONDS
+        if stated is None and named and known and not np.isnan(plain).all():
             stated = SECONDS[named]
             note = (
                 f"The services were read in {named}s, as the column {title!r} says; give service_unit if not."

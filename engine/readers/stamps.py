@@ -56,8 +56,9 @@ def read_stamps(columns: list[pd.Series], path: Path, log: Log, must_fit: bool =
         return Stamps("date", TimeFormat(spelling).read([digits]))
     if log.unit is None and _fit(examples_of(cells), r"[0-6]\d{11}", "%y%m%d%H%M%S"):
         raise InputError(
-            f"{path}: times such as {examples_of(cells).iloc[0]} may be dates in digits. If they are, give their "
-            'pattern, such as time_format = "%y%m%d%H%M%S" in [log] or --time-format for fit; if not, their unit.'
+            f"{path}: times such as {examples_of(cells).iloc[0]} may be dates in digits. If they are, give "
+            'their pattern, such as time_format = "%y%m%d%H%M%S" in [log] or --time-format for fit; if not, '
+            "their unit."
         )
     # A date and a clock in digits would pass for one number with a gap in it.
     paired = examples_of(cells).str.fullmatch(r"\d{5,} \d{4,}").mean() > 0.5

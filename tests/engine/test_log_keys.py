@@ -430,3 +430,8 @@ def test_words_among_services_with_a_decimal_comma(read):
 def test_twelve_digits_that_may_be_a_date_are_not_taken_for_a_number(read):
     with pytest.raises(InputError, match="time_format"):
         read({"at": spelt("%y%m%d%H%M%S")})
+
+
+def test_counts_whose_empty_intervals_are_left_out(read):
+    hours = TIMES[0] + pd.to_timedelta(np.cumsum([1, 2, 5] * 12), "h")
+    assert counted(read({"at": hours, "a": 2}, queue=None)) == {"a": 72}
