@@ -45,7 +45,9 @@ class Aligned:
             if odd.any():
                 rows = [
                     self._odd_row(each, line + at, fits[at])
-                    for at, each in zip(np.flatnonzero(odd), lines.filter(odd).to_pylist(), strict=True)
+                    for at, each in zip(
+                        np.flatnonzero(odd).tolist(), lines.filter(odd).to_pylist(), strict=True
+                    )
                 ]
                 for place, column in columns.items():
                     cells = pa.array([row[place] if place < len(row) else "" for row in rows], pa.string())
@@ -66,7 +68,7 @@ class Aligned:
                     f"{self._path}, row {line}: its words do not fit the {len(self.header)} columns of the "
                     "header. Line them up, quote cells that hold spaces, or save the table as CSV."
                 )
-        self.broken.append(int(line))
+        self.broken.append(line)
         return []
 
 

@@ -8,7 +8,7 @@ from typing import BinaryIO
 from ordinalq.engine.readers.aligned import Aligned, find_aligned, starts_with_a_row
 from ordinalq.engine.readers.delimited import Delimited
 from ordinalq.engine.readers.formats import refuse_markup
-from ordinalq.engine.readers.headers import fold, is_value, merit, no_header
+from ordinalq.engine.readers.headers import HEADER_WITHIN_LINES, fold, is_value, merit, no_header
 from ordinalq.engine.readers.json_lines import JsonLines, is_json
 from ordinalq.engine.readers.layouts import is_one_time
 from ordinalq.engine.readers.text import text_blocks
@@ -38,13 +38,17 @@ def text_table(
         return aligned
     if found or (not names and not guess and len(delimited.header) > 1):
         return delimited
-    has_titles = len(delimited.header) > 1 and not any(map(is_value, delimited.header[:1]))
-    one_time_a_line = all(
-        map(is_one_time, filter(None, head.split("\n", 60)[delimited.header_line : 60][:-1]))
-    )
-    if aligned and not (has_titles and not delimited.lacks_header) and not one_time_a_line:
-        if len(delimited.header) == 1 or aligned.header_line <= delimited.header_line:
-            return aligned
+    if aligned and _is_likelier(aligned, delimited, head):
+        return aligned
     if delimited.lacks_header or (len(delimited.header) == 1 and starts_with_a_row(head)):
         raise no_header(path)
     return delimited
+
+
+def _is_likelier(aligned: Aligned, delimited: Delimited, head: str) -> bool:
+    """With no names to go by. Commas in the rows alone, as in decimals, make no columns."""
+    if len(delimited.header) == 1:
+        rows = head.split("\n", HEADER_WITHIN_LINES + 10)[delimited.header_line : -1]
+        return not all(map(is_one_time, filter(None, rows)))
+    is_a_row = delimited.lacks_header or is_value(delimited.header[0])
+    return is_a_row and aligned.header_line <= delimited.header_line

@@ -54,9 +54,8 @@ def positions(header: Sequence[str], names: Sequence[str], path: Path, others: b
         matches = [at for at, title in enumerate(header) if title == name]
         matches = matches or [at for at, title in enumerate(header) if fold(title) == fold(name)]
         if not matches:
-            raise InputError(
-                f"{path}: no column {name!r}. {suggest(name, filter(None, map(str.strip, header)))}"
-            )
+            titles = [title.strip()[:200] for title in header if title.strip()]
+            raise InputError(f"{path}: no column {name!r}. {suggest(name, titles)}")
         if len(matches) > 1:
             raise InputError(f"{path}: {len(matches)} columns are called {name!r}. Rename all but one.")
         if name in names or matches[0] not in found.values():

@@ -1,6 +1,5 @@
 """JSON Lines as a table: an object is a row, and a nested key has a dotted name."""
 
-import contextlib
 import itertools
 import json
 import math
@@ -21,6 +20,7 @@ from ordinalq.engine.support.errors import InputError
 
 MAX_DOCUMENT_BYTES, MAX_KEYS = 2**26, 10_000
 _SAMPLE_LINES = 2000
+_DECODER = json.JSONDecoder(strict=False)
 _AS_LINES = "Save it as JSON Lines, with one object on each line, or as CSV."
 _ARROW_TYPES = {
     frozenset(): pa.string(),
@@ -131,7 +131,7 @@ class JsonLines:
         return columns
 
     def _parse(self, text: str, keys: Sequence[Key]) -> tuple[dict[Key, pa.Array], int] | None:
-        """The cells, and the number of objects. None unless the lines are sound and each key keeps its type."""
+        """The cells, and the number of objects. None if a line is broken, or a key changes its type."""
         types = {key: _ARROW_TYPES.get(frozenset(self._types[key])) for key in keys}
         outer = {key[:depth] for key in keys for depth in range(1, len(key))}
         if None in types.values() or outer & types.keys() or not text.endswith("\n"):
@@ -179,11 +179,16 @@ class JsonLines:
 
 
 def _record(line: str) -> dict[str, Any] | None:
-    with contextlib.suppress(ValueError, RecursionError):
-        # Files that were joined repeat their byte-order mark, and an array's lines end in commas.
-        if isinstance(record := json.loads(line.strip("\ufeff\x1e \t,"), strict=False), dict):
-            return record
-    return None
+    """Files that were joined repeat their byte-order mark, and people leave spare commas."""
+    line = line.strip("\ufeff\x1e \t,")
+    if not line.startswith("{"):
+        return None
+    try:
+        record: dict[str, Any] = _DECODER.decode(line)
+    except (ValueError, RecursionError):
+        inner = line[:-1].rstrip()
+        return _record(inner.rstrip(", ") + "}") if line.endswith("}") and inner.endswith(",") else None
+    return record
 
 
 def _has_an_object_a_line(head: str) -> bool:
@@ -211,10 +216,10 @@ def _document_as_lines(blocks: Iterator[str], path: Path) -> str:
                 f"{path}: this is a JSON document, past their limit of {MAX_DOCUMENT_BYTES // 2**20} MiB. "
                 f"{_AS_LINES}"
             )
-    records, end, decoder, filled = [], 0, json.JSONDecoder(), re.compile(r"\S")
+    records, end, filled = [], 0, re.compile(r"\S")
     try:
         while start := filled.search(text, end):
-            value, end = decoder.raw_decode(text, start.start())
+            value, end = _DECODER.raw_decode(text, start.start())
             records += value if isinstance(value, list) else [value]
         if not records:
             raise InputError(f"{path}: the table has no rows.")

@@ -18,7 +18,8 @@ _DATE = (
     r"(?:(?i:mon|tue|wed|thu|fri|sat|sun)[a-zA-Z]*,? )?"
     rf"(?:\d{{1,4}}[-/.]\w{{1,3}}[-/.]\d{{1,4}}|{_MONTH} +\d\d?(?:,? \d{{4}})?|\d\d? {_MONTH} \d{{2,4}})"
 )
-_CLOCK = r"\d\d?:\d\d[^ ]*(?: (?i:[ap]m))?(?: (?:UTC|GMT|[+-]\d\d:?\d\d))?"
+_ZONE = r"UTC|GMT|BST|[CEW]ES?T|[ECMP][SD]T|[+-]\d\d:?\d\d"
+_CLOCK = rf"\d\d?:\d\d[^ ]*(?: (?i:[ap]m))?(?: (?:{_ZONE}))?"
 STAMP = re.compile(r"\d:\d\d|\d[-/.]\w{1,3}[-/.]\d")
 _TIME = re.compile(rf"(?<![^ ])(?:{_DATE}(?:,? {_CLOCK})?|{_CLOCK})(?![^ ])")
 # These patterns of a cell are read by Python and by Arrow alike.
@@ -264,7 +265,7 @@ def _is_row_numbers(title: str, rows: Sequence[str], span: Span) -> bool:
 
 
 def _leans_left(title: str, rows: Sequence[str], left: Span, own: Span, right: Span) -> bool:
-    """Words with no title join the side that is one space away, then the side that has no values."""
+    """Words with no title join the side that is one space away, then keep away from a value before them."""
     filled = [row for row in rows if row[own[0] : own[1]].strip()]
     close = [
         all(len(_matches(_PHRASE, cell)) == 1 for cell in _column(filled, span))
@@ -275,8 +276,8 @@ def _leans_left(title: str, rows: Sequence[str], left: Span, own: Span, right: S
     before, valued, after = _valued(
         [[row[slice(*span)].strip() for span in (left, own, right)] for row in filled]
     )
-    if before != after and not valued and any(_column(filled, right if before else left)):
-        return after
+    if (before or after) and not valued and any(_column(filled, right if before else left)):
+        return not before
     if own[0] - left[1] != right[0] - own[1]:
         return own[0] - left[1] < right[0] - own[1]
     return title[left[0]] != " " and title[right[0] : right[0] + 1] != " "

@@ -3,12 +3,12 @@
 import re
 
 _DRAWING = "\u2500-\u257f"
-_RULE = rf"(?=[^\n]*(?:--|==|__|:-|-:|\| ?- ?\||[{_DRAWING}]{{2}}))[-=_+|:,; \t{_DRAWING}]+"
+_RULE = rf"(?=[^\n]*(?:--|==|__|:-|-:|\| ?- ?\||[{_DRAWING}]{{2}}))[-=_+|:,;\" \t{_DRAWING}]+"
 _COUNT = (
     r"[ \t]*(?:\(\d+ (?:rows?|row\(s\))(?: affected)?\)|\[\d+ rows x \d+ columns\]"
     r"|\d+ (?:rows?|record\(s\)) (?:in set|selected)[^\n]*)[ \t]*"
 )
-_ORNAMENT = re.compile(rf"^(?=[-=_+|:(\[ \t{_DRAWING}]|\d+ r)(?:{_RULE}|{_COUNT})$", re.MULTILINE)
+_ORNAMENT = re.compile(rf"^(?=[-=_+|:,;\"(\[ \t{_DRAWING}]|\d+ r)(?:{_RULE}|{_COUNT})$", re.MULTILINE)
 _DRAWN_BARS = "│┃║┆"
 
 

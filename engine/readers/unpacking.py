@@ -32,7 +32,7 @@ _CLUTTER = re.compile(r"(^|/)(__MACOSX/|\._|\.DS_Store$|Thumbs\.db$|desktop\.ini
 
 @contextmanager
 def unpacked(path: Path, max_bytes: int) -> Iterator[BinaryIO]:
-    """The file, or the one inside it, at its start. Large text is unpacked as it is read, and never stored."""
+    """The file, or the one inside it, at its start. Large text is unpacked as it is read, not stored."""
     with opened(path, max_bytes) as file, ExitStack() as stack:
         if not (packing := _packing(file, path)):
             yield file

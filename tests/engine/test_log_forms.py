@@ -48,6 +48,7 @@ def written_by(write):
 TEXTS = {
     "csv": CSV,
     "json lines": JSON_LINES,
+    "spare commas": JSON_LINES.replace("}", ",},"),
     "json array": TABLE.to_json(orient="records"),
     "indented json array": TABLE.to_json(orient="records", indent=2),
     "array with an object a line": "[\n" + ",\n".join(JSON_LINES.splitlines()) + "\n]\n",
@@ -168,6 +169,17 @@ def test_an_accent_after_much_plain_text_settles_the_encoding(saved, monkeypatch
         assert cells(saved((CSV + "2025-05-06,café\n").encode(encoding)), "lane")[-1] == ["café"]
 
 
+def test_an_opendocument_sheet_is_a_workbook_and_no_archive(saved):
+    cell = '<table:table-cell office:value-type="string"><text:p>{}</text:p></table:table-cell>'
+    rows = "".join(f"<table:table-row>{(cell * 2).format(*row)}</table:table-row>" for row in [TABLE, *ROWS])
+    parts = {
+        "mimetype": "application/vnd.oasis.opendocument.spreadsheet",
+        "META-INF/manifest.xml": "<manifest/>",
+        "content.xml": f'<table:table table:name="May">{rows}</table:table>',
+    }
+    assert_thirteen_arrivals(saved(zipped(**parts)))
+
+
 # JSON Lines
 
 VALUES = st.one_of(
@@ -272,8 +284,9 @@ def test_a_date_and_a_time_with_titles_of_their_own_stay_apart(saved):
         assert_thirteen_arrivals(saved(printed("{} {}", header)), ("day", "clock"))
 
 
-def test_one_column_of_times_is_not_split_at_its_space(saved):
-    assert list(peek(saved(printed("{}", "arrival time")))) == ["arrival time"]
+@pytest.mark.parametrize("pattern", ["{}", "{} CEST"])
+def test_one_column_of_times_is_not_split_at_its_spaces(saved, pattern):
+    assert list(peek(saved(printed(pattern, "arrival time")))) == ["arrival time"]
 
 
 def test_pages_totals_and_stray_text_are_not_rows(saved):
