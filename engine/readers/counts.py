@@ -23,7 +23,7 @@ def may_be_counts(cells: pd.Series) -> bool:
     """Whether the column is empty, or nearly all whole numbers. A few others are slips, to be refused."""
     text = examples_of(cells)
     text = text[~text.isin(MISSING)]
-    whole = text.str.fullmatch(r"\d+([.,]0*)?|[1-9]\d{0,2}([.,' \xa0]\d{3})+")
+    whole = text.str.fullmatch(r"\+?\d+([.,]0*)?|\d([.,]\d+)?[eE]\+?\d+|[1-9]\d{0,2}([.,' \xa0]\d{3})+")
     return bool((~whole).sum() <= max(0.1 * len(text), len(text) > 4))
 
 

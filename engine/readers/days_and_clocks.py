@@ -50,7 +50,9 @@ _BLOCK_ROWS = 250_000
 
 def from_text(text: pd.Series, path: Path, day_first: bool | None) -> Stamps:
     examples = examples_of(text)
-    splits = pc.match_substring_regex(pa.array(examples), _DATE_AND_CLOCK).to_numpy(zero_copy_only=False)
+    splits = pc.match_substring_regex(_plainly_spaced(examples), _DATE_AND_CLOCK).to_numpy(
+        zero_copy_only=False
+    )
     if (splits & ~examples.str.fullmatch(_USUAL)).sum() <= len(examples) / 2:
         times, zoned, day_first = parse_dates(text, path, day_first)
         return Stamps("date", times, zoned, zone_of(text), day_first)
@@ -68,8 +70,12 @@ def from_text(text: pd.Series, path: Path, day_first: bool | None) -> Stamps:
     return stamps
 
 
+def _plainly_spaced(text: pd.Series) -> pa.Array:
+    return pc.replace_substring(pa.array(text, pa.string()), "\u00a0", " ")
+
+
 def _split(text: pd.Series) -> tuple[pd.Series, pd.Series]:
-    parts = pc.extract_regex(pa.array(text, pa.string()), _DATE_AND_CLOCK)
+    parts = pc.extract_regex(_plainly_spaced(text), _DATE_AND_CLOCK)
     date, clock, year = (pc.struct_field(parts, name) for name in ("date", "clock", "year"))
     return pc.binary_join_element_wise(date, year, " ").to_pandas(), clock.to_pandas()
 

@@ -82,6 +82,7 @@ def on_the_wall(log):
         "%d %b %y %H:%M",
         "%d %b %H:%M:%S",
         "%b %d %H:%M:%S",
+        "%b\u00a0%d %H:%M:%S",
         "%a %d %B %H:%M",
         "%m-%d %H:%M:%S.%f",
         "%H:%M:%S",
@@ -370,6 +371,7 @@ def test_even_rows_may_be_counts_and_a_note_gives_the_other_reading(read):
     log = read({"at": TIMES, "bytes": 1000}, queue=None)
     assert counted(log) == {"bytes": 13_000}
     assert "--rows arrivals" in said(log)
+    assert counted(read({"at": TIMES, "bytes": "1.0E+03"}, queue=None)) == {"bytes": 13_000}
     assert counted(read({"at": TIMES, "bytes": 1000}, queue=None, rows="arrivals")) == {"all": 13}
     assert counted(read({"at": TIMES, "bytes": 1000, "user": LANES}, queue=None)) == {"all": 13}
 
