@@ -82,9 +82,10 @@ def held_out(seed, count, load, is_daily):
     """Against the same design on the true process: in steady state, or on 3,000 more days."""
 
     def draw(rng, arrivals):
-        share, span = 1 / 3 if is_daily else 1, arrivals * 14.4
-        rate = lambda t: (abs(t % 1440 - 780) < 720 * share) / share / 28.8  # noqa: E731
-        return {name: poisson(rng, rate, span) for name in "ab"}
+        def rate(minute):
+            return (3 * (abs(minute % 1440 - 780) < 240) if is_daily else 1) / 28.8
+
+        return {name: poisson(rng, rate, arrivals * 14.4) for name in "ab"}
 
     queues = [{"name": "a", "wait_cost": 5}, {"name": "b"}]
     scenario = loaded(draw(np.random.default_rng([seed, count]), count), 14.4 * load, queues=queues)

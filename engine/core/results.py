@@ -74,11 +74,13 @@ class Result(WithFindings):
 
     @property
     def headline(self) -> str:
-        """What follows the warnings."""
+        """A paragraph for each warning, and then the answer."""
         if self.advice:
-            return self.advice.removeprefix(" ".join(self.warnings)).lstrip()
+            return self.advice
         where = " in the steady model" * bool(self.replay and self.replay.leads)
-        return f"With {self.design.in_words()}, the cost{where} is {self.cost}."
+        return "\n\n".join(
+            [*self.warnings, f"With {self.design.in_words()}, the cost{where} is {self.cost}."]
+        )
 
     @property
     def is_replayed(self) -> bool:
@@ -110,9 +112,7 @@ class Result(WithFindings):
         replay = self.replay
         stations = [Rows(summary.station_rows(self.design, replay.stations))] if replay.leads else []
         costs = Rows(summary.cost_rows(replay.cost, replay.baselines, replay.targets))
-        title = (
-            f"Replayed on the log's own {replay.arrivals:,} arrivals, with intervals for these very arrivals:"
-        )
+        title = f"Replayed on the log's own {replay.arrivals:,} arrivals, which the intervals take as given:"
         return [title, *stations, costs]
 
     def details(self) -> list[Block]:
@@ -162,7 +162,7 @@ class Result(WithFindings):
 
     def _repr_html_(self) -> str:
         blocks = [*self.brief(), self.caption, *summary.search_lines(self.search), *self.notes]
-        return summary.as_html([*self.warnings, self.headline], blocks)
+        return summary.as_html(self.headline, blocks)
 
 
 def read_replay(stored: Mapping[str, Any] | None) -> Replay | None:

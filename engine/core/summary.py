@@ -74,7 +74,7 @@ def target_rows(targets: Sequence[Target]) -> Cells:
     ]
 
 
-def as_html(leads: Sequence[str], blocks: Sequence[Block]) -> str:
+def as_html(headline: str, blocks: Sequence[Block]) -> str:
     def html(block: Block) -> str:
         if not isinstance(block, Rows):
             return f"<p>{escape(getattr(block, 'text', str(block)))}</p>"
@@ -83,7 +83,7 @@ def as_html(leads: Sequence[str], blocks: Sequence[Block]) -> str:
         lines += ["".join(f"<td>{escape(cell)}</td>" for cell in row) for row in body]
         return "<table>" + "".join(f"<tr>{line}</tr>" for line in lines) + "</table>"
 
-    return "".join(f"<p><b>{escape(lead)}</b></p>" for lead in leads) + "".join(map(html, blocks))
+    return f'<p style="white-space: pre-line"><b>{escape(headline)}</b></p>' + "".join(map(html, blocks))
 
 
 def search_lines(search: Search | None) -> list[str]:

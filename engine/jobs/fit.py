@@ -9,10 +9,10 @@ import numpy as np
 from ordinalq.engine.core import flags
 from ordinalq.engine.core.scenario import FORMAT_VERSION
 from ordinalq.engine.logs import fitting
-from ordinalq.engine.logs.changeovers import estimate_changeovers
+from ordinalq.engine.logs.changeovers import estimate_changeovers, overlap_note
+from ordinalq.engine.logs.columns.hints import second_look
+from ordinalq.engine.logs.columns.proposal import command_line, propose
 from ordinalq.engine.logs.forecast import forecast
-from ordinalq.engine.logs.hints import second_look
-from ordinalq.engine.logs.proposal import command_line, propose
 from ordinalq.engine.logs.steadiness import survey
 from ordinalq.engine.logs.timetable import Timetable
 from ordinalq.engine.readers.arrival_log import read_log
@@ -77,7 +77,7 @@ def summarize_log(log: Arrivals, time_unit: str, period_seconds: float | None) -
         "profile": table and _profile(log, table),
         "forecast": ahead,
         "flags": list(warnings),
-        "notes": [*log.notes, *([changeovers.note] if changeovers else [])],
+        "notes": [*log.notes, *filter(None, [overlap_note(log), changeovers and changeovers.note])],
         "warnings": [*warnings.values(), *fitting.cautions(queues, bool(unsteady))],
     }
 

@@ -76,6 +76,13 @@ def load(source: Source) -> Scenario:
         raise type(error)(f"{path}: {error}") from None
 
 
+def starter_scenario(summary: dict[str, Any], folder: Path) -> str:
+    """The text of a first scenario, from the JSON of `fit`, for a file in `folder`."""
+    from ordinalq.engine.kinds.polling.starter import starter_text
+
+    return starter_text(summary, folder)
+
+
 def _parse(text: str) -> dict[str, Any]:
     is_json = text.lstrip().startswith("{")
     try:

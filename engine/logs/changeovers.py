@@ -4,11 +4,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ordinalq.engine.readers.arrivals import Arrivals
+from ordinalq.engine.readers.arrivals import Arrivals, Work
 from ordinalq.engine.support.arrays import Floats
 
 FEWEST_CASES = 3  # for a time to be written into a scenario
 _OVERLAPPING, _FEWEST_REPEATS, _BREAK = 0.15, 5, 10
+_MOST_SERVICES = 500_000
 
 
 class Changeovers(NamedTuple):
@@ -17,29 +18,53 @@ class Changeovers(NamedTuple):
     note: str  # how they were found, or why not
 
 
+def overlap_note(log: Arrivals) -> str | None:
+    """Where the starts and ends are not those of one server that does one job at a time."""
+    if log.work is None or len(log.work.start) < 2:
+        return None
+    work = _in_order(log.work)
+    share = float((work.start[1:] - np.maximum.accumulate(work.end)[:-1] < -_slack(log, work)).mean())
+    if share <= _OVERLAPPING:
+        return None
+    return (
+        f"Of the services, {share:.0%} start before an earlier one has ended. The model does one at a time, "
+        "so its load and waits may be too high. If several servers did them, keep one with where."
+    )
+
+
+def _in_order(work: Work) -> Work:
+    """The latest services of a long log are plenty."""
+    skipped = max(len(work.start) - _MOST_SERVICES, 0)
+    rows = np.flatnonzero(work.start >= np.partition(work.start, skipped)[skipped])
+    rows = rows[np.lexsort((work.end[rows], work.start[rows]))]
+    arrival = None if work.arrival is None else work.arrival[rows]
+    return Work(work.queue[rows], work.start[rows], work.end[rows], arrival)
+
+
+def _slack(log: Arrivals, work: Work) -> float:
+    """An overlap that rounding explains."""
+    is_fine = log.resolution < np.median(work.end - work.start) / 4
+    return max(log.resolution * is_fine, 1e-9 * log.span)
+
+
 def estimate_changeovers(log: Arrivals) -> Changeovers | None:
     """None if the log has no starts and ends, or one queue."""
-    if (work := log.work) is None or len(log.times) < 2 or len(work.start) < 2:
+    if log.work is None or len(log.times) < 2 or len(log.work.start) < 2:
         return None
-    order = np.lexsort((work.end, work.start))
-    queue, start, end = work.queue[order], work.start[order], work.end[order]
-    free = np.maximum.accumulate(end)[:-1]
+    if overlap_note(log):
+        return _none("the services overlap")
+    queue, start, end, arrival = work = _in_order(log.work)
+    free, slack = np.maximum.accumulate(end)[:-1], _slack(log, work)
     gaps, before, after = start[1:] - free, queue[:-1], queue[1:]
-    slack = max(log.resolution if log.resolution < np.median(end - start) / 4 else 0, 1e-9 * log.span)
-    if (overlapping := float((gaps < -slack).mean())) > _OVERLAPPING:
-        return _none(
-            f"{overlapping:.0%} of the services start before the last one has ended, though the model serves "
-            "one at a time"
-        )
     usable = (gaps >= -slack) & (before >= 0) & (after >= 0) & (end[:-1] == free)
-    if work.arrival is not None:
-        usable &= work.arrival[order][1:] <= free + 1e-9 * log.span
+    if arrival is not None:
+        usable &= arrival[1:] <= free + 1e-9 * log.span
     gaps = np.maximum(gaps, 0)
     changes, repeats = usable & (before != after), gaps[usable & (before == after)]
     if changes.sum() < FEWEST_CASES:
-        waiting = " to a job that was already waiting" * (work.arrival is not None)
+        waiting = " to a job that was already waiting" * (arrival is not None)
         return _none(f"the server changes queue{waiting} only {changes.sum()} times")
-    is_exact = work.arrival is not None
+    is_exact = arrival is not None
     # Without arrivals, only gaps within a queue can show that a gap is not idle time.
     if not is_exact and (len(repeats) < _FEWEST_REPEATS or np.median(repeats) > np.median(gaps[changes]) / 4):
         return _none("without arrival times, the gaps between services cannot be told from idle time")

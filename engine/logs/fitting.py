@@ -12,7 +12,7 @@ from ordinalq.engine.support.arrays import Floats
 from ordinalq.engine.support.errors import some
 
 _GAPS_FOR_A_SPREAD, _EQUAL_TIMES, _STRETCH, _RECENT = 10, 4, 50, 20_000
-_CORRELATION, _CLOSE_FIT, _KEPT_VALUES = 0.1, 0.03, 2000
+_CORRELATION, _CLOSE_FIT, _KEPT_VALUES, _COMPARED = 0.1, 0.03, 2000, 100_000
 
 
 def gap_scv(times: Floats, resolution: float) -> float:
@@ -145,7 +145,10 @@ def fit_service(times: Floats) -> dict[str, Any] | None:
     facts = {"mean": mean, "scv": scv, "count": len(times)}
     if scv < 1e-6:
         return {"dist": "deterministic", **facts, "scv": 0.0}
-    scaled, log_variance, shape = np.maximum(times / mean, 1e-300), math.log1p(scv), weibull_shape(scv)
+    ranks = (np.arange(len(times)) + 0.5) / len(times)
+    compared = slice(None, None, math.ceil(len(times) / _COMPARED))
+    scaled, ranks = np.maximum(times[compared] / mean, 1e-300), ranks[compared]
+    log_variance, shape = math.log1p(scv), weibull_shape(scv)
     with np.errstate(over="ignore"):
         laws = {
             "exponential": -np.expm1(-scaled),
@@ -153,7 +156,6 @@ def fit_service(times: Floats) -> dict[str, Any] | None:
             "lognormal": ndtr((np.log(scaled) + log_variance / 2) / math.sqrt(log_variance)),
             "weibull": -np.expm1(-((scaled * math.gamma(1 + 1 / shape)) ** shape)),
         }
-    ranks = (np.arange(len(times)) + 0.5) / len(times)
     distances = {name: float(np.abs(below - ranks).max()) for name, below in laws.items()}
     noise = 1.36 / math.sqrt(len(times))
     # The logarithm of an exponential sample's scv has a standard error of at most 2 / sqrt(n).

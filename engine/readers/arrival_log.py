@@ -15,7 +15,7 @@ from ordinalq.engine.readers.log_keys import Log
 from ordinalq.engine.readers.log_rows import LogRows, read_rows
 from ordinalq.engine.readers.queue_names import MAX_NAMES, NO_QUEUE, OTHER_QUEUE, queue_codes
 from ordinalq.engine.readers.services import Services, read_services
-from ordinalq.engine.readers.timestamps import Timeline, read_times
+from ordinalq.engine.readers.times.timestamps import Timeline, read_times
 from ordinalq.engine.support.arrays import Flags, Floats
 from ordinalq.engine.support.errors import InputError, some
 

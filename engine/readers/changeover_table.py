@@ -16,12 +16,12 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from ordinalq.engine.readers.delimited import SEPARATORS
+from ordinalq.engine.readers.forms.delimited import SEPARATORS
+from ordinalq.engine.readers.forms.workbook import as_text, broken_cells, open_sheets
 from ordinalq.engine.readers.headers import HEADER_WITHIN_LINES, bare, fold
 from ordinalq.engine.readers.numbers import to_numbers
 from ordinalq.engine.readers.tables import without_grouping_points
 from ordinalq.engine.readers.text import opened, text_blocks
-from ordinalq.engine.readers.workbook import as_text, broken_cells, open_sheets
 from ordinalq.engine.support.errors import InputError, suggest
 
 # The largest scenario has 100 queues, and so 10,000 pairs.

@@ -6,11 +6,11 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from ordinalq.engine.readers.dates import examples_of
-from ordinalq.engine.readers.durations import MISSING
 from ordinalq.engine.readers.headers import fold
 from ordinalq.engine.readers.log_keys import Log
 from ordinalq.engine.readers.tables import MAX_ROWS, to_durations
+from ordinalq.engine.readers.times.dates import examples_of
+from ordinalq.engine.readers.times.durations import MISSING
 from ordinalq.engine.support.arrays import Floats
 from ordinalq.engine.support.errors import InputError, some
 

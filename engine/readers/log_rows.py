@@ -12,7 +12,7 @@ from ordinalq.engine.readers.headers import fold
 from ordinalq.engine.readers.log_keys import Log
 from ordinalq.engine.readers.row_filter import kept_rows
 from ordinalq.engine.readers.tables import peek, read_columns
-from ordinalq.engine.readers.timestamps import column_of
+from ordinalq.engine.readers.times.timestamps import column_of
 from ordinalq.engine.support.errors import InputError
 
 

@@ -7,10 +7,10 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from ordinalq.engine.readers.durations import MISSING, read_durations
 from ordinalq.engine.readers.headers import fold
 from ordinalq.engine.readers.log_keys import Log
-from ordinalq.engine.readers.timestamps import Timeline, read_later_times
+from ordinalq.engine.readers.times.durations import MISSING, read_durations
+from ordinalq.engine.readers.times.timestamps import Timeline, read_later_times
 from ordinalq.engine.support.arrays import Flags, Floats
 from ordinalq.engine.support.errors import InputError
 

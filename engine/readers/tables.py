@@ -11,14 +11,14 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
-from ordinalq.engine.readers.aligned import Aligned
-from ordinalq.engine.readers.delimited import Delimited
-from ordinalq.engine.readers.forms import text_table
+from ordinalq.engine.readers.forms.aligned import Aligned
+from ordinalq.engine.readers.forms.delimited import Delimited
+from ordinalq.engine.readers.forms.json_lines import JsonLines
+from ordinalq.engine.readers.forms.text_tables import text_table
+from ordinalq.engine.readers.forms.unpacking import PARQUET_MARK, ZIP_MARK, unpacked
+from ordinalq.engine.readers.forms.workbook import Sheet
 from ordinalq.engine.readers.headers import TOTALS, fold, plain_positions, positions
-from ordinalq.engine.readers.json_lines import JsonLines
 from ordinalq.engine.readers.numbers import POINT_GROUPED, to_numbers
-from ordinalq.engine.readers.unpacking import PARQUET_MARK, ZIP_MARK, unpacked
-from ordinalq.engine.readers.workbook import Sheet
 from ordinalq.engine.support.errors import InputError, some
 
 MAX_TABLE_BYTES, MAX_ROWS = 2**32, 50_000_000
@@ -172,6 +172,7 @@ def _read_text(
     if not places:
         raise InputError(f"{path}: the table has no header.")
     blocks, numbers, line, count, last_label = [], [], source.header_line + 1, 0, ""
+    unfilled = 0
     label_place = next(iter(places.values())) if source.label_place is None else source.label_place
     for *columns, labels in source.blocks([*places.values(), label_place]):
         columns = [pc.utf8_trim_whitespace(column) for column in columns]
@@ -182,6 +183,11 @@ def _read_text(
             for column, at in zip(columns, places.values(), strict=True)
         ]
         kept = np.flatnonzero(~np.all(empty, axis=0) & ~np.all(titles, axis=0))
+        is_blank = np.all(empty, axis=0)
+        if is_blank.any():
+            unfilled += int(
+                (is_blank & pc.not_equal(pc.utf8_trim_whitespace(labels), "").to_numpy(False)).sum()
+            )
         if len(kept):
             cells = [pc.if_else(blank, None, column) for column, blank in zip(columns, empty, strict=True)]
             block = pa.table([cell.cast(pa.large_string()) for cell in cells], list(places))
@@ -193,6 +199,7 @@ def _read_text(
         if enough is not None and count > enough:
             break
     dropped = _lines_passed_over(source, path, count, most_rows)
+    dropped |= {"with nothing in the named columns": unfilled} if unfilled else {}
     if not blocks:
         return Columns(pd.DataFrame(), False)
     if source.open_end and isinstance(source, JsonLines) and enough is None:

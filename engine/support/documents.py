@@ -15,6 +15,7 @@ class Lead:
     """The sentences that matter most."""
 
     text: str
+    warns: bool = False
 
 
 @dataclass(frozen=True)

@@ -23,7 +23,7 @@ body { font: 16px/1.5 system-ui, sans-serif; color: #1d2733; background: #fff; o
 h1 { font-size: 1.6rem; }
 h2 { font-size: 1.2rem; margin-top: 2.2rem; }
 .lead { font-size: 1.2rem; background: #eaf3fb; border-left: 5px solid #1769aa; padding: 0.9rem 1.1rem; }
-.caution { font-size: 1.2rem; background: #fdf1e3; border-left: 5px solid #d9730d; padding: 0.9rem 1.1rem; }
+.caution { background: #fdf1e3; border-color: #d9730d; white-space: pre-line; }
 .rows { overflow: auto; margin: 1rem 0; }
 .long { max-height: 32rem; border: 1px solid #dde3e9; }
 table { border-collapse: collapse; font-size: 0.88rem; font-variant-numeric: tabular-nums; }
@@ -40,8 +40,8 @@ img { max-width: 100%; }
 <h1>{{ title }}</h1>
 {% for kind, block in blocks %}
 {% if kind == "Heading" %}<h2>{{ block.text }}</h2>
-{% elif kind == "Lead" %}<p class="lead">{{ block.text }}</p>
-{% elif kind == "Caution" %}<p class="caution"><b>Warning.</b> {{ block.text }}</p>
+{% elif kind == "Lead" %}<p class="lead{{ ' caution' if block.warns }}">{{ block.text }}</p>
+{% elif kind == "Caution" %}<p class="lead caution">{{ block.text }}</p>
 {% elif kind == "Picture" %}<img alt="{{ block.description }}"
   src="data:image/png;base64,{{ encode(block.png) }}">
 {% elif kind == "Rows" %}{% set long = block.rows | length > 40 %}

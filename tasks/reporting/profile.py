@@ -39,7 +39,7 @@ def draw_profile(fit: Mapping[str, Any]) -> Figure:
         else:
             axes.set_xticks(places, total.labels, fontsize=8)
         axes.set(ylabel=total.title.partition(",")[0].lower(), ylim=(0, 1.05 * max(total.heights)))
-    keys = figure.axes[0].containers
+    keys: list[Any] = figure.axes[0].containers
     corner = 0.01, 1 - 0.33 / figure.get_figheight()
     names = [str(each.get_label()) for each in keys]
     figure.legend(keys, names, loc="upper left", bbox_to_anchor=corner, ncols=4, frameon=False, fontsize=8)

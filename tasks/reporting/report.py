@@ -9,7 +9,7 @@ from ordinalq.engine.core.results import Result
 from ordinalq.engine.core.stage import StoredStage
 from ordinalq.engine.sampling.estimates import Estimate, from_columns
 from ordinalq.engine.stages.long_run.robustness import Sensitivity, Stress
-from ordinalq.engine.support.documents import Block, Caution, Heading, Lead, Picture, Rows
+from ordinalq.engine.support.documents import Block, Heading, Lead, Picture, Rows
 
 _STATIONS_IN_ORDER = 12
 _LEADING, _LATER = ("wheel", "ladder", "cost"), ("timeline", "waits", "funnel")
@@ -28,7 +28,7 @@ def report(
     assumptions: list[Block],
 ) -> list[Block]:
     replayed, leads = result.replay_blocks(), bool(result.replay and result.replay.leads)
-    blocks: list[Block] = [*map(Caution, result.warnings), Lead(result.headline)]
+    blocks: list[Block] = [Lead(result.headline, warns=bool(result.warnings))]
     blocks += [f"Note: {note}" for note in result.notes]
     blocks += [Heading("On the log"), *replayed, Heading("In the steady model")] if leads else []
     blocks += [pictures[name] for name in _LEADING if name in pictures]

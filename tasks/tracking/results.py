@@ -43,7 +43,7 @@ def log_decision(store: Store, run_id: str, published: Mapping[str, Any]) -> Non
 
 def log_values(writer: RunWriter, result: Result) -> None:
     note = "\n\n".join(
-        filter(None, [_as_markdown(result.advice or " ".join(result.warnings)), writer.origin])
+        filter(None, [_as_markdown(result.advice or "\n\n".join(result.warnings)), writer.origin])
     )
     # The compare view plots the metric that was logged first, so the stages' curves wait until the end.
     (first, value), *others = metrics_of(result).items()

@@ -11,6 +11,7 @@ from ordinalq.engine.jobs import backtest
 from ordinalq.engine.jobs.schedule import Loop, outcome
 from ordinalq.engine.logs import fitting
 from ordinalq.engine.logs.forecast import forecast
+from ordinalq.engine.logs.steadiness import survey
 from ordinalq.engine.readers.arrivals import Arrivals
 
 
@@ -43,14 +44,13 @@ def test_a_steady_log_gets_no_warning_and_a_drifting_one_does():
     rng = np.random.default_rng(0)
     for scv in 0.3, 1, 4:
         times = rng.gamma(1 / scv, scv, 5000).cumsum()
-        assert fitting.cautions(fitting.describe_queues(Arrivals({"a": times}, times[-1], 0))) == []
+        found = survey(Arrivals({"a": times}, times[-1], 0), "second")
+        assert (found.unsteady, fitting.cautions(found.queues)) == (None, [])
     times = poisson(rng, lambda t: 1 + 0.8 * np.sin(t / 500), 30_000, 2)
     (found,) = fitting.describe_queues(Arrivals({"a": times}, 30_000, 0))
     assert found["drift"] == pytest.approx(0.8 / np.sqrt(2), rel=0.1)
-    assert [word for word in ("drifts", "correlated") if word in str(fitting.cautions([found]))] == [
-        "drifts",
-        "correlated",
-    ]
+    assert "drifts" in survey(Arrivals({"a": times}, 30_000, 0), "second").unsteady
+    assert "correlated" in str(fitting.cautions([found]))
     assert found["scv"] > 2
     assert fitting.local_scv(times, 0) == pytest.approx(1, abs=0.1)
 

@@ -26,7 +26,7 @@ TIMES = pd.date_range("2025-05-05 23:00", periods=13, freq="10min")
 TABLE = pd.DataFrame({"at": TIMES.astype(str), "lane": (["red", "blue"] * 7)[:13]})
 ROWS = TABLE.to_numpy().tolist()
 CSV, JSON_LINES = TABLE.to_csv(index=False), TABLE.to_json(orient="records", lines=True)
-LIMIT = "ordinalq.engine.readers.unpacking.MAX_UNPACKED_BYTES"
+LIMIT = "ordinalq.engine.readers.forms.unpacking.MAX_UNPACKED_BYTES"
 
 
 def printed(pattern, *above, below=()):
@@ -343,7 +343,7 @@ def test_a_file_far_past_the_limit_is_refused_by_its_start(saved, packing):
 
 
 def test_a_file_that_swells_only_at_its_end_is_held_to_the_limit(saved, monkeypatch):
-    monkeypatch.setattr("ordinalq.engine.readers.unpacking._SAMPLE_BYTES", 1000)
+    monkeypatch.setattr("ordinalq.engine.readers.forms.unpacking._SAMPLE_BYTES", 1000)
     monkeypatch.setattr(LIMIT, 200_000)
     start = "at\n" + "\n".join(map(str, np.random.default_rng(0).integers(10**9, size=2000)))
     assert len(cells(saved(gzip.compress(start.encode())), "at")) == 2000

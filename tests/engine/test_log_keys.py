@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 
 from ordinalq import InputError
 from ordinalq.engine.readers.arrival_log import read_log
-from ordinalq.engine.readers.durations import read_durations, unit_in_title
 from ordinalq.engine.readers.log_keys import Log
+from ordinalq.engine.readers.times.durations import read_durations, unit_in_title
 
 # One arrival every ten minutes from 23:00 to 01:00. Red takes 3 minutes, and blue 5.
 TIMES = [datetime(2025, 5, 20, 23) + timedelta(minutes=10 * row) for row in range(13)]

@@ -111,7 +111,7 @@ def test_a_workbook_with_a_title_and_other_sheets(tmp_path):
 
 
 def test_a_workbook_that_unpacks_past_the_limit_is_refused(tmp_path, monkeypatch):
-    monkeypatch.setattr("ordinalq.engine.readers.workbook.MAX_UNPACKED_BYTES", 1000)
+    monkeypatch.setattr("ordinalq.engine.readers.forms.workbook.MAX_UNPACKED_BYTES", 1000)
     with zipfile.ZipFile(tmp_path / "log.xlsx", "w", zipfile.ZIP_DEFLATED) as archive:
         archive.writestr("xl/workbook.xml", " " * 2000)
         archive.writestr("[Content_Types].xml", "")

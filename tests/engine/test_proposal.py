@@ -13,9 +13,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from ordinalq.engine.logs.hints import second_look
-from ordinalq.engine.logs.options import as_keys_or_options
-from ordinalq.engine.logs.proposal import command_line, propose
+from ordinalq.engine.logs.columns.hints import second_look
+from ordinalq.engine.logs.columns.options import as_keys_or_options
+from ordinalq.engine.logs.columns.proposal import command_line, propose
 from ordinalq.engine.readers.arrival_log import read_log
 from ordinalq.engine.readers.log_keys import Log
 from ordinalq.engine.support.errors import InputError

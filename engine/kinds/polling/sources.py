@@ -5,7 +5,8 @@ from pathlib import Path
 from typing import Any
 
 from ordinalq.engine.logs import fitting
-from ordinalq.engine.logs.hints import second_look
+from ordinalq.engine.logs.changeovers import overlap_note
+from ordinalq.engine.logs.columns.hints import second_look
 from ordinalq.engine.logs.steadiness import survey
 from ordinalq.engine.readers.arrival_log import read_log
 from ordinalq.engine.readers.arrivals import Arrivals
@@ -42,7 +43,13 @@ def fill_from_log(queues: list[dict[str, Any]], log: Log, folder: Path, time_uni
             queue["service"] = fitting.service_keys(arrivals.services[fit["name"]])
     exact = "The intervals take the log's rates as exact."
     first, *others = arrivals.notes
-    notes = f"{first} {exact}", *others, *hints, *fitting.cautions(found, bool(unsteady))
+    notes = (
+        f"{first} {exact}",
+        *others,
+        *hints,
+        *filter(None, [overlap_note(arrivals)]),
+        *fitting.cautions(found, bool(unsteady)),
+    )
     if unsteady:  # for commands that do not replay the log
         notes += (f"{unsteady} A steady model may misjudge the waits.",)
     return replace(arrivals, notes=notes, unsteady=unsteady)

@@ -26,7 +26,7 @@ def flagged(result: Result, scenario: Scenario, check: Findings | None = None) -
     leads = bool(result.replay and result.replay.leads)
     of_the_log = [_of_the_log(result, scenario, why, UNSTEADY in flags)] if leads or UNSTEADY in flags else []
     texts = *filter(None, [warnings.pop(OVERLOADED, None)]), *of_the_log, *warnings.values()
-    advice = result.advice and " ".join([*texts, "In the steady model: " * leads + result.advice])
+    advice = result.advice and "\n\n".join([*texts, "In the steady model: " * leads + result.advice])
     return result.replace(flags=flags, warnings=texts, advice=advice, notes=tuple(notes))
 
 
@@ -35,8 +35,8 @@ def standing_warnings(scenario: Scenario, is_replayed: bool = False) -> Json:
     warnings = scenario.warnings_about(None)
     if scenario.logged and scenario.logged.unsteady and not is_replayed:
         warnings[UNSTEADY] = (
-            f"{_NOT_STEADY} {scenario.logged.unsteady} These figures are from the steady model: check a design "
-            "with simulate --replay."
+            f"{_NOT_STEADY} {scenario.logged.unsteady} These figures are from the steady model: check a "
+            "design with simulate --replay."
         )
     return {"flags": list(warnings), "warnings": list(warnings.values())}
 

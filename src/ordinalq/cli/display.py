@@ -120,7 +120,7 @@ def print_result(result: "Result") -> None:
         about = f": {', '.join(result.flags)}" if result.flags else ""
         if result.warnings:
             say(f"\nFirst read the warning{'s' * (len(result.warnings) > 1)} at the top{about}.", _WARNING)
-        say(f"\n{result.headline}", "bold")
+        say("\n" + result.advice.removeprefix("\n\n".join(result.warnings)).lstrip(), "bold")
     elif result.targets:
         say("")
         print_table(summary.target_rows(result.targets), text_columns=2)

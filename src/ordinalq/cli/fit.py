@@ -68,7 +68,7 @@ def fit(
     keys |= {"timezone": timezone, "encoding": encoding, "sheet": sheet}
     from ordinalq.cli import display
     from ordinalq.engine.jobs import fit as job
-    from ordinalq.engine.jobs.starter import starter_scenario
+    from ordinalq.engine.jobs.loading import starter_scenario
 
     summary = show(lambda: job.fit(log, keys, time_unit, period), as_json)
     if write is not None:

@@ -7,7 +7,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ordinalq.engine.readers.dates import ZONE_HOURS, examples_of
+from ordinalq.engine.readers.times.dates import ZONE_HOURS, examples_of
 from ordinalq.engine.support.arrays import Floats, Integers
 
 DAY = 86400.0

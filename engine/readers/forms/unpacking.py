@@ -14,7 +14,7 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any, BinaryIO, cast
 
-from ordinalq.engine.readers.formats import MARK_BYTES, refuse_by_mark, refuse_by_parts
+from ordinalq.engine.readers.forms.unread import MARK_BYTES, refuse_by_mark, refuse_by_parts
 from ordinalq.engine.readers.text import opened
 from ordinalq.engine.support.errors import InputError, some
 

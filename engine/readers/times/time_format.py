@@ -8,7 +8,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ordinalq.engine.readers.dates import LEAP_YEAR, plausible
+from ordinalq.engine.readers.times.dates import LEAP_YEAR, plausible
 from ordinalq.engine.support.errors import InputError
 from ordinalq.engine.support.parallel import available_cores, map_in_threads
 

@@ -5,9 +5,9 @@ import re
 import pandas as pd
 from pandas.tseries.api import guess_datetime_format
 
-from ordinalq.engine.logs import title_words
-from ordinalq.engine.logs.first_rows import as_text, rises
-from ordinalq.engine.readers.durations import unit_in_title
+from ordinalq.engine.logs.columns import title_words
+from ordinalq.engine.logs.columns.first_rows import as_text, rises
+from ordinalq.engine.readers.times.durations import unit_in_title
 
 _DAYS = {6: ("%y%m%d", "%d%m%y", "%m%d%y"), 8: ("%Y%m%d", "%d%m%Y", "%m%d%Y")}
 _NEARLY_ALL = 0.98

@@ -6,10 +6,10 @@ from typing import Any
 
 import pandas as pd
 
-from ordinalq.engine.readers.durations import MISSING
 from ordinalq.engine.readers.headers import fold
 from ordinalq.engine.readers.numbers import to_numbers
 from ordinalq.engine.readers.row_filter import kept_rows
+from ordinalq.engine.readers.times.durations import MISSING
 from ordinalq.engine.support.errors import InputError, suggest
 
 MOST = 0.8

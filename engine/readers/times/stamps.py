@@ -7,18 +7,25 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
-from ordinalq.engine.readers.clocks import DAY, are_clocks, read_clocks
-from ordinalq.engine.readers.dates import (
+from ordinalq.engine.readers.log_keys import Log
+from ordinalq.engine.readers.numbers import to_numbers
+from ordinalq.engine.readers.times.clocks import DAY, are_clocks, read_clocks
+from ordinalq.engine.readers.times.dates import (
     examples_of,
     plausible,
     spread_rows,
 )
-from ordinalq.engine.readers.days_and_clocks import from_text, from_two_columns
-from ordinalq.engine.readers.durations import MISSING
-from ordinalq.engine.readers.log_keys import Log
-from ordinalq.engine.readers.moments import FIRST_DAY, SERIAL_RANGE, SERIAL_ZERO, Stamps, lengths, zone_of
-from ordinalq.engine.readers.numbers import to_numbers
-from ordinalq.engine.readers.time_format import TimeFormat
+from ordinalq.engine.readers.times.days_and_clocks import from_text, from_two_columns
+from ordinalq.engine.readers.times.durations import MISSING
+from ordinalq.engine.readers.times.moments import (
+    FIRST_DAY,
+    SERIAL_RANGE,
+    SERIAL_ZERO,
+    Stamps,
+    lengths,
+    zone_of,
+)
+from ordinalq.engine.readers.times.time_format import TimeFormat
 from ordinalq.engine.support.arrays import Floats
 from ordinalq.engine.support.errors import InputError
 from ordinalq.engine.support.units import SECONDS, seconds_in

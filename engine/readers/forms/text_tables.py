@@ -5,12 +5,12 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import BinaryIO
 
-from ordinalq.engine.readers.aligned import Aligned, find_aligned, starts_with_a_row
-from ordinalq.engine.readers.delimited import Delimited
-from ordinalq.engine.readers.formats import refuse_markup
+from ordinalq.engine.readers.forms.aligned import Aligned, find_aligned, starts_with_a_row
+from ordinalq.engine.readers.forms.delimited import Delimited
+from ordinalq.engine.readers.forms.json_lines import JsonLines, is_json
+from ordinalq.engine.readers.forms.layouts import is_one_time
+from ordinalq.engine.readers.forms.unread import refuse_markup
 from ordinalq.engine.readers.headers import HEADER_WITHIN_LINES, fold, is_value, merit, no_header
-from ordinalq.engine.readers.json_lines import JsonLines, is_json
-from ordinalq.engine.readers.layouts import is_one_time
 from ordinalq.engine.readers.text import text_blocks
 
 _HEAD_LETTERS = 2**20

@@ -8,13 +8,13 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ordinalq.engine.logs import digit_times, title_words
-from ordinalq.engine.logs.first_rows import MOST, as_text, numbers_in, rises
-from ordinalq.engine.logs.title_words import words_of
-from ordinalq.engine.readers.clocks import DAY, turns_in_order
-from ordinalq.engine.readers.durations import unit_in_title
+from ordinalq.engine.logs.columns import digit_times, title_words
+from ordinalq.engine.logs.columns.first_rows import MOST, as_text, numbers_in, rises
+from ordinalq.engine.logs.columns.title_words import words_of
 from ordinalq.engine.readers.log_keys import Log
-from ordinalq.engine.readers.stamps import read_stamps
+from ordinalq.engine.readers.times.clocks import DAY, turns_in_order
+from ordinalq.engine.readers.times.durations import unit_in_title
+from ordinalq.engine.readers.times.stamps import read_stamps
 from ordinalq.engine.support.errors import InputError
 from ordinalq.engine.support.units import seconds_in
 

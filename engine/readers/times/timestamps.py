@@ -9,13 +9,13 @@ import numpy as np
 import pandas as pd
 
 from ordinalq.engine.readers.arrivals import Calendar
-from ordinalq.engine.readers.clocks import DAY, are_clocks, read_clocks, turns_in_order
-from ordinalq.engine.readers.dates import LEAP_YEAR, examples_of
 from ordinalq.engine.readers.headers import fold
 from ordinalq.engine.readers.log_keys import Log
-from ordinalq.engine.readers.moments import FIRST_DAY, Stamps, lengths, zones_in
 from ordinalq.engine.readers.numbers import to_numbers
-from ordinalq.engine.readers.stamps import read_stamps
+from ordinalq.engine.readers.times.clocks import DAY, are_clocks, read_clocks, turns_in_order
+from ordinalq.engine.readers.times.dates import LEAP_YEAR, examples_of
+from ordinalq.engine.readers.times.moments import FIRST_DAY, Stamps, lengths, zones_in
+from ordinalq.engine.readers.times.stamps import read_stamps
 from ordinalq.engine.support.arrays import Floats, Integers
 from ordinalq.engine.support.errors import InputError
 from ordinalq.engine.support.units import seconds_in

@@ -5,21 +5,20 @@ import math
 import numpy as np
 import pandas as pd
 
-from ordinalq.engine.logs import title_words
-from ordinalq.engine.logs.draft import Draft
-from ordinalq.engine.logs.first_rows import MOST, kept, labels_in, numbers_in
-from ordinalq.engine.logs.options import as_options
-from ordinalq.engine.logs.row_patterns import (
-    HEAVY_OVERLAP,
+from ordinalq.engine.logs.columns import title_words
+from ordinalq.engine.logs.columns.draft import Draft
+from ordinalq.engine.logs.columns.first_rows import MOST, kept, labels_in, numbers_in
+from ordinalq.engine.logs.columns.options import as_options
+from ordinalq.engine.logs.columns.row_patterns import (
     SOME_OVERLAP,
     find_lifecycle,
     find_servers,
     overlap,
 )
-from ordinalq.engine.logs.time_columns import is_clock, looks_like_dates
-from ordinalq.engine.logs.title_words import words_of
-from ordinalq.engine.readers.durations import are_durations, needs_unit, read_durations, unit_in_title
+from ordinalq.engine.logs.columns.time_columns import is_clock, looks_like_dates
+from ordinalq.engine.logs.columns.title_words import words_of
 from ordinalq.engine.readers.queue_names import MAX_NAMES
+from ordinalq.engine.readers.times.durations import are_durations, needs_unit, read_durations, unit_in_title
 from ordinalq.engine.support.errors import InputError
 from ordinalq.engine.support.units import SECONDS
 
@@ -144,23 +143,12 @@ def mention_servers(draft: Draft) -> None:
     if draft.work and share < SOME_OVERLAP:
         return
     found = find_servers(draft.rows[draft.free_titles], start, end)
-    overlapping = f"Of the services, {share:.0%} overlap an earlier one. " * bool(share)
     if found:
         seen = "" if draft.is_whole else " in the first rows"
         draft.notes.append(
-            f"{overlapping}Column {found.title!r} has {found.number:,} values{seen}, so these may be several "
+            f"Column {found.title!r} has {found.number:,} values{seen}, so these may be several "
             "servers, and the model has one. For the one with most rows, add "
             f"{as_options({'where': {found.title: found.busiest}})}."
-        )
-    elif share >= HEAVY_OVERLAP and any(title in title_words.SERVER for title in draft.keys.get("where", ())):
-        draft.notes.append(
-            f"{overlapping}So this server has several jobs open at once. The model does them one after "
-            "another, each for its full length, which may overstate the load."
-        )
-    elif share >= HEAVY_OVERLAP:
-        draft.notes.append(
-            f"{overlapping}So this may be the work of several servers, and the model has one. Keep the rows "
-            "of one with --where COLUMN=VALUE."
         )
 
 

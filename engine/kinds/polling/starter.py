@@ -16,7 +16,7 @@ from ordinalq.engine.support.formats import Json
 _PLACEHOLDER_LOAD, _VARIES = 0.7, 0.005
 
 
-def starter_scenario(summary: Json, folder: Path) -> str:
+def starter_text(summary: Json, folder: Path) -> str:
     """TOML for a file in `folder`. It keeps reading the log, so that it can be replayed and scheduled."""
     keys = summary["log"] | {"file": Path(os.path.relpath(summary["log"]["file"], folder)).as_posix()}
     queues, overall, invented = summary["queues"], summary["changeover"], _invented(summary)

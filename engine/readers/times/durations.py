@@ -9,9 +9,9 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ordinalq.engine.readers.clocks import plain_clocks
-from ordinalq.engine.readers.dates import examples_of
 from ordinalq.engine.readers.numbers import to_numbers
+from ordinalq.engine.readers.times.clocks import plain_clocks
+from ordinalq.engine.readers.times.dates import examples_of
 from ordinalq.engine.support.arrays import Floats
 from ordinalq.engine.support.errors import InputError
 from ordinalq.engine.support.units import SECONDS, seconds_in

@@ -8,15 +8,15 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ordinalq.engine.readers.clocks import DAY, ZONE, read_clocks
-from ordinalq.engine.readers.dates import (
+from ordinalq.engine.readers.times.clocks import DAY, ZONE, read_clocks
+from ordinalq.engine.readers.times.dates import (
     LEAP_YEAR,
     examples_of,
     parse_dates,
     plausible,
     shown_day_first,
 )
-from ordinalq.engine.readers.moments import SERIAL_RANGE, SERIAL_ZERO, Stamps, lengths, zone_of
+from ordinalq.engine.readers.times.moments import SERIAL_RANGE, SERIAL_ZERO, Stamps, lengths, zone_of
 from ordinalq.engine.support.errors import InputError
 from ordinalq.engine.support.parallel import available_cores, map_in_threads
 

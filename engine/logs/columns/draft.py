@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from ordinalq.engine.logs.time_columns import Stamp
+from ordinalq.engine.logs.columns.time_columns import Stamp
 
 
 @dataclass

@@ -6,11 +6,11 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from ordinalq.engine.logs import digit_times, title_words
-from ordinalq.engine.logs.first_rows import as_text, kept, numbers_in, title_in, without_missing
-from ordinalq.engine.logs.options import as_keys_or_options
-from ordinalq.engine.logs.row_patterns import HEAVY_OVERLAP, find_lifecycle, find_servers, overlap
-from ordinalq.engine.logs.time_columns import Stamp, day_and_clock, find_stamps, is_clock, read_stamp
+from ordinalq.engine.logs.columns import digit_times, title_words
+from ordinalq.engine.logs.columns.first_rows import as_text, kept, numbers_in, title_in, without_missing
+from ordinalq.engine.logs.columns.options import as_keys_or_options
+from ordinalq.engine.logs.columns.row_patterns import HEAVY_OVERLAP, find_lifecycle, find_servers, overlap
+from ordinalq.engine.logs.columns.time_columns import Stamp, day_and_clock, find_stamps, is_clock, read_stamp
 from ordinalq.engine.readers.headers import fold
 from ordinalq.engine.readers.log_keys import Log
 from ordinalq.engine.readers.tables import peek
@@ -145,7 +145,7 @@ def _several_servers(rows: pd.DataFrame, start: Stamp, end: Stamp | None, log: L
         return
     where = {**(log.where or {}), found.title: found.busiest}
     yield (
-        f"In the first rows, {share:.0%} of the services overlap an earlier one, and column {found.title!r} "
-        "seems to name several servers. The model has one. To keep one, "
+        f"Many services overlap, and column {found.title!r} seems to name several servers. The model has one. "
+        "To keep one, "
         f"{as_keys_or_options({'where': where})}."
     )

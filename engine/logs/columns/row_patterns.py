@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from ordinalq.engine.logs import title_words
-from ordinalq.engine.logs.first_rows import MOST, labels_in
-from ordinalq.engine.logs.title_words import words_of
+from ordinalq.engine.logs.columns import title_words
+from ordinalq.engine.logs.columns.first_rows import MOST, labels_in
+from ordinalq.engine.logs.columns.title_words import words_of
 
 SOME_OVERLAP, HEAVY_OVERLAP = 0.05, 0.25
 _MOST_STAGES, _MOST_SERVERS = 15, 500

@@ -5,20 +5,20 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from ordinalq.engine.logs.draft import Draft
-from ordinalq.engine.logs.first_rows import kept, title_in, without_missing
-from ordinalq.engine.logs.options import as_options
-from ordinalq.engine.logs.proposed_columns import (
+from ordinalq.engine.logs.columns.draft import Draft
+from ordinalq.engine.logs.columns.first_rows import kept, title_in, without_missing
+from ordinalq.engine.logs.columns.options import as_options
+from ordinalq.engine.logs.columns.proposed_columns import (
     choose_counts,
     choose_queue,
     choose_service,
     choose_stage,
     mention_servers,
 )
-from ordinalq.engine.logs.proposed_times import choose_arrival, choose_work
+from ordinalq.engine.logs.columns.proposed_times import choose_arrival, choose_work
 from ordinalq.engine.readers.log_keys import Log
 from ordinalq.engine.readers.tables import peek
-from ordinalq.engine.readers.time_format import TimeFormat
+from ordinalq.engine.readers.times.time_format import TimeFormat
 from ordinalq.engine.support.errors import InputError
 from ordinalq.engine.support.schema import check
 from ordinalq.engine.support.units import SECONDS, seconds_in

@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from ordinalq.engine.logs import digit_times, title_words
-from ordinalq.engine.logs.draft import Draft
-from ordinalq.engine.logs.first_rows import MOST, as_text
-from ordinalq.engine.logs.options import as_options
-from ordinalq.engine.logs.proposed_columns import service_titles
-from ordinalq.engine.logs.row_patterns import SOME_OVERLAP, overlap
-from ordinalq.engine.logs.time_columns import Stamp, find_stamps, read_stamp
-from ordinalq.engine.readers.durations import unit_in_title
+from ordinalq.engine.logs.columns import digit_times, title_words
+from ordinalq.engine.logs.columns.draft import Draft
+from ordinalq.engine.logs.columns.first_rows import MOST, as_text
+from ordinalq.engine.logs.columns.options import as_options
+from ordinalq.engine.logs.columns.proposed_columns import service_titles
+from ordinalq.engine.logs.columns.row_patterns import SOME_OVERLAP, overlap
+from ordinalq.engine.logs.columns.time_columns import Stamp, find_stamps, read_stamp
+from ordinalq.engine.readers.times.durations import unit_in_title
 from ordinalq.engine.support.errors import InputError
 
 

@@ -8,9 +8,9 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from ordinalq.engine.readers.forms.layouts import STAMP, Layout, layouts
+from ordinalq.engine.readers.forms.rules import is_ornament
 from ordinalq.engine.readers.headers import HEADER_WITHIN_LINES, TOTALS, fold, is_value, merit
-from ordinalq.engine.readers.layouts import STAMP, Layout, layouts
-from ordinalq.engine.readers.rules import is_ornament
 from ordinalq.engine.readers.text import whole_lines
 from ordinalq.engine.support.errors import InputError
 

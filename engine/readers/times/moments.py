@@ -5,8 +5,8 @@ from typing import Literal, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ordinalq.engine.readers.clocks import ZONE, seconds_ahead
-from ordinalq.engine.readers.dates import (
+from ordinalq.engine.readers.times.clocks import ZONE, seconds_ahead
+from ordinalq.engine.readers.times.dates import (
     LEAP_YEAR,
     examples_of,
 )

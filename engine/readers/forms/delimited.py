@@ -11,8 +11,8 @@ from typing import BinaryIO
 import pyarrow as pa
 import pyarrow.csv as arrow_csv
 
+from ordinalq.engine.readers.forms.rules import is_ornament, with_plain_bars, without_ornaments
 from ordinalq.engine.readers.headers import HEADER_WITHIN_LINES, lacks_header, likely_header, merit
-from ordinalq.engine.readers.rules import is_ornament, with_plain_bars, without_ornaments
 from ordinalq.engine.readers.text import text_blocks
 from ordinalq.engine.support.errors import InputError
 
