@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from logbooks import poisson
 from systems import QUICK, assert_agrees, fixed, polling, small
 
 import ordinalq
@@ -13,12 +14,6 @@ from ordinalq.engine.logs import fitting
 from ordinalq.engine.logs.forecast import forecast
 from ordinalq.engine.logs.steadiness import survey
 from ordinalq.engine.readers.arrivals import Arrivals
-
-
-def poisson(rng, rate, span, peak):
-    """Arrivals at `rate(t)`, which is at most `peak`."""
-    times = np.sort(rng.uniform(0, span, rng.poisson(peak * span)))
-    return times[rng.uniform(0, peak, len(times)) < rate(times)]
 
 
 def with_log(tmp_path, times, scenario):

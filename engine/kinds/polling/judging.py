@@ -28,6 +28,7 @@ from ordinalq.engine.support.errors import InputError, UnstableError
 from ordinalq.engine.support.parallel import map_in_threads
 
 _HISTOGRAMS = 1000  # of queues in one run, to bound the memory
+_RARE = REPLICATIONS // 2  # losses in fewer replications than these
 _FEW_WAITS = 59  # of fewer, all fall below their 95th percentile more than once in twenty
 
 
@@ -152,6 +153,9 @@ class Judge:
         unseen_loss = np.where(self._probes.probed, overlap, by_three)
         unseen_loss *= may_lose & (sums[:, LOST] == 0)
 
+        is_rare = may_lose & ~self._probes.probed & (np.count_nonzero(totals[..., LOST], axis=0) < _RARE)
+        unmet_bursts = _beyond_few_bursts(model, loss, sums[:, ADMITTED]) * is_rare * (warm_up > 0)
+
         # A replay has no warm-up, and its customers are all there are.
         seen = sums[:, ADMITTED]
         few = (seen > 0) & (seen < _FEW_WAITS) & (warm_up > 0)
@@ -166,7 +170,7 @@ class Judge:
                 if few[queue] and (not self._may_probe or math.isfinite(costs.max_wait_p95[queue])):
                     p95 = replace(p95, high=max(p95.high, 20 * estimates["wait"].high))  # Markov's inequality
                 estimates["wait_p95"] = p95
-            estimates["loss"] = _raised(loss[queue], unseen_loss[queue])
+            estimates["loss"] = _raised(loss[queue], max(unseen_loss[queue], unmet_bursts[queue]))
             stations.append(Station(name, estimates))
             for measure, bounds in all_bounds.items():
                 if math.isfinite(bounds[queue]):
@@ -208,6 +212,18 @@ def _beyond_few_waits(wait: Sequence[Estimate], seen: Floats, few: Flags) -> Flo
     means, highs = np.array([(each.mean, each.high) for each in wait]).T
     counts = np.maximum(seen, 1)
     return np.where(few, np.maximum(means * counts / gammaincinv(counts, 0.025) - highs, 0), 0)
+
+
+def _beyond_few_bursts(model: Model, loss: Sequence[Estimate], seen: Floats) -> Floats:
+    """What each upper end lacks if the run met few bursts of losses, as in Wilson's interval.
+
+    In M/M/1/K, the variance of a count of rare losses is about 2 / (1 - load) times its mean.
+    """
+    spreads = np.array([max(gap.scv, 1) for gap in model.arrivals])
+    bursts = np.minimum(2 / max(1 - model.load, 0.01), model.buffers + 1) * spreads
+    unmet = np.minimum(1.5 * bursts / np.maximum(seen, 1), 0.5)
+    above, room = np.array([(each.high - each.mean, 1 - each.high) for each in loss]).T
+    return np.minimum(unmet + np.hypot(above, unmet) - above, room)
 
 
 def _raised(estimate: Estimate, amount: float) -> Estimate:

@@ -145,7 +145,7 @@ def _several_servers(rows: pd.DataFrame, start: Stamp, end: Stamp | None, log: L
         return
     where = {**(log.where or {}), found.title: found.busiest}
     yield (
-        f"Many services overlap, and column {found.title!r} seems to name several servers. The model has one. "
-        "To keep one, "
+        f"Many services overlap, and column {found.title!r} seems to name several servers. The model has "
+        "one. To keep one, "
         f"{as_keys_or_options({'where': where})}."
     )

@@ -54,7 +54,7 @@ def _of_the_log(result: Result, scenario: Scenario, why: str | None, is_unsteady
     replay = result.replay
     cause = _NOT_STEADY
     if not is_unsteady:
-        cause = "The log is steady, but its gaps do not have the shape that the model gives them."
+        cause = "The log is steady, but its arrivals bunch in another way than the model's gamma gaps do."
     sentences = [cause, *filter(None, [why])]
     if replay:
         figures = f"Replayed on the log, the cost is {replay.cost}, against {result.cost} in the steady model"

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from contextlib import suppress
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -65,21 +66,27 @@ def check_against_the_log(context: Context, design: Floats, steady: Estimate) ->
     if leads and not unsteady:
         scenario = with_arrivals(context.scenario, "a replay")
         spreads = dict(zip(scenario.station_names, scenario.system.spreads.tolist(), strict=True))
-        stands_out = partial(_stands_out, context, log, design, cost.mean > steady.mean)
-        leads = stands_out(partial(look_alikes.as_modelled, spreads=spreads))
+        side = partial(_side_of_chance, context, log, design)
+        leads = side(partial(look_alikes.as_modelled, spreads=spreads)) * (cost.mean - steady.mean) > 0
         # Gaps that are independent but not gamma are steady, though the model is wrong about them.
-        unsteady = leads and all(map(stands_out, [look_alikes.shuffled_apart, look_alikes.shuffled_together]))
+        unsteady = leads and all(map(side, [look_alikes.shuffled_apart, look_alikes.shuffled_together]))
     return Findings({}, json={"replay": to_json(replay) | {"leads": leads}, "unsteady": unsteady})
 
 
-def _stands_out(context: Context, log: Arrivals, design: Floats, is_dearer: bool, imitate: Imitation) -> bool:
-    """Whether the log's cost lies outside what steady logs of its length give, on the same services."""
+def _side_of_chance(context: Context, log: Arrivals, design: Floats, imitate: Imitation) -> int:
+    """1 if the log costs more than steady logs of its length may, -1 if less, and else 0."""
     system, streams = replayable(context.system), context.streams("look-alikes")
-    log = log.until(log.span * _TESTED_ARRIVALS / log.count) if log.count > _TESTED_ARRIVALS else log
+    if log.count > _TESTED_ARRIVALS:  # a queue with none in this part keeps its first, or a replay would fail
+        part = log.until(log.span * _TESTED_ARRIVALS / log.count)
+        times = {
+            name: own if len(own) else log.times[name][:1] % part.span for name, own in part.times.items()
+        }
+        log = replace(part, times=times)
     log = log.untied(streams.child("ties").generator())
     replications = int(np.clip(_TEST_CUSTOMERS / max(log.count, 1), 2, 6))
 
     def log_cost(arrivals: Arrivals) -> float:
+        """All meet the same services."""
         with suppress(InputError):
             (judged,) = system.replay(arrivals, [(0, design[None])], streams, 1, replications)
             if isinstance(judged, Judgement):
@@ -87,6 +94,9 @@ def _stands_out(context: Context, log: Arrivals, design: Floats, is_dearer: bool
         return math.nan
 
     others = np.array([log_cost(imitate(log, streams.generator(number))) for number in range(_LOOK_ALIKES)])
-    reach = t_quantile(1 - _RISK, _LOOK_ALIKES) * others.std(ddof=1) * math.sqrt(1 + 1 / _LOOK_ALIKES)
-    excess = (log_cost(log) - others.mean()) * (1 if is_dearer else -1)
-    return not excess <= max(reach, NOTABLE / 4)  # a test that fails does not clear the log
+    others = others[~np.isnan(others)]  # in which a rare queue admitted nobody
+    if len(others) < _LOOK_ALIKES / 2:
+        return 0
+    reach = t_quantile(1 - _RISK, len(others)) * others.std(ddof=1) * math.sqrt(1 + 1 / len(others))
+    excess = log_cost(log) - others.mean()
+    return int(np.sign(excess)) if abs(excess) > max(reach, NOTABLE / 4) else 0
