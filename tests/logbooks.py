@@ -32,7 +32,7 @@ def stamps(minutes):
 
 
 def write_log(folder, times, **columns):
-    """`times` are minutes by queue, and each further column has its values by queue. Returns the log's keys."""
+    """`times` are minutes by queue, as are the values of each further column. Returns its keys."""
     parts = [
         pd.DataFrame({"at": stamps(own), "lane": name, **{key: each[name] for key, each in columns.items()}})
         for name, own in times.items()

@@ -41,8 +41,6 @@ def checked_options(**given: Any) -> Options:
     options = check(Options, given)
     if options.method == "paper":
         options.refuse("selection", "tolerance", "replay")
-    if options.replay and options.customers:
-        raise InputError("customers: a replay has as many as the log. Remove one of the two options.")
     return options
 
 

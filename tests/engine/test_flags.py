@@ -124,7 +124,7 @@ def test_the_log_stays_with_a_scenario_only_while_its_rates_do(tmp_path):
 
 
 def test_a_wrong_list_of_placeholders_is_refused():
-    with pytest.raises(ordinalq.InputError, match="placeholders.*not a key and its invented value"):
+    with pytest.raises(ordinalq.InputError, match=r"placeholders.*not a key and its invented value"):
         ordinalq.load(small() | {"placeholders": ["buffer"]})
 
 

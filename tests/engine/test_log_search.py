@@ -31,7 +31,7 @@ def test_the_figures_are_those_of_the_held_out_part(tmp_path):
     alone = ordinalq.simulate(
         logged(tmp_path, later, 0, 0, defaults=defaults, **UNEQUAL), result.design, replay=True
     )
-    # Only where the circling server is at the first arrival differs, which is worth a minute or two on one day.
+    # Only where the circling server is at the first arrival differs, which is worth a minute on one day.
     assert result.cost.mean == pytest.approx(alone.cost.mean, rel=0.05)
     assert alone.cost.half_width < 1e-9 < 0.05 * result.cost.mean < result.cost.half_width
     assert (result.replay.cost, result.flags, result.search["guarantee"]) == (result.cost, [], None)
@@ -91,7 +91,6 @@ def test_the_interval_covers_the_steady_cost_of_the_process_behind_the_log():
     [
         (small(), {}, "needs the arrivals of a log"),
         (routing(3), {}, "takes no log"),
-        (small(), {"customers": 10_000}, "as many as the log"),
         (small(), {"method": "paper"}, "replay: the paper's method"),
     ],
 )

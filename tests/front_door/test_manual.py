@@ -24,9 +24,9 @@ NUMBER, ESTIMATE = r"\d[\d.,e+-]*", r"\d[\d.]* ± \d"
 PRINTS = {
     "analyze": r"With 99% confidence, at most .+ of all designs are better",
     "compare": rf"(?s){ESTIMATE}.+Paired 95% intervals from 100,000 customers",
-    "fit": rf"(?s)arrivals +rate +scv.+express +{NUMBER} +{NUMBER} +{NUMBER}",
+    "fit": rf"(?s)arrivals +rate +scv.+(express|Hinge) +{NUMBER} +{NUMBER} +{NUMBER}",
     "learn": rf"(?s)learned .+ {ESTIMATE}.+The regret",
-    "optimize": rf"(?s){ESTIMATE}.+95% intervals from 200,000 customers",
+    "optimize": rf"(?s){ESTIMATE}.+95% intervals from (200,000 customers|\d+ stretches)",
     "rerun": rf"(?s){ESTIMATE}.+95% intervals from 200,000 customers",
     "runs": rf"(?m)^ *[0-9a-f]{{8}} .+ {NUMBER} +{NUMBER}% *$",
     "schedule": rf"(?s)On this log the schedule .+{ESTIMATE}",

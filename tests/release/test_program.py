@@ -2,13 +2,14 @@
 
 import inspect
 import json
+import shlex
 import shutil
 from pathlib import Path
 
 import pandas as pd
 import pytest
 from release import make_store
-from systems import PACKING_LINE, polling, strict_json, without_clock
+from systems import EXAMPLES, PACKING_LINE, polling, strict_json, without_clock
 
 import ordinalq
 from ordinalq import flows
@@ -34,6 +35,8 @@ RESULT = STORED | {
     "targets": list,
     "advice": (str, None),
     "notes": list,
+    "flags": list,
+    "warnings": list,
     "search": (dict, None),
     "customers": int,
     "replications": int,
@@ -117,24 +120,50 @@ FIT = {
     "notes": list,
     "warnings": list,
 }
-PUBLISHED = {
-    "queues": [str],
-    "design": {"limits": [(int, None)]},
-    "changed": bool,
-    "cost": ESTIMATE,
-    "forecast": FORECAST | {"queues": [str]},
-    "format_version": int,
-} | dict.fromkeys(["reason", "checked_at", "changed_at", "run_id", "label", "time_unit"], str)
-BACKTEST = STORED | {
+FLAGGED = {"flags": list, "warnings": list}
+FIT_OF_WORK = FLAGGED | {
+    "load": (NUMBER, None),
+    "changeovers": [{"from": str, "to": str, "mean": NUMBER, "cases": int}],
+    "patterns": [{"period": ("day", "week"), "kind": str, "text": str}],
+    "rows": int,
+    "left_out": dict,
+    "proposal": ({"command": str, "notes": list}, None),
+}
+REPLAY = {
     "cost": ESTIMATE,
     "stations": QUEUES,
-    "targets_missed": int,
-    "baselines": {"fixed": PAIRED, "current": PAIRED, "exhaustive": PAIRED},
-    "periods": int,
-    "changes": int,
-    "searches": int,
-    "forecast": FORECAST,
+    "targets": list,
+    "baselines": {"exhaustive": PAIRED},
+    "arrivals": int,
+    "leads": bool,
 }
+HELD_OUT = {"held_out": {"start": NUMBER, "span": NUMBER, "blocks": int, "searched": int}}
+PUBLISHED = (
+    FLAGGED
+    | {
+        "queues": [str],
+        "design": {"limits": [(int, None)]},
+        "changed": bool,
+        "cost": ESTIMATE,
+        "forecast": FORECAST | {"queues": [str]},
+        "format_version": int,
+    }
+    | dict.fromkeys(["reason", "checked_at", "changed_at", "run_id", "label", "time_unit"], str)
+)
+BACKTEST = (
+    STORED
+    | FLAGGED
+    | {
+        "cost": ESTIMATE,
+        "stations": QUEUES,
+        "targets_missed": int,
+        "baselines": {"fixed": PAIRED, "current": PAIRED, "exhaustive": PAIRED},
+        "periods": int,
+        "changes": int,
+        "searches": int,
+        "forecast": FORECAST,
+    }
+)
 LEARNED = {
     "cost": ESTIMATE,
     "observed": dict,
@@ -167,28 +196,31 @@ LISTED = {
         | {"design": (str, None), "cost": (NUMBER, None), "gain": (NUMBER, None)}
     ]
 }
-COMPARED = {
-    "warnings": list,
+COMPARED = FLAGGED | {
     "measure": str,
     "runs": [PAIRED | {"design": dict, "difference": ESTIMATE, "targets_missed": (int, None)}],
 }
 COMPARED_NETWORKS = {"measure": "throughput", "runs": [{"throughput": ESTIMATE}]}
-STUDIED = STORED | {
-    "cases": int,
-    "summary": [
-        {
-            "group": str,
-            "contender": str,
-            "cost": NUMBER,
-            "excess": {"mean": NUMBER, "low": (NUMBER, None), "high": (NUMBER, None)},
-            "cases": int,
-            "unstable": int,
-            "missing_targets": int,
-            "seconds": (NUMBER, None),
-        }
-    ],
-    "published": list,
-}
+STUDIED = (
+    STORED
+    | FLAGGED
+    | {
+        "cases": int,
+        "summary": [
+            {
+                "group": str,
+                "contender": str,
+                "cost": NUMBER,
+                "excess": {"mean": NUMBER, "low": (NUMBER, None), "high": (NUMBER, None)},
+                "cases": int,
+                "unstable": int,
+                "missing_targets": int,
+                "seconds": (NUMBER, None),
+            }
+        ],
+        "published": list,
+    }
+)
 STUDIED_NETWORKS = {"summary": [{"throughput": NUMBER}]}
 ANALYZED = STORED | {
     "distribution_free": {"bound": NUMBER},
@@ -200,7 +232,7 @@ ANALYZED = STORED | {
 ROWS = {
     "Routing": [ROUTING, ROUTING_SEARCH, ROUTING_DEFAULT, ROUTING_PAPER],
     "Network": [NETWORK, NETWORK_SEARCH],
-    "fit": [FIT],
+    "fit": [FIT, FIT_OF_WORK],
     "schedule --once": [PUBLISHED],
     "schedule --backtest": [BACKTEST],
     "learn": [ROUTE, RATES],
@@ -298,7 +330,12 @@ def simulated(ask):
     ("name", "required", "by_position", "by_keyword"),
     [
         ("load", "source", "", ""),
-        ("optimize", "scenario", "", "method seed budget customers selection factor tolerance workers"),
+        (
+            "optimize",
+            "scenario",
+            "",
+            "method seed budget customers selection factor tolerance replay workers",
+        ),
         ("simulate", "scenario", "design", "customers replay seed workers"),
         ("evaluate", "scenario designs", "", "customers seed workers"),
         ("learn", "scenario", "", "method seed observations save"),
@@ -367,6 +404,36 @@ def test_simulate(simulated, ask):
     result = ordinalq.simulate("live.json", design=[None, None], replay=True, workers=1)
     assert without_clock(result) == without_clock(replayed)
     assert ask("simulate live.json --design inf,inf --no-track --customers 2e4")["cost"] != replayed["cost"]
+
+
+def test_from_a_raw_log_to_a_search_on_it(ask, run):
+    shutil.copy(EXAMPLES / "presses.csv", "presses.csv")
+    line = [
+        "fit",
+        "presses.csv",
+        "--where",
+        "Machine=Press 1",
+        "--write",
+        "press.toml",
+        "--plot",
+        "press.png",
+    ]
+    proposed = checked(strict_json(run(*line, "--json").stdout), FIT, FIT_OF_WORK)
+    command = shlex.split(proposed["proposal"]["command"])
+    assert {"--time", "--queue", "--start", "--end", "--where"} <= set(command)
+    pasted = run(*command[1:], "--rows", "arrivals", "--time-format", "%d.%m.%Y %H:%M", "--json")
+    assert strict_json(pasted.stdout)["queues"] == proposed["queues"]
+    assert Path("press.png").read_bytes().startswith(b"\x89PNG")
+
+    steady = checked_result(ordinalq.optimize("press.toml", **SMALL), RESULT, {"replay": REPLAY})
+    assert "unsteady" in steady.flags
+    assert set(steady.flags) <= {"overloaded", "loses-customers", "placeholders", "unsteady"}
+    searched = ask(f"optimize press.toml --replay {SMALL_FLAGS}", STORED, {"replay": REPLAY | HELD_OUT})
+    assert without_clock(ordinalq.optimize("press.toml", replay=True, **SMALL)) == without_clock(searched)
+    Path("presses.csv").unlink()
+    assert without_clock(flows.rerun(searched["run_id"])) == without_clock(searched)
+    with pytest.raises(ordinalq.InputError, match="searched on a log"):
+        flows.analyze(searched["run_id"])
 
 
 def test_wheels_and_priorities(ask):

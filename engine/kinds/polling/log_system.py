@@ -28,6 +28,7 @@ from ordinalq.engine.support.parallel import even_groups, fan_out
 
 _GOLDEN = (5**0.5 - 1) / 2  # its multiples spread any number of runs evenly over the log
 _DESIGNS_AT_ONCE, _SHORTEST_BLOCK = 512, 40
+_REPLICATIONS = 4, 64
 
 
 class LogSystem(PollingSystem):
@@ -93,12 +94,16 @@ class LogSystem(PollingSystem):
     def _edges(self) -> Floats:
         return holdout.block_edges(self._split, max(_SHORTEST_BLOCK, self.sizes.warm_up // 20))
 
+    def _replications(self, customers: int) -> int:
+        """More only average the services: the log's own chance stays."""
+        return int(np.clip(customers // self._split.held_out.count, *_REPLICATIONS))
+
     def judge(self, designs: Floats, run: LongRun) -> list[Judged]:
         """Blocks of the held-out part stand for replications, so the intervals cover the log's chance."""
         log = self._split.held_out.untied(run.streams.child("ties").generator())
         logged = {queue: log.times[self._names[queue]] for queue in self._logged}
         judge = Judge(self.model, self._costs, self._names, run.customers, run.workers, probed=False)
-        replications = replications_for(log.count)
+        replications = self._replications(run.customers)
         first, *others = judge.replay_in_blocks(
             logged, log.span, designs, run.streams, replications, self._edges
         )
@@ -127,6 +132,7 @@ class LogSystem(PollingSystem):
                 f"The held-out part has no arrivals of {some(absent)}, so their waits count as zero."
             )
         search = result.search and result.search | {"guarantee": None}
+        result = result.replace(customers=self._replications(result.customers) * log.count)
         return result.replace(
             replay=found, search=search, advice=f"{result.advice} {how}", notes=(*result.notes, *notes)
         )

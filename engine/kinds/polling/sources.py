@@ -12,6 +12,7 @@ from ordinalq.engine.readers.arrival_log import read_log
 from ordinalq.engine.readers.arrivals import Arrivals
 from ordinalq.engine.readers.headers import fold
 from ordinalq.engine.readers.log_keys import Log
+from ordinalq.engine.stages.long_run.flagging import EXACT_RATES
 from ordinalq.engine.support.errors import InputError, LogError
 
 
@@ -41,10 +42,9 @@ def fill_from_log(queues: list[dict[str, Any]], log: Log, folder: Path, time_uni
         queue["arrival"] = {"dist": "gamma", "rate": fit["rate"], "scv": fit["scv"]}
         if fit["service"] and "service" not in queue:
             queue["service"] = fitting.service_keys(arrivals.services[fit["name"]])
-    exact = "The intervals take the log's rates as exact."
     first, *others = arrivals.notes
     notes = (
-        f"{first} {exact}",
+        f"{first} {EXACT_RATES}",
         *others,
         *hints,
         *filter(None, [overlap_note(arrivals)]),

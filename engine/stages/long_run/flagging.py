@@ -10,6 +10,7 @@ from ordinalq.engine.core.summary import percent, targets_in_words
 from ordinalq.engine.stages.long_run.replaying import NOTABLE
 from ordinalq.engine.support.formats import Json
 
+EXACT_RATES = "The intervals take the log's rates as exact."
 _NOT_STEADY = "The log's arrivals are not those of the steady model."
 
 
@@ -18,6 +19,8 @@ def flagged(result: Result, scenario: Scenario, check: Findings | None = None) -
     found, log = check.json if check else {}, scenario.logged
     why = log.unsteady if log else None
     notes = [note for note in result.notes if not (why and note.startswith(why))]
+    if result.is_replayed:
+        notes = [note.removesuffix(f" {EXACT_RATES}") for note in notes]
     if check:
         result = result.replace(replay=read_replay(found["replay"]))
         notes += _notes(result, found.get("failed"), found["unsteady"])
