@@ -94,6 +94,17 @@ def interval(
     return Estimate(float(mean), float(max(low, mean - below)), float(min(high, mean + above)))
 
 
+def on_a_reciprocal_scale(estimate: Estimate) -> Estimate:
+    """With the upper end of an interval for 1 / mean, up to four times the mean.
+
+    A few blocks cannot show their own skew. But in heavy traffic the error of a mean wait grows as its square,
+    so that of its reciprocal stays the same.
+    """
+    mean = estimate.mean
+    share = min(1 - estimate.low / mean, 0.75) if mean > 0 else 0
+    return Estimate(mean, estimate.low, max(estimate.high, mean / (1 - share)))
+
+
 def share_interval(hits: int, trials: int) -> Estimate:
     """Clopper and Pearson's interval for a probability."""
     low = betaincinv(hits, trials - hits + 1, 0.025) if hits else 0

@@ -82,7 +82,7 @@ def test_the_interval_covers_the_steady_cost_of_the_process_behind_the_log():
         run = LongRun(Streams(seed, "verdict"), customers=20_000, warm_up=0, workers=1, leading=True)
         (judged,) = system.judge(system.baselines["exhaustive"][None], run)
         misses += not judged.cost.low <= 1 <= judged.cost.high
-        assert judged.cost.half_width < 0.6
+        assert judged.cost.low > 0.4
     assert misses < 5
 
 

@@ -20,7 +20,7 @@ from ordinalq.engine.kinds.polling.probes import Probes
 from ordinalq.engine.kinds.polling.simulator import Replication
 from ordinalq.engine.kinds.polling.warm_up import MAX_PILOT, Neglected
 from ordinalq.engine.sampling import cautions
-from ordinalq.engine.sampling.estimates import Estimate, pooled_intervals
+from ordinalq.engine.sampling.estimates import Estimate, on_a_reciprocal_scale, pooled_intervals
 from ordinalq.engine.sampling.streams import Streams
 from ordinalq.engine.stages.long_run.judging import Judged
 from ordinalq.engine.support.arrays import Flags, Floats, Integers
@@ -108,9 +108,11 @@ class Judge:
             for own, histograms, queues in map_in_threads(replicate, numbers, self._workers):
                 totals, counts = totals + own, counts + histograms
                 left_behind.append(queues)
-        return self._replayed(totals / replications, counts, np.array(left_behind))
+        return self._replayed(totals / replications, counts, np.array(left_behind), in_blocks=True)
 
-    def _replayed(self, totals: Floats, histograms: np.ndarray, left_behind: Integers) -> list[Judged]:
+    def _replayed(
+        self, totals: Floats, histograms: np.ndarray, left_behind: Integers, in_blocks: bool = False
+    ) -> list[Judged]:
         """The designs are the second axis of each."""
         by_design = (each.swapaxes(0, 1) for each in (totals, histograms, left_behind))
         return [
@@ -119,7 +121,7 @@ class Judge:
                 "often or for longer, or give it a finite buffer."
             )
             if np.isnan(totals).any()
-            else self._estimate(totals, histogram, 0)
+            else self._estimate(totals, histogram, 0, in_blocks)
             for totals, histogram, queues in zip_longest(*by_design)
         ]
 
@@ -143,9 +145,14 @@ class Judge:
         runs = map_in_threads(replicate, range(REPLICATIONS), self._workers)
         return [np.stack(each, axis=1) for each in zip(*runs, strict=True)]
 
-    def _estimate(self, totals: Floats, histograms: np.ndarray | None, warm_up: int) -> Judgement:
+    def _estimate(
+        self, totals: Floats, histograms: np.ndarray | None, warm_up: int, in_blocks: bool = False
+    ) -> Judgement:
         model, overlap, sums = self._model, self._probes.overlap, totals.sum(axis=0)
         wait, loss = pooled_intervals(waits, totals), pooled_intervals(losses, totals, high=1)
+        (cost,) = pooled_intervals(self._costs.cost, totals)
+        if in_blocks:
+            cost, *wait = map(on_a_reciprocal_scale, [cost, *wait])
         missed_wait = overlap * (2 * waits(sums) + model.service_means)
         may_lose = np.isfinite(model.buffers) & (model.rates > 0)
         # With no loss seen, the rule of three bounds the share.
@@ -177,7 +184,7 @@ class Judge:
                     targets.append(Target.judged(name, measure, float(bounds[queue]), estimates[measure]))
 
         missed_cost = self._costs.wait_cost * missed_wait + self._costs.loss_cost * unseen_loss
-        cost = _raised(pooled_intervals(self._costs.cost, totals)[0], missed_cost.mean())
+        cost = _raised(cost, missed_cost.mean())
         findings = {"changeover_share": pooled_intervals(changeover_share, totals, high=1)[0]}
         notes, objective = self._notes(sums, warm_up), float(costs.objective(sums, settled=True))
         return Judgement(totals, cost, tuple(stations), tuple(targets), warm_up, notes, findings, objective)

@@ -92,7 +92,7 @@ class LogSystem(PollingSystem):
 
     @cached_property
     def _edges(self) -> Floats:
-        return holdout.block_edges(self._split, max(_SHORTEST_BLOCK, self.sizes.warm_up // 20))
+        return holdout.block_edges(self._split, max(_SHORTEST_BLOCK, self.sizes.warm_up))
 
     def _replications(self, customers: int) -> int:
         """More only average the services: the log's own chance stays."""
