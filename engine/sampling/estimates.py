@@ -97,7 +97,7 @@ def interval(
 def on_a_reciprocal_scale(estimate: Estimate) -> Estimate:
     """With the upper end of an interval for 1 / mean, up to four times the mean.
 
-    A few blocks cannot show their own skew. But in heavy traffic the error of a mean wait grows as its square,
+    A few blocks cannot show their own skew. In heavy traffic the error of a mean wait grows as its square,
     so that of its reciprocal stays the same.
     """
     mean = estimate.mean
