@@ -57,9 +57,9 @@ def test_every_kind_goes_through_one_chain_of_tasks(store, kind):
     def finished_graph():
         with get_client(sync_client=True) as client:
             nodes = client.request("GET", f"/flow_runs/{run.tags['prefect.flow_run']}/graph").json()
-            tasks = [
-                client.read_task_run(node["id"]) for node in nodes if node["state"]["type"] == "COMPLETED"
-            ]
+            # The server records a task a moment before its first state.
+            ended = [node for node in nodes if node["state"] and node["state"]["type"] == "COMPLETED"]
+            tasks = [client.read_task_run(node["id"]) for node in ended]
         return tasks if len(tasks) == len(nodes) and any("publish" in task.name for task in tasks) else None
 
     tasks = wait_until(finished_graph, 30)

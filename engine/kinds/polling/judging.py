@@ -161,6 +161,7 @@ class Judge:
         unseen_loss *= may_lose & (sums[:, LOST] == 0)
 
         is_rare = may_lose & ~self._probes.probed & (np.count_nonzero(totals[..., LOST], axis=0) < _RARE)
+        is_rare &= (sums[:, LOST] > 0) | _might_fill(model, sums)
         unmet_bursts = _beyond_few_bursts(model, loss, sums[:, ADMITTED]) * is_rare * (warm_up > 0)
 
         # A replay has no warm-up, and its customers are all there are.
@@ -219,6 +220,12 @@ def _beyond_few_waits(wait: Sequence[Estimate], seen: Floats, few: Flags) -> Flo
     means, highs = np.array([(each.mean, each.high) for each in wait]).T
     counts = np.maximum(seen, 1)
     return np.where(few, np.maximum(means * counts / gammaincinv(counts, 0.025) - highs, 0), 0)
+
+
+def _might_fill(model: Model, sums: Floats) -> Flags:
+    """Once in a hundred such runs, if the queue's length has a geometric tail."""
+    lengths = model.rates * waits(sums)
+    return sums[:, ADMITTED] * (lengths / (1 + lengths)) ** model.buffers > 0.01
 
 
 def _beyond_few_bursts(model: Model, loss: Sequence[Estimate], seen: Floats) -> Floats:
