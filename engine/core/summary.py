@@ -21,7 +21,7 @@ Cells = list[list[str]]
 
 def percent(share: Estimate) -> str:
     scaled = Estimate(100 * share.mean, 100 * share.low, 100 * share.high)
-    return f"< {scaled.high:.1g}%" if share.mean == share.low == 0 < share.high else f"{scaled}%"
+    return f"< {scaled.high:.1g}%" if share.mean == share.low == 0 < share.high else scaled.spelled("%")
 
 
 def measured(measure: str, value: Estimate) -> str:

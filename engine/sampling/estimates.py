@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass
 
 import numpy as np
 from scipy.special import betaincinv, stdtrit
@@ -11,6 +11,7 @@ from ordinalq.engine.support.arrays import Floats
 
 # A sample more skewed than this holds an outlier, which has already raised both its mean and its error.
 _GREATEST_SKEW = 2.0
+_LOPSIDED = 1.35
 
 
 @dataclass(frozen=True)
@@ -34,7 +35,14 @@ class Estimate:
         return Estimate(-self.mean, -self.high, -self.low)
 
     def __str__(self) -> str:
-        return f"{self.mean:.{self._decimals()}f} ± {self.margin:.{self._decimals()}f}"
+        return self.spelled()
+
+    def spelled(self, unit: str = "") -> str:
+        """With both ends, where a margin would put the lower one much too low."""
+        mean, low, high, margin = (f"{each:.{self._decimals()}f}" for each in (*astuple(self), self.margin))
+        if self.low > 0 and self.margin > max(_LOPSIDED * (self.mean - self.low), 0.1 * self.mean):
+            return f"{mean}{unit} ({low} to {high}{unit})"
+        return f"{mean} ± {margin}{unit}"
 
     def _decimals(self) -> int:
         """As many as the interval can support."""

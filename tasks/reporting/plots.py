@@ -86,7 +86,7 @@ def costs(result: Result) -> Figure:
         if count := len(missed(targets)):
             label += f"\nmisses {count} target{'s' * (count > 1)}"
         if cost is not None:
-            cut = cost.high > longest
+            cut = cost.mean > longest
             style: dict[str, Any] = (
                 {"hatch": "//", "edgecolor": "white"} if cut else {"xerr": whiskers([cost])}
             )
@@ -98,7 +98,7 @@ def costs(result: Result) -> Figure:
     ]
     axes.set_yticks(range(len(lines)), names)
     axes.set(xlim=(0, longest), ylim=(len(lines) - 0.5, -0.5), xlabel="cost (a hatched bar is cut short)")
-    if max(known) <= longest:
+    if all(cost.mean <= longest for cost in lines.values() if cost):
         axes.set_xlabel("cost")
     return margins(figure, room_for(names), right=3.1)
 

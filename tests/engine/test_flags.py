@@ -76,7 +76,8 @@ def test_opening_hours_make_the_replay_lead(tmp_path, job):
     assert (result.replay.cost, result.replay.stations) == (asked.cost, asked.stations)
     assert result.replay.baselines == asked.baselines
     assert result.replay.cost.low > 1.5 * result.cost.high
-    assert result.headline.startswith(f"Replayed on the log, the cost is {asked.cost}")
+    assert result.headline.startswith("Replayed on the log")
+    assert f"costs {asked.cost}, against {result.cost}" in result.headline
     assert "09:00 to 13:00" in result.headline
     assert result.brief()[0].startswith("Replayed on the log")
     assert (asked.flags, asked.replay.cost) == ([], asked.cost)

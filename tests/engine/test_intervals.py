@@ -202,3 +202,8 @@ def test_routing_leaves_out_the_first_period_but_keeps_its_backlog():
     scenario = {"kind": "routing", "arrival": fixed(1), "servers": servers}
     result = ordinalq.simulate(scenario, "sequence:0,0,1,0,1,1,1,1", customers=1024)
     assert result.cost.mean == pytest.approx(np.mean([0, 1.5, 0.25, 2, 0, 0.5625, 1.125, 1.6875]))
+
+
+def test_a_very_lopsided_interval_is_printed_with_both_ends():
+    assert str(Estimate(110, 37, 327)) == "110 (37 to 327)"
+    assert Estimate(10, 9, 11.2).spelled("%") == "10.0 ± 1.2%"

@@ -7,11 +7,11 @@ from functools import partial
 from itertools import zip_longest
 
 import numpy as np
-from scipy.special import gammaincinv
 
 from ordinalq.engine.core.abilities import REPLICATIONS, Judgement, LongRun
 from ordinalq.engine.core.result_parts import Station, Target
 from ordinalq.engine.kinds.polling import replay
+from ordinalq.engine.kinds.polling.allowances import beyond_few_bursts, beyond_few_waits, might_fill, raised
 from ordinalq.engine.kinds.polling.costs import Costs, changeover_share, losses, waits
 from ordinalq.engine.kinds.polling.kernel import ADMITTED, LOST
 from ordinalq.engine.kinds.polling.model import Model
@@ -20,10 +20,10 @@ from ordinalq.engine.kinds.polling.probes import Probes
 from ordinalq.engine.kinds.polling.simulator import Replication
 from ordinalq.engine.kinds.polling.warm_up import MAX_PILOT, Neglected
 from ordinalq.engine.sampling import cautions
-from ordinalq.engine.sampling.estimates import Estimate, on_a_reciprocal_scale, pooled_intervals
+from ordinalq.engine.sampling.estimates import on_a_reciprocal_scale, pooled_intervals
 from ordinalq.engine.sampling.streams import Streams
 from ordinalq.engine.stages.long_run.judging import Judged
-from ordinalq.engine.support.arrays import Flags, Floats, Integers
+from ordinalq.engine.support.arrays import Floats, Integers
 from ordinalq.engine.support.errors import InputError, UnstableError
 from ordinalq.engine.support.parallel import map_in_threads
 
@@ -161,31 +161,31 @@ class Judge:
         unseen_loss *= may_lose & (sums[:, LOST] == 0)
 
         is_rare = may_lose & ~self._probes.probed & (np.count_nonzero(totals[..., LOST], axis=0) < _RARE)
-        is_rare &= (sums[:, LOST] > 0) | _might_fill(model, sums)
-        unmet_bursts = _beyond_few_bursts(model, loss, sums[:, ADMITTED]) * is_rare * (warm_up > 0)
+        is_rare &= (sums[:, LOST] > 0) | might_fill(model, sums)
+        unmet_bursts = beyond_few_bursts(model, loss, sums[:, ADMITTED]) * is_rare * (warm_up > 0)
 
         # A replay has no warm-up, and its customers are all there are.
         seen = sums[:, ADMITTED]
         few = (seen > 0) & (seen < _FEW_WAITS) & (warm_up > 0)
         if not self._may_probe:
-            missed_wait += _beyond_few_waits(wait, seen, few)
+            missed_wait += beyond_few_waits(wait, seen, few)
         costs, stations, targets = self._costs, [], []
         all_bounds = {"wait": costs.max_wait, "wait_p95": costs.max_wait_p95, "loss": costs.max_loss}
         for queue, name in enumerate(self._names):
-            estimates = {"wait": _raised(wait[queue], missed_wait[queue])}
+            estimates = {"wait": raised(wait[queue], missed_wait[queue])}
             if histograms is not None:
                 p95 = wait_percentile(histograms[:, queue], self._probes.model.first_bin)
                 if few[queue] and (not self._may_probe or math.isfinite(costs.max_wait_p95[queue])):
                     p95 = replace(p95, high=max(p95.high, 20 * estimates["wait"].high))  # Markov's inequality
                 estimates["wait_p95"] = p95
-            estimates["loss"] = _raised(loss[queue], max(unseen_loss[queue], unmet_bursts[queue]))
+            estimates["loss"] = raised(loss[queue], max(unseen_loss[queue], unmet_bursts[queue]))
             stations.append(Station(name, estimates))
             for measure, bounds in all_bounds.items():
                 if math.isfinite(bounds[queue]):
                     targets.append(Target.judged(name, measure, float(bounds[queue]), estimates[measure]))
 
         missed_cost = self._costs.wait_cost * missed_wait + self._costs.loss_cost * unseen_loss
-        cost = _raised(cost, missed_cost.mean())
+        cost = raised(cost, missed_cost.mean())
         findings = {"changeover_share": pooled_intervals(changeover_share, totals, high=1)[0]}
         notes, objective = self._notes(sums, warm_up), float(costs.objective(sums, settled=True))
         return Judgement(totals, cost, tuple(stations), tuple(targets), warm_up, notes, findings, objective)
@@ -213,32 +213,3 @@ class Judge:
             *cautions.if_short(self._customers, warm_up),
             *cautions.if_long_services_are_few(counts, model.services, dilution),
         )
-
-
-def _beyond_few_waits(wait: Sequence[Estimate], seen: Floats, few: Flags) -> Floats:
-    """What each upper end lacks if waits are exponential. A small sample tends to miss the long ones."""
-    means, highs = np.array([(each.mean, each.high) for each in wait]).T
-    counts = np.maximum(seen, 1)
-    return np.where(few, np.maximum(means * counts / gammaincinv(counts, 0.025) - highs, 0), 0)
-
-
-def _might_fill(model: Model, sums: Floats) -> Flags:
-    """Once in a hundred such runs, if the queue's length has a geometric tail."""
-    lengths = model.rates * waits(sums)
-    return sums[:, ADMITTED] * (lengths / (1 + lengths)) ** model.buffers > 0.01
-
-
-def _beyond_few_bursts(model: Model, loss: Sequence[Estimate], seen: Floats) -> Floats:
-    """What each upper end lacks if the run met few bursts of losses, as in Wilson's interval.
-
-    In M/M/1/K, the variance of a count of rare losses is about 2 / (1 - load) times its mean.
-    """
-    spreads = np.array([max(gap.scv, 1) for gap in model.arrivals])
-    bursts = np.minimum(2 / max(1 - model.load, 0.01), model.buffers + 1) * spreads
-    unmet = np.minimum(1.5 * bursts / np.maximum(seen, 1), 0.5)
-    above, room = np.array([(each.high - each.mean, 1 - each.high) for each in loss]).T
-    return np.minimum(unmet + np.hypot(above, unmet) - above, room)
-
-
-def _raised(estimate: Estimate, amount: float) -> Estimate:
-    return replace(estimate, high=estimate.high + float(amount))

@@ -60,7 +60,10 @@ def _of_the_log(result: Result, scenario: Scenario, why: str | None, is_unsteady
         cause = "The log is steady, but its arrivals bunch in another way than the model's gamma gaps do."
     sentences = [cause, *filter(None, [why])]
     if replay:
-        figures = f"Replayed on the log, the cost is {replay.cost}, against {result.cost} in the steady model"
+        ours = "the advice below" if result.advice else "this design"
+        figures = (
+            f"Replayed on the log, {ours} costs {replay.cost}, against {result.cost} in the steady model"
+        )
         if replay.leads:
             sentences = [f"{figures}: go by the replay.", *sentences]
         else:
