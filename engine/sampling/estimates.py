@@ -11,7 +11,7 @@ from ordinalq.engine.support.arrays import Floats
 
 # A sample more skewed than this holds an outlier, which has already raised both its mean and its error.
 _GREATEST_SKEW = 2.0
-_LOPSIDED = 1.35
+_LOPSIDED = 1.5
 
 
 @dataclass(frozen=True)
