@@ -1,6 +1,7 @@
 """The names under which programs find what a result warns of."""
 
-from collections.abc import Iterable
+import math
+from collections.abc import Collection
 
 OVERLOADED, LOSES_CUSTOMERS, PLACEHOLDERS, UNSTEADY = FLAGS = (
     "overloaded",
@@ -10,13 +11,16 @@ OVERLOADED, LOSES_CUSTOMERS, PLACEHOLDERS, UNSTEADY = FLAGS = (
 )
 
 
-def in_order(flags: Iterable[str]) -> list[str]:
-    return sorted(flags, key=FLAGS.index)
+def in_order(names: Collection[str]) -> list[str]:
+    """A warning under any other name has no flag."""
+    return [flag for flag in FLAGS if flag in names]
 
 
 def overload_warning(load: float, is_logged: bool) -> str:
     servers = " If the log covers several servers, keep one of them with where." * is_logged
-    lost = f"at least {1 - 1 / load:.0%} of the work is" if load > 1.01 else "some of the work is"
+    lost = (
+        f"at least {math.floor(100 - 100 / load)}% of the work is" if load > 1.02 else "some of the work is"
+    )
     return (
         f"One server cannot keep up: the load is {load:,.2f}, and must be below 1. Under any rule {lost} "
         f"never done, so a rule only chooses who goes without. Add capacity, or check the times and their "

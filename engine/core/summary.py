@@ -21,7 +21,9 @@ Cells = list[list[str]]
 
 def percent(share: Estimate) -> str:
     scaled = Estimate(100 * share.mean, 100 * share.low, 100 * share.high)
-    return f"< {scaled.high:.1g}%" if share.mean == share.low == 0 < share.high else scaled.spelled("%")
+    if share.mean == share.low == 0 < share.high:
+        return f"< {scaled.high:.0f}%" if scaled.high >= 1 else f"< {scaled.high:.1g}%"
+    return scaled.spelled("%")
 
 
 def measured(measure: str, value: Estimate) -> str:

@@ -21,7 +21,7 @@ from ordinalq.engine.readers.log_keys import Log
 from ordinalq.engine.support.errors import InputError
 from ordinalq.engine.support.formats import Json
 from ordinalq.engine.support.schema import check
-from ordinalq.engine.support.units import seconds_in
+from ordinalq.engine.support.units import day_in, seconds_in
 
 _PROFILED_QUEUES = 10
 
@@ -61,7 +61,7 @@ def summarize_log(log: Arrivals, time_unit: str, period_seconds: float | None) -
             f"The arrivals are not steady. {unsteady} A steady model may misjudge the waits, so optimize "
             "also replays the log, and optimize --replay searches on it."
         )
-    changeovers = estimate_changeovers(log)
+    changeovers = estimate_changeovers(log, day_in(time_unit))
     return {
         "format_version": FORMAT_VERSION,
         "command": "fit",

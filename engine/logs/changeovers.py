@@ -47,8 +47,8 @@ def _slack(log: Arrivals, work: Work) -> float:
     return max(log.resolution * is_fine, 1e-9 * log.span)
 
 
-def estimate_changeovers(log: Arrivals) -> Changeovers | None:
-    """None if the log has no starts and ends, or one queue."""
+def estimate_changeovers(log: Arrivals, day: float | None) -> Changeovers | None:
+    """None if the log has no starts and ends, or one queue. `day` is in the log's unit."""
     if log.work is None or len(log.times) < 2 or len(log.work.start) < 2:
         return None
     if overlap_note(log):
@@ -68,7 +68,7 @@ def estimate_changeovers(log: Arrivals) -> Changeovers | None:
     # Without arrivals, only gaps within a queue can show that a gap is not idle time.
     if not is_exact and (len(repeats) < _FEWEST_REPEATS or np.median(repeats) > np.median(gaps[changes]) / 4):
         return _none("without arrival times, the gaps between services cannot be told from idle time")
-    return _by_pair(list(log.times), before[changes], after[changes], gaps[changes], is_exact)
+    return _by_pair(list(log.times), before[changes], after[changes], gaps[changes], is_exact, (day or 0) / 8)
 
 
 def _none(reason: str) -> Changeovers:
@@ -76,7 +76,12 @@ def _none(reason: str) -> Changeovers:
 
 
 def _by_pair(
-    names: list[str], before: np.ndarray, after: np.ndarray, gaps: Floats, is_exact: bool
+    names: list[str],
+    before: np.ndarray,
+    after: np.ndarray,
+    gaps: Floats,
+    is_exact: bool,
+    shortest_break: float,
 ) -> Changeovers:
     codes = before.astype(np.int64) * len(names) + after
     order = np.argsort(codes, kind="stable")
@@ -85,7 +90,8 @@ def _by_pair(
     for code, own in zip(found.tolist(), np.split(gaps[order], firsts[1:]), strict=True):
         # Work may wait overnight, and that is no changeover.
         typical = np.quantile(own, 0.5, method="lower") if len(own) >= FEWEST_CASES else usual
-        own = own[own <= _BREAK * max(typical, usual)] if is_exact and max(typical, usual) else own
+        longest = max(_BREAK * max(typical, usual), shortest_break)
+        own = own[own <= longest] if is_exact and longest else own
         if len(own) == 0:
             continue
         mean, (start, end) = float(own.mean() if is_exact else np.median(own)), divmod(code, len(names))
@@ -105,5 +111,5 @@ def _by_pair(
         "Changeovers are the mean gaps between services of different queues, where the next job was waiting."
     )
     if breaks := len(gaps) - cases:
-        note += f" Left out as breaks: {breaks:,} that took over {_BREAK} times the usual."
+        note += f" Left out as breaks: {breaks:,} that took hours, and over {_BREAK} times the usual."
     return Changeovers(pairs, overall, note)

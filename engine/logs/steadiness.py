@@ -34,6 +34,9 @@ def survey(log: Arrivals, time_unit: str) -> Survey:
         times = log.times[queue["name"]]
         if table and any(each.queue in (None, queue["name"]) and each.swing > _SWING for each in patterns):
             queue["drift"] = max(queue["drift"], _swing_by_the_clock(table, times))
+        elif _absence(times, log) > _SILENT_SHARE:
+            share = _absence(times, log)
+            queue["drift"] = max(queue["drift"], math.sqrt(share / (1 - share)))
         elif queue["drift"] and not _comes_in_spells(times, log.resolution, _RISK / len(queues)):
             queue["drift"] = 0.0
     return Survey(queues, patterns, table, _why_unsteady(log, queues, patterns))
@@ -42,13 +45,23 @@ def survey(log: Arrivals, time_unit: str) -> Survey:
 def _why_unsteady(log: Arrivals, queues: list[dict[str, Any]], patterns: list[Pattern]) -> str | None:
     if strong := [each.text for each in patterns if each.swing > _SWING][:_NAMED_PATTERNS]:
         return f"The log has {'; '.join(strong)}."
-    if drifting := [queue["name"] for queue in queues if queue["drift"] > _SWING]:
-        return f"The rate drifts by more than {_SWING:.0%} for {some(drifting)}."
     count, share = _silences(np.sort(np.concatenate(list(log.times.values()))), log.resolution)
     if share > _SILENT_SHARE:
         silences = "One long silence takes" if count == 1 else f"{count:,} long silences take"
         return f"{silences} {share:.0%} of the log's time, so the rate is higher in the rest."
-    return None
+    drifting = [queue["name"] for queue in queues if queue["drift"] > _SWING]
+    for name in drifting:
+        times = log.times[name]
+        if (share := _absence(times, log)) > _SILENT_SHARE:
+            when = "begins late" if times[0] > share * log.span / 2 else "pauses"
+            when = "ends early" if log.span - times[-1] > share * log.span / 2 else when
+            return f"The queue {name} {when}, and has no arrivals for {share:.0%} of the log's time."
+    return f"The rate drifts by more than {_SWING:.0%} for {some(drifting)}." if drifting else None
+
+
+def _absence(times: Floats, log: Arrivals) -> float:
+    """The share of the log in which a queue is silent, before its first arrival and after its last too."""
+    return _silences(np.concatenate([[0], times, [log.span]]), log.resolution)[1]
 
 
 def _swing_by_the_clock(table: Timetable, times: Floats) -> float:

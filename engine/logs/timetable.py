@@ -33,9 +33,12 @@ def timetable(log: Arrivals, unit_seconds: float) -> Timetable | None:
     if not 1.5 * _DAY < seconds < _MOST_DAYS * _DAY:
         return None
     start = calendar.start if calendar else 0
-    days = np.arange(start // _DAY, (start + seconds) // _DAY + 1).astype(np.int64)
+    begins, shifts = np.array(calendar.shifts if calendar and calendar.shifts else [(0, 0)]).T
+    first, last = start + shifts.min(), start + seconds + shifts.max() + _SLOT * 2  # a clock may go forward
+    days = np.arange(first // _DAY, last // _DAY + 1).astype(np.int64)
     wall = days[0] * _DAY + _SLOT * np.arange(SLOTS * len(days) + 1)
-    elapsed = wall - start
+    in_force = np.maximum(np.searchsorted(begins + shifts, wall - start + _SLOT) - 1, 0)
+    elapsed = np.maximum.accumulate(wall - start - shifts[in_force])
     if calendar and calendar.zone not in (None, "UTC") and log.origin is not None:
         summer = np.ones(len(wall), bool)
         local = pd.to_datetime(wall, unit="s").tz_localize(calendar.zone, summer, "shift_forward")

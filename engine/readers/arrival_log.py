@@ -1,5 +1,6 @@
 """Reading a log: one row an arrival, or counts for each interval."""
 
+import math
 from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
@@ -8,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ordinalq.engine.readers import extent
-from ordinalq.engine.readers.arrivals import Arrivals, Work
+from ordinalq.engine.readers.arrivals import Arrivals, Calendar, Work
 from ordinalq.engine.readers.counts import counts_by_queue, read_counts
 from ordinalq.engine.readers.headers import fold
 from ordinalq.engine.readers.log_keys import Log
@@ -23,6 +24,11 @@ __all__ = ["MAX_NAMES", "ONE_STREAM", "read_log"]
 
 ONE_STREAM = "all"
 _MOST_UNREADABLE, _LONG_SILENCE = 0.1, 0.15
+_LONG_STEP = 7200  # seconds
+_EXACT_BATCHES = (
+    "Its rows come at fixed times of day, which are taken as exact. If they were rounded, set batches = "
+    "false in [log], or give fit --rounded."
+)
 _STARTS_STAND_IN = (
     "It has no arrival times, so the starts of service stand in for them. Those who waited arrived earlier, "
     "and probably less evenly. If a column holds the arrivals, name it as time."
@@ -87,20 +93,29 @@ def read_log(log: Log, folder: Path, time_unit: str, names: Sequence[str] | None
     backs = (1, 2) if counts else ()
     rows_in = [(np.round((span + start - line.ticks[used]) / resolution) == back).sum() for back in backs]
     growing = bool(rows_in) and (rows.may_grow or rows_in[0] < rows_in[1])
+    calendar = line.calendar(start)
+    if log.batches is None and not counts and _is_off_the_grid(calendar, resolution):
+        notes.append(_EXACT_BATCHES)
+    is_exact = log.batches or _EXACT_BATCHES in notes
     return Arrivals(
         times,
         span * line.tick,
-        resolution * line.tick,
+        0.0 if is_exact else resolution * line.tick,
         None if line.origin is None else line.origin + start,
         services,
         tuple(filter(None, notes)),
         path.stat().st_mtime,
         resolution * line.tick * growing,
-        line.calendar(start),
+        calendar,
         work,
         total,
         dict(left_out),
     )
+
+
+def _is_off_the_grid(calendar: Calendar | None, step: float) -> bool:
+    """Rounding to a step of hours or days gives times that count from midnight. Fixed runs need not."""
+    return calendar is not None and step >= _LONG_STEP and calendar.start % math.gcd(int(step), 86_400) >= 1
 
 
 def _readable(columns: list[pd.Series], ticks: Floats, path: Path) -> Flags:

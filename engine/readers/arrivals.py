@@ -17,6 +17,8 @@ class Calendar(NamedTuple):
     start: float  # what it shows at time zero, in seconds since it showed 1970-01-01 00:00
     zone: str | None = None  # whose clock changes it follows; "UTC" if the log does not give a local time
     has_weekdays: bool = True  # not if the dates lack their year
+    # Where each time states its own offset: from so many seconds on, the clock is ahead by so many more.
+    shifts: tuple[tuple[float, float], ...] = ()
 
 
 class Work(NamedTuple):
@@ -65,10 +67,15 @@ class Arrivals:
         times = {name: each[np.searchsorted(each, start) :] - start for name, each in self.times.items()}
         return Arrivals(times, self.span - start, self.resolution)
 
-    def untied(self, rng: np.random.Generator) -> "Arrivals":
-        """Where rounding made many times tie, each is moved at random within its step."""
+    @property
+    def is_coarse(self) -> bool:
+        """Whether rounding made many times tie."""
         ties = sum(int((np.diff(each) == 0).sum()) for each in self.times.values())
-        if ties <= max(_MANY_TIES * sum(map(len, self.times.values())), 10):
+        return self.resolution > 0 and ties > max(_MANY_TIES * self.count, 10)
+
+    def untied(self, rng: np.random.Generator) -> "Arrivals":
+        """In a coarse log, each time is moved at random within its step."""
+        if not self.is_coarse:
             return self
         times = {
             name: np.sort(each + self.resolution * rng.random(len(each))) for name, each in self.times.items()

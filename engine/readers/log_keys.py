@@ -26,6 +26,7 @@ class Log(Table):
     service_unit: str | None = None
     where: dict[str, Value | tuple[Value, ...]] | None = None
     rows: Literal["arrivals", "counts"] | None = None
+    batches: bool | None = None
     unit: str | None = None
     day_first: bool | None = None
     timezone: str | None = None

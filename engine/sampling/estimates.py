@@ -11,7 +11,7 @@ from ordinalq.engine.support.arrays import Floats
 
 # A sample more skewed than this holds an outlier, which has already raised both its mean and its error.
 _GREATEST_SKEW = 2.0
-_LOPSIDED = 1.5
+_LOPSIDED, _ROUNDING = 1.5, 1e-10
 
 
 @dataclass(frozen=True)
@@ -40,7 +40,10 @@ class Estimate:
     def spelled(self, unit: str = "") -> str:
         """With both ends, where a margin would put the lower one much too low."""
         mean, low, high, margin = (f"{each:.{self._decimals()}f}" for each in (*astuple(self), self.margin))
-        if self.low > 0 and self.margin > max(_LOPSIDED * (self.mean - self.low), 0.1 * self.mean):
+        reach = min(max(_LOPSIDED * (self.mean - self.low), 0.1 * self.mean), self.mean)
+        if (self.low > 0 and self.margin > reach) or (
+            self.low == 0 and self.margin > _LOPSIDED * self.mean > 0
+        ):
             return f"{mean}{unit} ({low} to {high}{unit})"
         return f"{mean} ± {margin}{unit}"
 
@@ -158,7 +161,8 @@ def paired_gain(cost: Callable[[Floats], Floats], ours: Floats, theirs: Floats) 
 
     def gain(both: Floats) -> Floats:
         our_cost, their_cost = cost(both[..., 0]), cost(both[..., 1])
-        return np.divide(their_cost - our_cost, their_cost, out=np.zeros_like(our_cost), where=their_cost > 0)
+        differs = (their_cost > 0) & ~(np.abs(their_cost - our_cost) <= _ROUNDING * their_cost)
+        return np.divide(their_cost - our_cost, their_cost, out=np.zeros_like(our_cost), where=differs)
 
     return pooled_intervals(gain, np.stack([ours, theirs], axis=-1), low=-math.inf, high=1)[0]
 

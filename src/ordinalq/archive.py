@@ -15,7 +15,7 @@ __all__ = ["Run", "compare", "load_run", "runs"]
 def runs(*, limit: int | None = None, children: bool = False) -> pd.DataFrame:
     """Past runs, newest first. With `children`, those inside studies too."""
     rows = list_runs(Store.from_environment(), limit, children)
-    table = pd.DataFrame(rows, columns=[*LIST_COLUMNS, *LIST_METRICS, "parent", "rerun_of"])
+    table = pd.DataFrame(rows, columns=[*LIST_COLUMNS, *LIST_METRICS, "parent", "rerun_of", "flags"])
     return table.assign(started=pd.to_datetime(table["started"], utc=True))
 
 

@@ -177,5 +177,6 @@ def list_runs(store: Store, limit: int | None, children: bool) -> list[dict[str,
                 {key: texts.get(key) for key in LIST_COLUMNS}
                 | {key: record.data.metrics.get(key) for key in LIST_METRICS}
                 | {"parent": texts.get("mlflow.parentRunId"), "rerun_of": texts.get("rerun_of")}
+                | {"flags": texts["flags"].split(", ") if "flags" in texts else []}
             )
     return rows

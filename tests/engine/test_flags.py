@@ -4,7 +4,7 @@ import json
 
 import numpy as np
 import pytest
-from logbooks import DAY, logged, office_hours, poisson
+from logbooks import DAY, logged, office_hours, poisson, write_log
 from systems import PACKING_LINE, assert_agrees, fixed, polling, small, strict_json
 
 import ordinalq
@@ -57,6 +57,7 @@ def test_a_loss_that_every_rule_shares_is_not_laid_to_the_advice():
     result = ordinalq.optimize(polling([0.8], buffer=1), **TINY)
     assert_agrees(result.stations[0].loss, 0.64 / 2.44)
     assert result.flags == []
+    assert "turn away 26% of queue 1" in result.advice
 
 
 def test_a_published_design_carries_its_warnings():
@@ -102,7 +103,7 @@ def test_steady_gaps_of_another_shape_lead_with_the_replay_but_are_not_unsteady(
     times = steady_times(0, 4000, lambda rng, count: rng.lognormal(-0.8, 1.6**0.5, count))
     result = ordinalq.simulate(logged(tmp_path, times, 1.5, 0.1), "gated", customers=200_000)
     assert (result.replay.leads, result.flags) == (True, [])
-    assert "The log is steady" in result.warnings[0]
+    assert "no drift or pattern" in result.warnings[0]
 
 
 def test_bursts_that_no_test_of_the_rates_sees_are_found_by_the_replay(tmp_path):
@@ -134,3 +135,15 @@ def test_rare_losses_come_in_bursts_and_their_interval_allows_for_it():
     scenario, exact = ordinalq.load(polling([0.7], buffer=22)), 0.3 * 0.7**23 / (1 - 0.7**24)
     runs = [ordinalq.simulate(scenario, [None], customers=50_000, seed=seed, workers=1) for seed in range(60)]
     assert sum(run.stations[0].loss.high < exact for run in runs) <= 5
+
+
+@pytest.mark.parametrize(
+    ("hour", "batches", "is_exact"), [(8, None, True), (0, True, True), (0, None, False)]
+)
+def test_rows_at_one_time_of_day_are_a_batch_or_else_get_a_warning(tmp_path, hour, batches, is_exact):
+    log = write_log(tmp_path, {"a": (DAY * np.arange(10) + 60 * hour).repeat(41)}) | {"batches": batches}
+    keys = {"kind": "polling", "time_unit": "minute", "log": log, "defaults": {"service": fixed(1)}}
+    result = ordinalq.simulate(keys, "exhaustive", replay=True)
+    # The 41 of a batch wait from 0 to 40 minutes.
+    assert result.cost.mean == (pytest.approx(20) if is_exact else pytest.approx(0, abs=0.1))
+    assert ("steps of 24 hours" in result.headline) != is_exact

@@ -1,5 +1,8 @@
 """`optimize --replay`: a search on the first part of a log, judged on the rest."""
 
+import re
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -113,3 +116,22 @@ def test_a_split_and_its_blocks_hold_every_arrival_once(seed, days, count, step)
     edges = holdout.block_edges(parts, 40)
     counts = np.diff([0, *np.searchsorted(parts.held_out.times["a"], edges), parts.held_out.count])
     assert (len(counts) >= 3, counts.min() > 0) == (True, True)
+
+
+def test_a_held_out_part_that_is_unlike_the_past_is_flagged(tmp_path):
+    rng = np.random.default_rng(0)
+    times = {name: poisson(rng, lambda t: np.where(t < 1800, 0.4, 0.2), 3000, 0.4) for name in "ab"}
+    result = searched(logged(tmp_path, times, 1, 0.1))
+    assert result.flags == ["unsteady"]
+    loads = re.search(
+        r"the load is (\S+) where the search looked, and (\S+) where", result.warnings[0]
+    ).groups()
+    assert list(map(float, loads)) == pytest.approx([0.8, 0.4], rel=0.2)  # the second has an error of 4.5%
+
+
+def test_a_winner_that_is_not_clearly_better_gives_way_to_the_plain_rule(tmp_path):
+    scenario = logged(tmp_path, office_hours(), 20, 1)
+    result, unclear = searched(scenario), ordinalq.Estimate(0.01, -0.02, 0.04)
+    lines = {name: replace(line, gain=unclear) for name, line in result.baselines.items()}
+    advised = scenario.on_its_log().system.as_held_out(result.replace(baselines=lines))
+    assert advised.advice.startswith("Prefer exhaustive service (no limits): on the held-out part")

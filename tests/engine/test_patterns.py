@@ -134,3 +134,18 @@ def test_a_timetable_holds_every_arrival_and_all_of_the_time(start, days, step):
     assert counts.sum() == 50
     assert table.covered.sum() == pytest.approx(days * DAY, abs=step + 1e-3)
     assert not counts[table.covered == 0].any()
+
+
+def test_a_queue_that_begins_late_is_unsteady():
+    found = surveyed(20, old=lambda t: 0.05, new=lambda t: 0.1 * (t > 16 * DAY))
+    assert "The queue new begins late, and has no arrivals for 80%" in found.unsteady
+    assert found.queues[1]["drift"] == pytest.approx(2, rel=0.1)  # on for a fifth of the time
+
+
+def test_opening_hours_follow_offsets_that_change(tmp_path):
+    days = pd.date_range("2025-02-24", periods=28).repeat(40)
+    local = (days + pd.to_timedelta(np.random.default_rng(0).uniform(9, 17, len(days)), "h")).floor("s")
+    written = [each.isoformat() for each in local.tz_localize("America/New_York")]
+    pd.DataFrame({"at": written}).to_csv(tmp_path / "log.csv", index=False)
+    (pattern,) = fit(tmp_path / "log.csv", {"time": "at"}, "hour", None)["patterns"]
+    assert pattern["when"] == "from 09:00 to 17:00"

@@ -119,7 +119,7 @@ def test_changeovers_are_estimated_from_jobs_that_were_waiting(tmp_path):
         assert 200 < pair["cases"] < 400  # of 750, with the server busy 40% of the time
         assert scenario.changeovers[pair["from"]][pair["to"]] == pytest.approx(pair["mean"], rel=1e-3)
     assert scenario.changeover_spread.scv == pytest.approx(0.25, abs=0.07)
-    assert "placeholders" not in judged(scenario).flags
+    assert "invented: buffer, wait_cost and loss_cost." in judged(scenario).warnings[-1]
 
 
 def test_without_arrivals_only_a_busy_server_shows_its_changeovers(tmp_path):

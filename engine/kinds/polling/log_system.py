@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ordinalq.engine.core.abilities import LongRun
+from ordinalq.engine.core.abilities import LongRun, baseline_in_words
 from ordinalq.engine.core.result_parts import Record, Replay
 from ordinalq.engine.core.results import Result
 from ordinalq.engine.core.system import Runs, RunSizes
@@ -29,6 +29,7 @@ from ordinalq.engine.support.parallel import even_groups, fan_out
 _GOLDEN = (5**0.5 - 1) / 2  # its multiples spread any number of runs evenly over the log
 _DESIGNS_AT_ONCE, _SHORTEST_BLOCK = 512, 40
 _REPLICATIONS = 4, 64
+_UNLIKE = 0.15  # of the higher load
 
 
 class LogSystem(PollingSystem):
@@ -109,6 +110,25 @@ class LogSystem(PollingSystem):
         )
         return [self._with_short_cuts(first) if run.leading else first, *others]
 
+    def why_parts_differ(self) -> str | None:
+        """Where the held-out part's load is not the past's, its figures do not stand for the log."""
+        loads, variance, model = [], 0.0, self.model
+        for part in self._split.past, self._split.held_out:
+            own = model.loads.copy()
+            for queue in self._logged:
+                times = part.times[self._names[queue]]
+                own[queue] = len(times) / part.span * model.service_means[queue]
+                variance += own[queue] ** 2 * fitting.gap_scv(times, part.resolution) / max(len(times), 1)
+            loads.append(float(own.sum()))
+        if abs(loads[1] - loads[0]) <= max(_UNLIKE * max(loads), 3 * variance**0.5):
+            return None
+        overload = " At a load of 1 or more, one server cannot keep up." * (max(loads) >= 1)
+        return (
+            f"The log's parts are unlike: the load is {loads[0]:.2f} where the search looked, and "
+            f"{loads[1]:.2f} where its winner was judged.{overload} These figures hold for the second part "
+            "alone. To see a design on the whole log, run simulate --replay."
+        )
+
     def as_held_out(self, result: Result) -> Result:
         """The finals' guarantee is dropped, since it holds only for the arrivals that the search saw."""
         cut, past, log, _ = self._split
@@ -121,8 +141,17 @@ class LogSystem(PollingSystem):
             f"The search saw the log's first {past.count:,} arrivals; these figures are from its last "
             f"{log.count:,}."
         )
-        if result.gain and result.gain.low < 0 < result.gain.high:
-            how += " They do not show that anything finer than the plain rule pays."
+        advice, gain, plain = f"{result.advice} {how}", result.gain, result.best_plain
+        if (
+            plain
+            and gain
+            and gain.low < 0
+            and all(each.status == "met" for each in result.baselines[plain].targets)
+        ):
+            advice = (
+                f"Prefer {baseline_in_words(self, plain)}: on the held-out part, the search's winner is "
+                f"{'worse' if gain.high < 0 else 'not clearly better'}. That winner follows. {advice}"
+            )
         notes = [
             f"The intervals are from {blocks} stretches of the held-out part, so they cover how one stretch "
             "differs from the next. They take the service times' fit as exact."
@@ -133,9 +162,7 @@ class LogSystem(PollingSystem):
             )
         search = result.search and result.search | {"guarantee": None}
         result = result.replace(customers=self._replications(result.customers) * log.count)
-        return result.replace(
-            replay=found, search=search, advice=f"{result.advice} {how}", notes=(*result.notes, *notes)
-        )
+        return result.replace(replay=found, search=search, advice=advice, notes=(*result.notes, *notes))
 
 
 def _as_in(queue: Queue, past: Arrivals) -> Queue:

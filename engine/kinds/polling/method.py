@@ -18,6 +18,7 @@ from ordinalq.engine.kinds.polling.search.stages import (
 )
 from ordinalq.engine.kinds.polling.short_cuts import weigh_short_cuts
 from ordinalq.engine.kinds.polling.system import PollingSystem
+from ordinalq.engine.kinds.polling.warnings import of_shared_losses
 from ordinalq.engine.stages.long_run.verdict import Verdict
 from ordinalq.engine.stages.method import FINALS, LOCAL_SEARCH, SCREENED, SUBSTAGES, SURROGATE, Method
 from ordinalq.engine.stages.selection.finals import choose
@@ -39,6 +40,8 @@ class LimitsMethod(Method):
     def conclude(self, verdict: Verdict, result: Result) -> Steps[Result]:
         yield from ()
         server = self._system.server
+        queues = self._system.queues
+        result = result.replace(advice=f"{result.advice}{of_shared_losses(result, queues)}")
         if isinstance(self._system, LogSystem):
             result = self._system.as_held_out(result)
         if server.rules != ("limits",) or self._system.size == 1:

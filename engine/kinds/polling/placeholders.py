@@ -8,7 +8,8 @@ from pydantic import AfterValidator
 
 from ordinalq.engine.kinds.polling.keys import Changeovers, Queue
 
-_KEYS = ("service", "switchover", "buffer", "wait_cost", "loss_cost")
+USUAL = {"buffer": 20, "wait_cost": 1, "loss_cost": 0}  # what no log gives
+_KEYS = ("service", "switchover", *USUAL)
 
 
 def spelled(values: Mapping[str, float]) -> list[str]:

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
 from pathlib import Path
-from typing import Annotated, Any, ClassVar, Literal, Self
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, Self, cast
 
 from pydantic import (
     Field,
@@ -32,7 +32,7 @@ from ordinalq.engine.kinds.polling.keys import (
     Spread,
     looks_like_a_name,
 )
-from ordinalq.engine.kinds.polling.placeholders import Placeholders, still_in_use
+from ordinalq.engine.kinds.polling.placeholders import USUAL, Placeholders, still_in_use
 from ordinalq.engine.kinds.polling.result import PollingResult
 from ordinalq.engine.readers.log_keys import Log
 from ordinalq.engine.stages.method import Method
@@ -40,6 +40,9 @@ from ordinalq.engine.support.errors import InputError
 from ordinalq.engine.support.formats import digest_of
 from ordinalq.engine.support.schema import NonNegative, Table, check, with_top_keys
 from ordinalq.engine.support.units import day_in
+
+if TYPE_CHECKING:
+    from ordinalq.engine.kinds.polling.log_system import LogSystem
 
 _Design = Mapping | str | Path | Design  # any but a list of limits
 
@@ -147,14 +150,21 @@ class PollingScenario(_OptionalKeys, QueueingScenario):
         return {key: value for key, value in stated.items() if _DEFAULTS.get(key, ...) != value}
 
     def warnings_about(self, result: Result | None) -> dict[str, str]:
+        rates = [1 / queue.arrival.distribution().mean for queue in self.queues]
         load = sum(
-            each.service.distribution().mean / each.arrival.distribution().mean for each in self.queues
+            rate * queue.service.distribution().mean for rate, queue in zip(rates, self.queues, strict=True)
         )
         invented = still_in_use(self.placeholders or (), self.queues, self.changeovers)
+        counts = [len(names) for names in invented.values()]
+        is_untouched = len(rates) > 1 and counts == [len(rates)] * max(
+            len(self.placeholders or ()), len(USUAL)
+        )
         found = {
             flags.OVERLOADED: flags.overload_warning(load, bool(self.logged)) if load >= 1 else None,
             flags.LOSES_CUSTOMERS: result and warnings.of_losses(result, self.queues),
-            flags.PLACEHOLDERS: warnings.of_placeholders(result, invented, len(self.queues)),
+            flags.PLACEHOLDERS: warnings.of_placeholders(result, invented, len(self.queues), is_untouched),
+            "rounding": self.logged
+            and warnings.of_rounding(self.logged, load / sum(rates), day_in(self.time_unit)),
         }
         return {flag: text for flag, text in found.items() if text}
 
@@ -199,6 +209,10 @@ class LogScenario(PollingScenario):
 
         assert self.logged is not None
         return LogSystem(self.queues, self.current, self.server, self.logged, day_in(self.time_unit))
+
+    def warnings_about(self, result: Result | None) -> dict[str, str]:
+        unlike = cast("LogSystem", self.system).why_parts_differ()
+        return ({flags.UNSTEADY: unlike} if unlike else {}) | super().warnings_about(result)
 
     def _substance(self) -> dict[str, Any]:
         return super()._substance() | {"log": [self.logged and self.logged.digest, day_in(self.time_unit)]}

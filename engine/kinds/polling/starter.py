@@ -9,7 +9,7 @@ from typing import Any
 
 from ordinalq.engine.core.scenario import FORMAT_VERSION
 from ordinalq.engine.kinds.polling.keys import MAX_RULED_QUEUES
-from ordinalq.engine.kinds.polling.placeholders import spelled
+from ordinalq.engine.kinds.polling.placeholders import USUAL, spelled
 from ordinalq.engine.logs.changeovers import FEWEST_CASES
 from ordinalq.engine.support.formats import Json
 
@@ -42,9 +42,7 @@ def starter_text(summary: Json, folder: Path) -> str:
     ]
     if overall:
         time = _toml(_spread(overall) | {"mean": _rounded(overall["mean"])})
-        lines += [
-            f"switchover = {time}  # no placeholder: from all {overall['cases']:,} changeovers in the log"
-        ]
+        lines += [f"switchover = {time}  # no placeholder: from {overall['cases']:,} changeovers in the log"]
     elif len(queues) == 1:
         lines += ["switchover = { mean = 0 }  # no placeholder: one queue needs no changeover"]
     lines += table
@@ -60,7 +58,7 @@ def _invented(summary: Json) -> dict[str, float]:
     times = {} if all(queue["service"] for queue in queues) else {"service": _rounded(service, 3)}
     if len(queues) > 1 and not summary["changeover"]:
         times["switchover"] = _rounded(service / 5, 3)
-    return times | {"buffer": 20, "wait_cost": 1, "loss_cost": 0}
+    return times | USUAL
 
 
 def _changeover_table(summary: Json) -> list[str]:

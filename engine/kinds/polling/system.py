@@ -112,7 +112,7 @@ class PollingSystem(
     yardsticks = frozenset[str]()
 
     def __init__(self, queues: Sequence[Queue], current: Any, server: Server) -> None:
-        self._queues, self._current, self.server = queues, current, server
+        self.queues, self._current, self.server = queues, current, server
         self.model, self.size, self._layout = build_model(queues, server), len(queues), Layout(len(queues))
         self.rates, self.spreads = self.model.rates, np.array([gap.scv for gap in self.model.arrivals])
         self._names = [queue.name for queue in queues]
@@ -238,7 +238,7 @@ class PollingSystem(
         return trace(self.model, design, warm_up, streams)
 
     def assumptions(self) -> list[Block]:
-        return assumptions(self._queues, self.model, self.server)
+        return assumptions(self.queues, self.model, self.server)
 
     def _probed_apart(self, designs: Floats, job: Callable[[Floats], Any]) -> list[Any]:
         """An answer for each design. A wheel among them must not cost the cyclic ones their probes."""

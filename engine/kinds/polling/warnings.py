@@ -1,4 +1,4 @@
-"""What makes a polling result mislead: an overload, customers turned away, and invented values."""
+"""What makes a polling result mislead: customers turned away, coarse times, and invented values."""
 
 from collections.abc import Mapping, Sequence
 
@@ -6,12 +6,14 @@ from ordinalq.engine.core.result_parts import Baseline, Station
 from ordinalq.engine.core.results import Result
 from ordinalq.engine.core.summary import percent
 from ordinalq.engine.kinds.polling.keys import Queue
+from ordinalq.engine.readers.arrivals import Arrivals
 from ordinalq.engine.support.documents import listed
 from ordinalq.engine.support.errors import some
+from ordinalq.engine.support.units import in_words
 
 # Shares of a queue's customers.
 _NOTABLE_LOSS, _NOTABLE_EXCESS, _BUFFER_MATTERS = 0.01, 0.005, 0.001
-_NAMED = 3
+_NAMED, _MANY_SERVICES = 3, 5
 
 
 def of_losses(result: Result, queues: Sequence[Queue]) -> str | None:
@@ -26,8 +28,8 @@ def of_losses(result: Result, queues: Sequence[Queue]) -> str | None:
         if parts := _turned_away(stations, baselines, queues, result.time_unit):
             more = f"; and some of {len(parts) - _NAMED} more queues" if len(parts) > _NAMED else ""
             return (
-                f"This advice gains by turning customers away{where}: {'; '.join(parts[:_NAMED])}{more}. To "
-                "prevent that, give the queue a max_loss, a higher loss_cost or a larger buffer."
+                f"This advice gains by turning customers away{where}: {'; '.join(parts[:_NAMED])}{more}. The "
+                "keys that prevent it are max_loss, a higher loss_cost and a larger buffer."
             )
     return None
 
@@ -55,12 +57,39 @@ def _turned_away(
     return [text for _, text in sorted(found)]
 
 
-def of_placeholders(result: Result | None, invented: Mapping[str, Sequence[str]], queues: int) -> str | None:
-    """Equal costs are the default of any scenario, and a buffer that never fills changes nothing."""
+def of_shared_losses(result: Result, queues: Sequence[Queue]) -> str:
+    """A sentence for the advice, where it loses customers but does not gain by that."""
+    lost = [
+        f"{station.loss.mean:.0%} of {station.name}"
+        for station, queue in zip(result.stations, queues, strict=True)
+        if station.loss.mean >= max(_NOTABLE_LOSS, queue.max_loss or 0)
+    ]
+    if not lost or of_losses(result, queues):
+        return ""
+    return f" Full buffers turn away {some(lost) if len(lost) > _NAMED else listed(lost)}."
+
+
+def of_rounding(log: Arrivals, mean_service: float, day: float | None) -> str | None:
+    """Where the times are so coarse that the waits depend on what they do not show."""
+    if not day or log.resolution < max(day / 12, _MANY_SERVICES * mean_service) or not log.is_coarse:
+        return None
+    return (
+        f"The log's times come in steps of {in_words(log.resolution / day * 86_400)}, so they do not show "
+        "rushes within a step. Its arrivals are taken as spread over each, and the real waits may be much "
+        "longer. If they truly come together, set batches = true in [log]."
+    )
+
+
+def of_placeholders(
+    result: Result | None, invented: Mapping[str, Sequence[str]], queues: int, is_untouched: bool
+) -> str | None:
+    """Once a user has looked at them, equal costs stand, and a buffer that never fills changes nothing."""
     judged = (result, result.replay, *result.baselines.values()) if result else ()
     stations = (station for line in judged if line for station in line.stations)
     filled = {station.name for station in stations if station.loss.mean > _BUFFER_MATTERS}
-    if not ({"service", "switchover"} & set(invented) or filled & set(invented.get("buffer", ()))):
+    if not (
+        is_untouched or {"service", "switchover"} & set(invented) or filled & set(invented.get("buffer", ()))
+    ):
         return None
     keys = [key + (f" (of {some(names)})" if len(names) < queues else "") for key, names in invented.items()]
     return (

@@ -5,14 +5,16 @@ import shlex
 from collections.abc import Mapping
 from typing import Any
 
+_SWITCHES = {"day_first": ("--month-first", "--day-first"), "batches": ("--rounded", "--batches")}
+
 
 def as_options(keys: Mapping[str, Any]) -> str:
     words = []
     for key, given in keys.items():
         if given is None:
             continue
-        if key == "day_first":
-            words.append("--day-first" if given else "--month-first")
+        if key in _SWITCHES:
+            words.append(_SWITCHES[key][bool(given)])
             continue
         if key == "where":
             values = [f"{title}={_typed(each)}" for title, wanted in given.items() for each in _each(wanted)]

@@ -15,6 +15,8 @@ from ordinalq.engine.support.arrays import Flags, Floats
 FIRST_DAY = np.datetime64(f"{LEAP_YEAR}-01-01", "ns")
 # The years 1995 to 2100 as a spreadsheet's day numbers, and the day from which those count.
 SERIAL_RANGE, SERIAL_ZERO = (34_700, 73_000), np.datetime64("1899-12-30", "ns")
+_ENDING = rf"(?i)\d[:.]\d\d(?:[.,]\d+)? ?(?:[ap]m ?)?({ZONE})(?:$|[ \[\]])"
+_SAMPLED, _MOST_CHANGES = 20_000, 20
 
 
 class Stamps(NamedTuple):
@@ -36,8 +38,16 @@ def zones_in(cells: pd.Series) -> list[float]:
     """The seconds ahead of UTC that some cells from all over the column state."""
     if cells.dtype.kind in "iufmM":
         return []
-    ending = rf"(?i)\d[:.]\d\d(?:[.,]\d+)? ?(?:[ap]m ?)?({ZONE})(?:$|[ \[\]])"
-    return list(map(seconds_ahead, examples_of(cells).str.extract(ending)[0].dropna()))
+    return list(map(seconds_ahead, examples_of(cells).str.extract(_ENDING)[0].dropna()))
+
+
+def zone_changes(cells: pd.Series, ticks: Floats) -> tuple[tuple[float, float], ...]:
+    """About when each offset from UTC begins. Nothing if they alternate, as those of several sites do."""
+    rows = slice(None, None, len(cells) // _SAMPLED + 1)
+    stated = pd.Series(cells.iloc[rows].astype("str").str.extract(_ENDING)[0].to_numpy(), ticks[rows])
+    ahead = stated[stated.index.notna()].dropna().sort_index().map(seconds_ahead)
+    changes = ahead[ahead.diff() != 0]
+    return tuple(zip(changes.index, changes, strict=True)) if len(changes) <= _MOST_CHANGES else ()
 
 
 def zone_of(cells: pd.Series) -> str | float:

@@ -14,7 +14,7 @@ from ordinalq.engine.readers.log_keys import Log
 from ordinalq.engine.readers.numbers import to_numbers
 from ordinalq.engine.readers.times.clocks import DAY, are_clocks, read_clocks, turns_in_order
 from ordinalq.engine.readers.times.dates import LEAP_YEAR, examples_of
-from ordinalq.engine.readers.times.moments import FIRST_DAY, Stamps, lengths, zones_in
+from ordinalq.engine.readers.times.moments import FIRST_DAY, Stamps, lengths, zone_changes, zones_in
 from ordinalq.engine.readers.times.stamps import read_stamps
 from ordinalq.engine.support.arrays import Floats, Integers
 from ordinalq.engine.support.errors import InputError
@@ -35,6 +35,7 @@ class Timeline:
     day_first: bool | None = None
     note: str = ""
     zone_varies: bool = False  # the cells state several, and `zone` is only the first
+    offsets: tuple[tuple[float, float], ...] = ()  # then: from which tick on each holds
 
     @property
     def origin(self) -> float | None:
@@ -48,7 +49,9 @@ class Timeline:
         if self.kind in ("number", "elapsed"):
             return None
         shown = pd.Timestamp(self.on_the_wall(np.array([start]))[0]).value / 10**9
-        return Calendar(float(shown), self.zone if isinstance(self.zone, str) else None, self.kind == "date")
+        zone, ahead = (self.zone, 0.0) if isinstance(self.zone, str) else (None, self.zone or 0.0)
+        shifts = tuple((tick - start, offset - ahead) for tick, offset in self.offsets)
+        return Calendar(float(shown), None if shifts else zone, self.kind == "date", shifts)
 
     def on_the_wall(self, ticks: Floats) -> np.ndarray:
         """What the clock showed where the log was written."""
@@ -89,8 +92,10 @@ def read_times(rows: pd.DataFrame, path: Path, time_unit: str, log: Log) -> Time
         )
     varies = zone is not None and not log.timezone and len(set(zones_in(columns[-1]))) > 1
     zero, tick = np.nanmin(times), 1 / seconds_in(time_unit, "time_unit")
+    ticks = (times - zero) / _SECOND
+    offsets = zone_changes(columns[-1], ticks) if varies else ()
     return Timeline(
-        (times - zero) / _SECOND, tick, stamps.kind, zero, zone, stamps.day_first, note or stamps.note, varies
+        ticks, tick, stamps.kind, zero, zone, stamps.day_first, note or stamps.note, varies, offsets
     )
 
 

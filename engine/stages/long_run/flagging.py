@@ -1,7 +1,7 @@
 """What a result must say before anything else, so that its numbers cannot mislead."""
 
 from ordinalq.engine.core.abilities import baseline_in_words
-from ordinalq.engine.core.flags import OVERLOADED, UNSTEADY, in_order
+from ordinalq.engine.core.flags import FLAGS, OVERLOADED, UNSTEADY, in_order
 from ordinalq.engine.core.result_parts import Replay, missed
 from ordinalq.engine.core.results import Result, read_replay
 from ordinalq.engine.core.scenario import Scenario
@@ -27,7 +27,9 @@ def flagged(result: Result, scenario: Scenario, check: Findings | None = None) -
     warnings = scenario.warnings_about(result)
     flags = in_order([*warnings, *[UNSTEADY] * found.get("unsteady", False)])
     leads = bool(result.replay and result.replay.leads)
-    of_the_log = [_of_the_log(result, scenario, why, UNSTEADY in flags)] if leads or UNSTEADY in flags else []
+    of_the_log = (
+        [_of_the_log(result, scenario, why, UNSTEADY in flags)] if leads or found.get("unsteady") else []
+    )
     texts = *filter(None, [warnings.pop(OVERLOADED, None)]), *of_the_log, *warnings.values()
     advice = result.advice and "\n\n".join([*texts, "In the steady model: " * leads + result.advice])
     return result.replace(flags=flags, warnings=texts, advice=advice, notes=tuple(notes))
@@ -35,7 +37,7 @@ def flagged(result: Result, scenario: Scenario, check: Findings | None = None) -
 
 def standing_warnings(scenario: Scenario, is_replayed: bool = False) -> Json:
     """The `flags` and `warnings` of a command that gives no single result."""
-    warnings = scenario.warnings_about(None)
+    warnings = {flag: text for flag, text in scenario.warnings_about(None).items() if flag in FLAGS}
     if scenario.logged and scenario.logged.unsteady and not is_replayed:
         warnings[UNSTEADY] = (
             f"{_NOT_STEADY} {scenario.logged.unsteady} These figures are from the steady model: check a "
@@ -57,7 +59,9 @@ def _of_the_log(result: Result, scenario: Scenario, why: str | None, is_unsteady
     replay = result.replay
     cause = _NOT_STEADY
     if not is_unsteady:
-        cause = "The log is steady, but its arrivals bunch in another way than the model's gamma gaps do."
+        cause = (
+            "The log shows no drift or pattern, but its arrivals bunch in another way than the model's do."
+        )
     sentences = [cause, *filter(None, [why])]
     if replay:
         ours = "the advice below" if result.advice else "this design"
@@ -85,5 +89,5 @@ def _against_the_baselines(replay: Replay, scenario: Scenario) -> list[str]:
     if gain and gain.low > 0:
         return [f"On the log it saves {percent(gain)} against {rival}, the best baseline there."]
     if gain and gain.high < 0:
-        return [f"On the log it costs {percent(gain.negated())} more than {rival}."]
+        return [f"On the log it costs {percent(gain.negated())} more than {rival}, so prefer that."]
     return [f"On the log it is not clearly better than {rival}."]

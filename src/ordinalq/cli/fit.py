@@ -33,6 +33,9 @@ def fit(
     ] = None,
     count: Annotated[str | None, _text("COLUMN", "The arrivals in each row's interval.")] = None,
     rows: Annotated[str | None, _text("arrivals|counts", "What a row is, where there is no --queue.")] = None,
+    batches: Annotated[
+        bool | None, Option("--batches/--rounded", help="Whether rows with one time really came together.")
+    ] = None,
     service: Annotated[str | None, _text("COLUMN", "Service times.")] = None,
     service_unit: Annotated[
         str | None, _text("U", "Their unit.  [default: that in the column's name, or the time unit]")
@@ -65,7 +68,7 @@ def fit(
         "where": _filters(where),
     }
     keys |= {"service": service, "service_unit": service_unit, "unit": unit, "day_first": day_first}
-    keys |= {"timezone": timezone, "encoding": encoding, "sheet": sheet}
+    keys |= {"timezone": timezone, "encoding": encoding, "sheet": sheet, "batches": batches}
     from ordinalq.cli import display
     from ordinalq.engine.jobs import fit as job
     from ordinalq.engine.jobs.loading import starter_scenario

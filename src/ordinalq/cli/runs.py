@@ -31,7 +31,9 @@ def _row(run: dict[str, Any]) -> list[str]:
     return [
         run["run_id"][:8],
         f"{datetime.fromisoformat(run['started']).astimezone():%Y-%m-%d %H:%M}",
-        run["name"] + (f" (rerun of {run['rerun_of'][:8]})" if run["rerun_of"] else ""),
+        run["name"]
+        + (f" (rerun of {run['rerun_of'][:8]})" if run["rerun_of"] else "")
+        + (f" [{', '.join(run['flags'])}]" if run["flags"] else ""),
         shortened(run["design"] or "", 24) if run["status"] == "FINISHED" else run["status"],
         "" if run["cost"] is None else f"{run['cost']:.5g}",
         "" if run["gain"] is None else f"{run['gain']:.1%}",
