@@ -57,7 +57,7 @@ def test_a_loss_that_every_rule_shares_is_not_laid_to_the_advice():
     result = ordinalq.optimize(polling([0.8], buffer=1), **TINY)
     assert_agrees(result.stations[0].loss, 0.64 / 2.44)
     assert result.flags == []
-    assert "turn away 26% of queue 1" in result.advice
+    assert f"turn away {result.stations[0].loss.mean:.0%} of queue 1" in result.advice
 
 
 def test_a_published_design_carries_its_warnings():
