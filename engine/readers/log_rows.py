@@ -12,6 +12,7 @@ from ordinalq.engine.readers.headers import fold
 from ordinalq.engine.readers.log_keys import Log
 from ordinalq.engine.readers.row_filter import kept_rows
 from ordinalq.engine.readers.tables import peek, read_columns
+from ordinalq.engine.readers.thousands import Thousands
 from ordinalq.engine.readers.times.timestamps import column_of
 from ordinalq.engine.support.errors import InputError
 
@@ -63,6 +64,11 @@ def read_rows(log: Log, path: Path, names: Sequence[str] | None) -> LogRows:
         rows.keep([*_titles(log), *others])
         rows.cells = rows.cells if kept.all() else rows.cells[kept]
     rows.keep([*_titles(log), *others])
+    thousands = Thousands(path, log.encoding, log.sheet)
+    for title in dict.fromkeys(title for title in _titles(log) if title not in (log.queue, log.count)):
+        cells, note = thousands.settled(rows.column(title))
+        rows.cells[cells.name] = cells
+        rows.notes += [note] * bool(note)
     return rows
 
 

@@ -1,9 +1,10 @@
 """Named columns from a table in any form that is read: text, Parquet or a workbook, packed or not."""
 
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import Any, BinaryIO, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -38,6 +39,11 @@ class Columns:
     def __iter__(self) -> Iterator[Any]:
         """It unpacks as `cells, open_end`. Take `dropped` by name."""
         return iter((self.cells, self.open_end))
+
+
+class Heading(NamedTuple):
+    repeated: list[str]  # the titles that several columns share, which `peek` leaves out
+    separator: str  # of CSV and its relatives
 
 
 def read_columns(
@@ -80,6 +86,14 @@ def peek(
     if cells.empty:
         raise InputError(f"{path}: the table has no rows.")
     return cells.head(rows)
+
+
+def heading(path: Path, encoding: str | None = None, sheet: str | None = None) -> Heading:
+    with unpacked(path, MAX_TABLE_BYTES) as file:
+        source = _source(file, path, (), encoding, sheet, guess=True, every_column=False)
+    titles = Counter(title.strip() for title in (source.header if source else ()))
+    repeated = [title for title, count in titles.items() if title and count > 1]
+    return Heading(repeated, source.separator if isinstance(source, Delimited) else "")
 
 
 def without_grouping_points(cells: pd.DataFrame, numeric: Sequence[str]) -> pd.DataFrame:
@@ -208,9 +222,19 @@ def _read_text(
         numbers.append(np.array([line]))
         last_label = ""
     table = pa.concat_tables(blocks).to_pandas().set_axis(np.concatenate(numbers))
-    if count > 1 and fold(last_label).rstrip(":") in totals:
+    is_log = most_rows >= MAX_ROWS
+    if count > 1 and (fold(last_label).rstrip(":") in totals or (is_log and _ends_in_total(table, totals))):
         return Columns(table.iloc[:-1], source.open_end, dropped | {"of totals": 1})
     return Columns(table, source.open_end, dropped)
+
+
+def _ends_in_total(table: pd.DataFrame, totals: frozenset[str]) -> bool:
+    """The word may stand in any column, if no other row has it there. A queue may well be called "sum"."""
+    words = {word for word in totals if "total" in word}
+    return any(
+        fold(str(cell)).rstrip(":") in words and (table[title] == cell).sum() == 1
+        for title, cell in table.iloc[-1].items()
+    )
 
 
 def _lines_passed_over(source: Source, path: Path, rows: int, most_rows: int) -> dict[str, int]:

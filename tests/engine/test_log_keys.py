@@ -437,3 +437,90 @@ def test_twelve_digits_that_may_be_a_date_are_not_taken_for_a_number(read):
 def test_counts_whose_empty_intervals_are_left_out(read):
     hours = TIMES[0] + pd.to_timedelta(np.cumsum([1, 2, 5] * 12), "h")
     assert counted(read({"at": hours, "a": 2}, queue=None)) == {"a": 72}
+
+
+@pytest.mark.parametrize(
+    ("separator", "red", "blue", "price", "seconds", "note"),
+    [
+        (";", "420", "1.651", "7", (420, 1651), "mark of thousands"),
+        (",", "420", "1,650", "7", (420, 1650), "mark of thousands"),
+        ("\t", "2.000", "1.650", "142,86", (2000, 1650), "mark of thousands"),
+        (",", "2,000", "1,650", "142.86", (2000, 1650), "mark of thousands"),
+        (";", "2.000", "1.000.650", "7", (2000, 1_000_650), None),
+        (";", "2,000", "1,650", "142,86", (2, 1.65), None),
+        (";", "2.000", "1.650", "7", (2, 1.65), "read as a decimal point"),
+        (";", "2.000", "1.650", "142.86", (2, 1.65), None),
+        (";", "0.420", "1.650", "7", (0.42, 1.65), None),
+        (",", "2.000", "1.650", "7", (2, 1.65), None),
+        (",", "2", "1.125", "7", (2, 1.125), None),
+    ],
+)
+def test_the_file_shows_whether_a_mark_groups_thousands(tmp_path, separator, red, blue, price, seconds, note):
+    columns = {"at": TIMES, "lane": LANES, "took": by_lane(red, blue), "price": price}
+    pd.DataFrame(columns).to_csv(tmp_path / "log.csv", sep=separator, index=False)
+    keys = Log(file="log.csv", time="at", queue="lane", service="took", service_unit="second")
+    log = read_log(keys, tmp_path, "minute", None)
+    assert_the_13_rows(log, seconds[0] / 60, seconds[1] / 60)
+    assert [note in each for each in log.notes[1:]] == [True] * bool(note)
+
+
+@pytest.mark.parametrize(
+    ("unit", "titles"),
+    [
+        ("hour", ["Dauer (Std.)", "Dauer in Std", "Durée en heures", "Duración (horas)"]),
+        ("minute", ["Minuten", "Durée (mn)", "Duración en minutos"]),
+        ("second", ["Dauer (Sek.)", "DauerSekunden", "Durée (secondes)", "Tiempo (seg)"]),
+        ("day", ["Dauer [Tage]", "Durée (j)", "Plazo (días)"]),
+        (None, ["Heure", "Tag", "duration_std", "Stück pro Stunden", "Dauer (Min:Sek)"]),
+    ],
+)
+def test_units_in_german_french_and_spanish(unit, titles):
+    assert list(map(unit_in_title, titles)) == [unit] * len(titles)
+
+
+@pytest.mark.parametrize(
+    ("title", "red", "blue"),
+    [
+        ("took (min.sec)", "1.3", "5.45"),
+        ("Dauer (Std,Min)", "1,30", "5,45"),
+        ("Dauer (Min:Sek)", "1:30", "5:45"),
+    ],
+)
+def test_a_title_may_say_that_the_decimals_count_to_sixty(read, title, red, blue):
+    scale = 60 if "Std" in title else 1
+    log = read({"at": TIMES, title: by_lane(red, blue)}, service=title)
+    assert_the_13_rows(log, 1.5 * scale, 5.75 * scale)
+
+
+def test_sixtieths_past_sixty_are_refused(read):
+    with pytest.raises(InputError, match=r"count to 60, but it holds '5\.75'"):
+        read({"at": TIMES, "took (mm.ss)": by_lane("1.30", "5.75")}, service="took (mm.ss)")
+
+
+@pytest.mark.parametrize(
+    ("pattern", "months"),
+    [
+        (
+            "Montag, 10. {} 2025 um 06:02 Uhr",
+            "Januar Februar März April Mai Juni Juli August September Oktober November Dezember",
+        ),
+        ("10 {} 2025 à 06h02", "janv. février mars avr. mai juin juil. août sept. octobre novembre DÉCEMBRE"),
+        (
+            "mar., 10 de {} de 2025 06:02",
+            "enero febrero marzo abril mayo junio julio agosto septiembre octubre noviembre dic",
+        ),
+    ],
+)
+def test_months_in_german_french_and_spanish(read, pattern, months):
+    log = read({"at": list(map(pattern.format, months.split())), "all": "a"}, queue="all")
+    days = [(datetime(2025, month, 10) - datetime(2025, 1, 10)).days for month in range(1, 13)]
+    assert log.times["a"] / 1440 == pytest.approx(days)
+    assert on_the_wall(log) == datetime(2025, 1, 10, 6, 2)
+
+
+def test_a_last_row_of_totals_may_have_a_time(read):
+    times = [*TIMES, TIMES[-1] + timedelta(hours=1)]
+    log = read({"at": times, "lane": [*LANES, "Total"]}, queue="lane")
+    assert_the_13_rows(log)
+    assert log.left_out == {"of totals": 1}
+    assert len(read({"at": times, "lane": ["Total", *LANES[1:], "Total"]}, queue="lane").times["Total"]) == 2

@@ -348,3 +348,141 @@ def test_other_moments_are_neither_arrivals_nor_ends(tmp_path, rng):
     }
     proposal = propose(saved(tmp_path, columns), {})
     assert (proposal.log.time, proposal.log.end) == ("at", None)
+
+
+@pytest.mark.parametrize(
+    ("title", "stages"), [("event_type", ["ENTERQUEUE", "CONNECT", "BYE"]), ("was", ["rein", "raus"])]
+)
+def test_stages_are_told_by_an_id_that_repeats(tmp_path, title, stages):
+    moments = [*[AT] * (len(stages) - 1), DONE]
+    parts = [
+        pd.DataFrame({"at": at, "ref": range(13), title: stage, "lane": LANE})
+        for at, stage in zip(moments, stages, strict=True)
+    ]
+    path = saved(tmp_path, pd.concat(parts))
+    proposal = propose(path, {})
+    assert_thirteen(read(proposal))
+    assert f"--where {title}={stages[0]}" in hints(path, time="at", queue="lane")[0]
+    assert second_look(proposal.log, Path()) == hints(path, time="at", queue=title) == []
+
+
+@pytest.mark.parametrize(
+    "columns",
+    [
+        {"activity": ["cut"] * 13 + ["drill"] * 13, "shift": ["early"] * 13 + ["late"] * 13},
+        {"what": ["cut"] * 13 + ["drill"] * 13, "took_s": range(30, 56)},
+        {"status": ["ok", "failed", "ok"] * 8 + ["ok"] * 2},
+    ],
+    ids=" ".join,
+)
+def test_the_operations_of_one_order_are_no_stages(tmp_path, columns):
+    path = saved(tmp_path, {"order": [*range(13)] * 2, "at": [*AT, *DONE], **columns})
+    proposal = propose(path, {})
+    assert (proposal.log.where, second_look(proposal.log, Path())) == (None, [])
+
+
+def test_the_steps_of_jobs_are_left_out_or_noted(tmp_path):
+    jobs = pd.DataFrame({"JobID": map(str, range(1000, 1013)), "Submit": AT, "Partition": LANE})
+    steps = jobs.assign(JobID=jobs["JobID"] + ".batch")
+    path = saved(tmp_path, pd.concat([jobs, steps]))
+    for notes in propose(path, {}).notes, hints(path, time="Submit", queue="Partition"):
+        assert re.search(r"'1000\.batch' beside '1000'.*count twice.*sacct -X", notes[0])
+    saved(tmp_path, pd.concat([jobs, steps.assign(Partition="batch")]))
+    assert_thirteen(arrivals := read(propose(path, {})))
+    assert arrivals.count == 13
+    assert "--where Partition=blue --where Partition=red" in hints(path, time="Submit")[0]
+    saved(tmp_path, pd.concat([jobs, steps.assign(Partition=None)]))
+    assert [*propose(path, {}).notes, *hints(path, time="Submit", queue="Partition")] == []
+
+
+@pytest.mark.parametrize(
+    "times",
+    [spelt(date="%m/%d/%Y", time="%I:%M", half="%p"), spelt(at="%Y-%m-%d %I:%M:%S", half="%p")],
+    ids=" ".join,
+)
+def test_am_and_pm_in_a_column_of_their_own(tmp_path, times):
+    path = saved(tmp_path, {**times, "lane": LANE})
+    proposal = propose(path, {})
+    assert_thirteen(read(proposal))
+    assert [*proposal.notes, *second_look(proposal.log, Path())] == []
+    assert re.search("--time half --time-format '.*%I.* %p'", hints(path, time=list(times)[:-1])[0])
+
+
+@pytest.mark.parametrize(
+    "times",
+    [
+        spelt(CallDate="%Y-%m-%d 00:00:00.000", CallTime="1899-12-30 %H:%M:%S.000"),
+        spelt(Datum="%d.%m.%Y", Uhrzeit="%H:%M Uhr"),
+        spelt(Date="%d mai %Y", Heure="%Hh%M"),
+    ],
+    ids=" ".join,
+)
+def test_clocks_as_databases_and_other_languages_spell_them(tmp_path, times):
+    path, (day, clock) = saved(tmp_path, {**times, "lane": LANE}), times
+    assert_thirteen(read(propose(path, {})))
+    assert f"--time {day} --time {clock}" in hints(path, time=day)[0]
+
+
+@pytest.mark.parametrize(
+    ("columns", "unit"),
+    [
+        ({"at": AT, "took": TOOK * 60 * 10**9}, "nanosecond"),
+        ({"at": AT, "took": TOOK * 60 * 10**6}, "microsecond"),
+        ({"when": UNIX / 86400 + 25569, "took": (TOOK / 1440).round(6)}, "day"),
+        ({"at": AT, "request_time": TOOK.map("{}.840".format)}, "second"),
+    ],
+)
+def test_the_guessed_unit(tmp_path, columns, unit):
+    assert propose(saved(tmp_path, columns), {"service": list(columns)[-1]}).log.service_unit == unit
+
+
+def test_services_whose_commas_are_in_doubt_are_not_dropped_in_silence(tmp_path):
+    proposal = propose(saved(tmp_path, {"at": AT, "lane": LANE, "took_ms": TOOK.map("{},000".format)}), {})
+    assert re.search("'took_ms' seems to hold the services.*decimals or thousands", proposal.notes[0])
+
+
+def test_calls_that_were_never_served_are_pointed_out(tmp_path):
+    hung_up = AT.index % 3 == 0
+    columns = {"at": AT, "lane": LANE, "took_min": TOOK * ~hung_up}
+    path = saved(tmp_path, {**columns, "outcome": np.where(hung_up, "HANG", "AGENT")})
+    assert re.search("'HANG'.*--where outcome=AGENT", propose(path, {}).notes[0])
+    assert propose(saved(tmp_path, {**columns, "took_min": TOOK * (LANE == "red")}), {}).notes == ()
+
+
+def test_a_running_total_is_not_taken_as_counts(tmp_path, rng):
+    slots, counts = pd.date_range(AT[0], periods=40, freq="min"), rng.poisson(5, 40)
+    path = saved(tmp_path, {"at": slots, "requests": counts.cumsum()})
+    with pytest.raises(InputError, match="running total"):
+        propose(path, {})
+    assert "running total" in hints(path, time="at", count="requests")[0]
+    assert second_look(propose(saved(tmp_path, {"at": slots, "total": counts}), {}).log, Path()) == []
+
+
+def test_titles_that_repeat_are_named_as_the_cause(tmp_path):
+    path = saved(tmp_path, {"a": AT, "b": DONE, "lane": LANE}, header=["Time", "Time", "lane"])
+    with pytest.raises(InputError, match="several columns are called 'Time'"):
+        propose(path, {})
+
+
+W3C = "#Software: Microsoft Internet Services\n#Date: 2025-05-20 23:00:00\n#Fields: date time queue status\n"
+
+
+@pytest.mark.parametrize(
+    ("head", "row"),
+    [
+        (W3C, "{:%Y-%m-%d %H:%M:%S} {} 200\n"),
+        ("ip time request queue\n", '::1 [{:%d/%b/%Y:%H:%M:%S} +0100] "GET / HTTP/1.1" {}\n'),
+        ("ip time zone request queue\n", '::1 [{:%d/%b/%Y:%H:%M:%S} +0100] "GET / HTTP/1.1" {}\n'),
+    ],
+)
+def test_the_logs_of_web_servers(tmp_path, head, row):
+    rows = list(map(row.format, AT, LANE))
+    (tmp_path / "log").write_text("".join([head, *rows[:7], head, *rows[7:]]))
+    assert_thirteen(arrivals := read(propose(tmp_path / "log", {"queue": "queue"})))
+    assert arrivals.left_out == {}
+
+
+@pytest.mark.parametrize(("clock", "is_noted"), [("00:00+02:00", True), ("00:00", True), ("08:00", False)])
+def test_only_midnights_are_whole_days(tmp_path, clock, is_noted):
+    path = saved(tmp_path, {"at": [f"2025-03-{day}T{clock}" for day in range(10, 15)] * 3})
+    assert ("whole days" in " ".join(propose(path, {}).notes)) == is_noted

@@ -112,14 +112,19 @@ def spelt_clock_format(example: str) -> str:
     return f"%I{fields}{half[1]}%p" if half else f"%H{fields}"
 
 
+def day_spellings(example: str) -> list[str]:
+    if found := re.fullmatch(r"\d\d?([-/.])\d\d?\1(\d\d|\d{4})", example):
+        year = "%Y" if len(found[2]) == 4 else "%y"
+        return [found[1].join([*order, year]) for order in (("%d", "%m"), ("%m", "%d"))]
+    return list(filter(None, [guess_datetime_format(example)]))
+
+
 def _spelt_day_format(text: pd.Series) -> str | None:
     """None where day and month may be either way round."""
-    if found := re.fullmatch(r"\d\d?([-/.])\d\d?\1(\d\d|\d{4})", text.iloc[0]):
-        year = "%Y" if len(found[2]) == 4 else "%y"
-        spellings = [found[1].join([*order, year]) for order in (("%d", "%m"), ("%m", "%d"))]
-        fitting = [each for each in spellings if _parsed(text, each).notna().all()]
-        return fitting[0] if len(fitting) == 1 else None
-    return guess_datetime_format(text.iloc[0])
+    spellings = day_spellings(text.iloc[0])
+    if len(spellings) > 1:
+        spellings = [each for each in spellings if _parsed(text, each).notna().all()]
+    return spellings[0] if len(spellings) == 1 else None
 
 
 def wraps(rows: pd.DataFrame, clock: str, day: str) -> bool:

@@ -19,7 +19,7 @@ class Draft:
     notes: list[str] = field(default_factory=list)
     stamps: list[Stamp] = field(default_factory=list)  # the arrival's first
     work: tuple[pd.Series, pd.Series] | None = None  # the services' starts and ends
-    mean_service: float = 0  # in seconds
+    services: pd.Series | None = None  # in seconds
     arrivals_a_row: float = 1
     doubt: str = ""  # what the user must settle before the log can be read
 
@@ -27,6 +27,12 @@ class Draft:
     def seconds(self) -> pd.Series:
         """The arrival of each row."""
         return self.stamps[0].seconds.reindex(self.rows.index)
+
+    @property
+    def mean_service(self) -> float:
+        """In seconds; 0 if there are none."""
+        known = () if self.services is None else self.services[self.services >= 0]
+        return float(sum(known) / max(len(known), 1))
 
     @property
     def mean_gap(self) -> float:
@@ -37,6 +43,8 @@ class Draft:
     @property
     def free_titles(self) -> list[str]:
         """The filled columns that have no job yet."""
-        used = {title for stamp in self.stamps for title in stamp.titles} | set(self.keys.get("where", ()))
+        used: set[str | None] = {title for stamp in self.stamps for title in stamp.titles}
+        where = self.keys.get("where", {})
+        used |= {title for title in where if not isinstance(where[title], list | tuple)}
         used |= {self.keys.get(key) for key in ("queue", "service", "count")}
         return [title for title in self.rows if title not in used and self.rows[title].notna().any()]

@@ -8,13 +8,24 @@ import pandas as pd
 
 from ordinalq.engine.logs.columns import digit_times, title_words
 from ordinalq.engine.logs.columns.first_rows import as_text, kept, numbers_in, title_in, without_missing
+from ordinalq.engine.logs.columns.half_days import half_column, unread_half, with_half
 from ordinalq.engine.logs.columns.options import as_keys_or_options
-from ordinalq.engine.logs.columns.row_patterns import HEAVY_OVERLAP, find_lifecycle, find_servers, overlap
+from ordinalq.engine.logs.columns.repeated_jobs import find_stages, find_steps
+from ordinalq.engine.logs.columns.row_patterns import (
+    HEAVY_OVERLAP,
+    find_lifecycle,
+    find_servers,
+    is_running_total,
+    overlap,
+    running_total_note,
+)
 from ordinalq.engine.logs.columns.time_columns import Stamp, day_and_clock, find_stamps, is_clock, read_stamp
 from ordinalq.engine.readers.headers import fold
 from ordinalq.engine.readers.log_keys import Log
 from ordinalq.engine.readers.tables import peek
 from ordinalq.engine.support.errors import InputError
+
+_ROWS_SEEN = 2000
 
 
 def second_look(log: Log, folder: Path) -> list[str]:
@@ -23,7 +34,8 @@ def second_look(log: Log, folder: Path) -> list[str]:
     if not path.is_file():  # a pipe can be read only once
         return []
     try:
-        rows = peek(path, log.encoding, log.sheet, names=log.arrival_titles)
+        rows = peek(path, log.encoding, log.sheet, _ROWS_SEEN, log.arrival_titles)
+        is_whole, queue = len(rows) < _ROWS_SEEN, title_in(rows, log.queue) if log.queue else None
         columns = {
             key: tuple(title_in(rows, name) for name in log.titles(key)) for key in ("time", "start", "end")
         }
@@ -45,7 +57,10 @@ def second_look(log: Log, folder: Path) -> list[str]:
     return [
         *_whole_days(rows, key, arrival, log, path),
         *_without_dates(rows, key, arrival, path),
-        *_counted_twice(others, arrival, log),
+        *_without_half(rows, key, arrival, path),
+        *_counted_twice(others, arrival, log, queue),
+        *_steps_counted(rows, log, queue, is_whole),
+        *_running_totals(rows, arrival, log, queue),
         *_several_servers(others, stamps.get("start") or arrival, stamps.get("end"), log),
     ]
 
@@ -125,8 +140,46 @@ def _without_dates(rows: pd.DataFrame, key: str, arrival: Stamp, path: Path) -> 
             return
 
 
-def _counted_twice(rows: pd.DataFrame, arrival: Stamp, log: Log) -> Iterator[str]:
-    if log.count or log.rows == "counts" or (found := find_lifecycle(rows, arrival.seconds)) is None:
+def _without_half(rows: pd.DataFrame, key: str, arrival: Stamp, path: Path) -> Iterator[str]:
+    if "%p" in arrival.keys.get("time_format", "") or (half := half_column(rows, arrival)) is None:
+        return
+    if whole := with_half(rows, arrival, path):
+        keys = {key: whole.titles, "time_format": whole.keys["time_format"]}
+        yield f"{unread_half(half)} To use it, {as_keys_or_options(keys)}."
+    else:
+        yield f"{unread_half(half)} Write the times with 24 hours."
+
+
+def _steps_counted(rows: pd.DataFrame, log: Log, queue: str | None, is_whole: bool) -> Iterator[str]:
+    if (steps := find_steps(rows, queue, is_whole)) is None:
+        return
+    keys = {"where": {**(log.where or {}), **steps.where}}
+    yield (
+        f"{steps.finding}, so jobs may count twice or more. To count each job once, "
+        f"{as_keys_or_options(keys)}."
+        if steps.where
+        else steps.warning
+    )
+
+
+def _running_totals(rows: pd.DataFrame, arrival: Stamp, log: Log, queue: str | None) -> Iterator[str]:
+    titles = [title for title in rows if fold(title) == fold(log.count or "")]
+    if log.may_be_a_table_of_counts:
+        titles = [
+            title for title in rows if title not in arrival.titles and title not in title_words.IDENTIFIER
+        ]
+        titles = [title for title in titles if log.rows == "counts" or title in title_words.RUNNING]
+    queues = rows[queue] if queue else None
+    yield from [
+        running_total_note(each) for each in titles if is_running_total(rows[each], arrival.seconds, queues)
+    ][:1]
+
+
+def _counted_twice(rows: pd.DataFrame, arrival: Stamp, log: Log, queue: str | None) -> Iterator[str]:
+    if log.count or log.rows == "counts":
+        return
+    found = find_lifecycle(rows, arrival.seconds)
+    if (found := found or find_stages(rows, arrival.seconds, queue if queue in rows else None)) is None:
         return
     stages = " and ".join(map(repr, [found.first, *found.later]))
     where = {**(log.where or {}), found.title: found.first}

@@ -10,14 +10,17 @@ from ordinalq.engine.logs.columns.first_rows import kept, title_in, without_miss
 from ordinalq.engine.logs.columns.options import as_options
 from ordinalq.engine.logs.columns.proposed_columns import (
     choose_counts,
+    choose_jobs,
     choose_queue,
     choose_service,
     choose_stage,
     mention_servers,
+    mention_unserved,
 )
 from ordinalq.engine.logs.columns.proposed_times import choose_arrival, choose_work
 from ordinalq.engine.readers.log_keys import Log
 from ordinalq.engine.readers.tables import peek
+from ordinalq.engine.readers.thousands import Thousands
 from ordinalq.engine.readers.times.time_format import TimeFormat
 from ordinalq.engine.support.errors import InputError
 from ordinalq.engine.support.schema import check
@@ -41,10 +44,12 @@ def propose(path: Path, given: Mapping[str, Any]) -> Proposal:
     draft = _first_draft(path, stated, time_unit)
     choose_arrival(draft)
     choose_stage(draft)
+    choose_jobs(draft)
     choose_work(draft)
     choose_queue(draft)
     choose_service(draft)
     choose_counts(draft)
+    mention_unserved(draft)
     mention_servers(draft)
     log = check(Log, {"file": str(path), **draft.keys, **stated, "where": draft.keys.get("where")})
     if draft.doubt:
@@ -82,6 +87,9 @@ def _first_draft(path: Path, stated: dict[str, Any], time_unit: str | None) -> D
             draft.rows = without_missing(wanted)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
+    thousands = Thousands(path, stated.get("encoding"), stated.get("sheet"))
+    for title in draft.rows:
+        draft.rows[title] = thousands.settled(draft.rows[title])[0]
     return draft
 
 

@@ -1,36 +1,39 @@
 """Which of a log's other columns hold the queue, the service, counts, a job's stage and its server."""
 
-import math
-
 import numpy as np
 import pandas as pd
 
 from ordinalq.engine.logs.columns import title_words
 from ordinalq.engine.logs.columns.draft import Draft
-from ordinalq.engine.logs.columns.first_rows import MOST, kept, labels_in, numbers_in
+from ordinalq.engine.logs.columns.first_rows import MOST, as_text, kept, labels_in, numbers_in
 from ordinalq.engine.logs.columns.options import as_options
+from ordinalq.engine.logs.columns.repeated_jobs import find_stages, find_steps
 from ordinalq.engine.logs.columns.row_patterns import (
+    MOST_STAGES,
     SOME_OVERLAP,
     find_lifecycle,
     find_servers,
+    is_running_total,
     overlap,
+    running_total_note,
 )
 from ordinalq.engine.logs.columns.time_columns import is_clock, looks_like_dates
 from ordinalq.engine.logs.columns.title_words import words_of
+from ordinalq.engine.logs.columns.unit_guess import guess_unit
 from ordinalq.engine.readers.queue_names import MAX_NAMES
 from ordinalq.engine.readers.times.durations import are_durations, needs_unit, read_durations, unit_in_title
 from ordinalq.engine.support.errors import InputError
-from ordinalq.engine.support.units import SECONDS
 
-_FEW_QUEUES, _USUAL_LOAD = 60, 0.7
-# How far each unit of bare service times must beat the others, as the logarithm of a ratio of loads.
-_UNIT_HANDICAPS = {"second": 0.0, "minute": 0.0, "hour": 2.0, "millisecond": 1.5}
+_FEW_QUEUES = 60
 _YES_OR_NO = {"yes", "no", "y", "n", "true", "false", "ja", "nein", "oui", "non", "si"}
 
 
 def choose_stage(draft: Draft) -> None:
     """Where each job has a row for each stage, only one stage counts."""
-    if (found := find_lifecycle(draft.rows[draft.free_titles], draft.seconds)) is None:
+    found = find_lifecycle(draft.rows[draft.free_titles], draft.seconds)
+    if not (found or "count" in draft.keys or draft.keys.get("rows") == "counts"):
+        found = find_stages(draft.rows, draft.seconds, draft.keys.get("queue"))
+    if found is None:
         return
     draft.keys["where"] = {**draft.keys.get("where", {}), found.title: found.first}
     draft.rows = kept(draft.rows, {found.title: found.first}, draft.path)
@@ -41,10 +44,26 @@ def choose_stage(draft: Draft) -> None:
     )
 
 
+def choose_jobs(draft: Draft) -> None:
+    """Where a job's steps have rows of their own, only the job counts."""
+    merits = _merits_as_queues(draft)
+    likeliest = max(
+        (title for title in merits if merits[title][0] >= 0), key=merits.__getitem__, default=None
+    )
+    if (steps := find_steps(draft.rows, draft.keys.get("queue", likeliest), draft.is_whole)) is None:
+        return
+    if not steps.where:
+        draft.notes.append(steps.warning)
+        return
+    draft.keys["where"] = {**draft.keys.get("where", {}), **steps.where}
+    draft.rows = kept(draft.rows, steps.where, draft.path)
+    draft.notes.append(f"{steps.finding}, so --where keeps the rows of the jobs alone.")
+
+
 def choose_queue(draft: Draft) -> None:
     if "queue" in draft.keys or (draft.keys.get("rows") == "counts" and "count" not in draft.keys):
         return
-    merits = {title: merit for title in draft.free_titles if (merit := _merit_as_queue(draft, title))}
+    merits = _merits_as_queues(draft)
     ranked = sorted(merits, key=merits.__getitem__, reverse=True)
     if not ranked:
         return
@@ -81,8 +100,8 @@ def choose_service(draft: Draft) -> None:
     if "service" not in draft.keys and _counted(draft):
         return
     title, cells, unit = titles[0], draft.rows[titles[0]], draft.keys.get("service_unit")
-    if unit is None and not are_durations(cells):
-        unit = unit_in_title(title) or _guess_unit(draft, title)
+    if unit is None and not are_durations(cells) and numbers_in(cells) is not None:
+        unit = unit_in_title(title) or guess_unit(draft, title)
     try:
         seconds = read_durations(cells, draft.path, unit, "second").values
     except InputError as error:
@@ -98,7 +117,7 @@ def choose_service(draft: Draft) -> None:
         )
         return
     draft.keys |= {"service": title, "service_unit": unit}
-    draft.mean_service = float(np.nanmean(seconds)) if np.isfinite(seconds).any() else 0
+    draft.services = pd.Series(seconds, cells.index)
     if title in title_words.WITH_WAITING:
         draft.notes.append(
             f"Column {title!r} is taken as the service. If it includes waiting, leave out --service."
@@ -117,6 +136,12 @@ def choose_counts(draft: Draft) -> None:
     if counted := _counted(draft):
         is_wide = "queue" not in draft.keys and (len(counted) > 1 or counted[0] not in title_words.COUNT)
         draft.keys |= {"rows": "counts"} if is_wide else {"count": counted[0]}
+        queues = draft.rows[draft.keys["queue"]] if "queue" in draft.keys else None
+        if rising := [each for each in counted if is_running_total(draft.rows[each], draft.seconds, queues)]:
+            draft.doubt = draft.doubt or (
+                f"{draft.path}: {running_total_note(rising[0])} If it does count each interval, give all "
+                "the options yourself."
+            )
         draft.arrivals_a_row = max(float(whole[counted[0]].mean()), 1e-9)
         reading = "each column counts a queue's" if is_wide else f"column {counted[0]!r} counts the"
         instead = "give --rows arrivals" + " in place of --count" * (not is_wide)
@@ -135,6 +160,26 @@ def choose_counts(draft: Draft) -> None:
             f"Each row is read as one arrival. If column {title!r} counts arrivals, give "
             f"{as_options({'count': title})}{instead}."
         )
+
+
+def mention_unserved(draft: Draft) -> None:
+    """Services of zero that go with values of another column, as those of callers who hung up do."""
+    if draft.services is None or (is_zero := draft.services.dropna() == 0).sum() < 3:
+        return
+    for title in draft.free_titles:
+        if not 2 <= draft.rows[title].nunique() <= MOST_STAGES or numbers_in(draft.rows[title]) is not None:
+            continue
+        labels = labels_in(draft.rows[title])
+        shares = is_zero.groupby(labels).mean()
+        unserved = list(shares.index[shares > 0.9])
+        served = sorted(set(labels) - set(unserved))
+        if served and labels.reindex(is_zero.index)[is_zero].isin(unserved).mean() > MOST:
+            draft.notes.append(
+                f"The rows with {' or '.join(map(repr, unserved))} in column {title!r} have services of "
+                "zero, which lower the mean service. If they were never served, add "
+                f"{as_options({'where': {title: served}})}."
+            )
+            return
 
 
 def mention_servers(draft: Draft) -> None:
@@ -156,6 +201,10 @@ def _either(key: str, titles: list[str]) -> str:
     return " or ".join(as_options({key: title}) for title in titles[:3])
 
 
+def _merits_as_queues(draft: Draft) -> dict[str, tuple[float, ...]]:
+    return {title: merit for title in draft.free_titles if (merit := _merit_as_queue(draft, title))}
+
+
 def _merit_as_queue(draft: Draft, title: str) -> tuple[float, ...] | None:
     """None if it cannot name queues. The first entry is negative if it more likely names something else."""
     cells = draft.rows[title]
@@ -169,7 +218,7 @@ def _merit_as_queue(draft: Draft, title: str) -> tuple[float, ...] | None:
     labels = labels_in(cells)
     number, filled = labels.nunique(), len(labels) / len(cells)
     rank = 2 if title in title_words.QUEUE else 1 if title in title_words.GROUP else 0
-    if (numbers := numbers_in(cells)) is not None:
+    if (numbers := _numbers_of_any_size(cells)) is not None:
         measures = title_words.AMOUNT, title_words.TIME, title_words.DURATION, title_words.COUNT
         if (
             not rank
@@ -212,7 +261,7 @@ def _merit_as_service(draft: Draft, title: str) -> tuple[bool, ...] | None:
         "length" not in words_of(title) or title in title_words.JOB
     )
     if not are_durations(cells):
-        numbers = numbers_in(cells)
+        numbers = _numbers_of_any_size(cells)
         if numbers is None or (numbers < 0).mean() > 1 - MOST or not (numbers > 0).any():
             return None
         is_timed = title in title_words.TIME and (is_work or title in title_words.WITH_WAITING)
@@ -224,36 +273,11 @@ def _merit_as_service(draft: Draft, title: str) -> tuple[bool, ...] | None:
     return title not in title_words.WITH_WAITING, is_work, is_length
 
 
-def _guess_unit(draft: Draft, title: str) -> str:
-    numbers = numbers_in(draft.rows[title])
-    if numbers is not None and _are_fractions_of_days(numbers):
-        unit, reason = "day", "as a spreadsheet keeps them"
-    elif draft.time_unit:
-        unit, reason = draft.time_unit, "the unit of time"
-    elif draft.keys.get("unit") and not draft.stamps[0].dated and draft.keys["unit"] != "day":
-        unit, reason = draft.keys["unit"], "like the times"
-    else:
-        load = 0 if numbers is None else numbers[numbers >= 0].mean() / max(draft.mean_gap, 1e-9)
-        misfits = {
-            unit: abs(math.log(max(load, 1e-30) * SECONDS[unit] / _USUAL_LOAD)) + handicap
-            for unit, handicap in _UNIT_HANDICAPS.items()
-        }
-        unit = min(misfits, key=misfits.__getitem__)
-        reason = "which gives the likeliest load for one server"
-    other = "minute" if unit == "second" else "second"
-    draft.notes.append(
-        f"Column {title!r} names no unit. It is read in {unit.removesuffix('s')}s, {reason}. That is a "
-        f"guess, and the load rests on it: if it is wrong, give --service-unit {other} or the like."
-    )
-    return unit
-
-
-def _are_fractions_of_days(numbers: pd.Series) -> bool:
-    """Numbers with many decimals that come to whole seconds."""
-    seconds = numbers * SECONDS["day"]
-    return bool(
-        (numbers != numbers.round(6)).mean() > 0.5 and ((seconds - seconds.round()).abs() < 1e-3).all()
-    )
+def _numbers_of_any_size(cells: pd.Series) -> pd.Series | None:
+    """Also those whose commas are in doubt, which the reader refuses with its reason."""
+    if (numbers := numbers_in(cells)) is not None or looks_like_dates(cells):
+        return numbers
+    return numbers_in(as_text(cells).str.replace("[.,]", "", regex=True))
 
 
 def _whole_numbers(draft: Draft) -> dict[str, pd.Series]:

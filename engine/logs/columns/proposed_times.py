@@ -5,10 +5,13 @@ import numpy as np
 from ordinalq.engine.logs.columns import digit_times, title_words
 from ordinalq.engine.logs.columns.draft import Draft
 from ordinalq.engine.logs.columns.first_rows import MOST, as_text
+from ordinalq.engine.logs.columns.half_days import half_column, unread_half, with_half
 from ordinalq.engine.logs.columns.options import as_options
 from ordinalq.engine.logs.columns.proposed_columns import service_titles
 from ordinalq.engine.logs.columns.row_patterns import SOME_OVERLAP, overlap
 from ordinalq.engine.logs.columns.time_columns import Stamp, find_stamps, read_stamp
+from ordinalq.engine.readers.tables import heading
+from ordinalq.engine.readers.times.clocks import DAY
 from ordinalq.engine.readers.times.durations import unit_in_title
 from ordinalq.engine.support.errors import InputError
 
@@ -16,6 +19,8 @@ from ordinalq.engine.support.errors import InputError
 def choose_arrival(draft: Draft) -> None:
     """The earliest moment that most rows have. Every other moment stays in `stamps`, after it."""
     stamps = find_stamps(draft.rows, draft.keys, draft.path)
+    if "time_format" not in draft.keys:
+        stamps = [with_half(draft.rows, stamp, draft.path) or stamp for stamp in stamps]
     for key in {"time", "start", "end"} & draft.keys.keys():
         if not any(stamp.titles == draft.keys[key] for stamp in stamps):
             stamp = read_stamp(draft.rows, draft.keys[key], draft.keys, draft.path)
@@ -27,6 +32,11 @@ def choose_arrival(draft: Draft) -> None:
         if each.titles == stated or (not stated and each.titles != draft.keys.get("end"))
     ]
     if not wanted:
+        if repeated := heading(draft.path, draft.keys.get("encoding"), draft.keys.get("sheet")).repeated:
+            raise InputError(
+                f"{draft.path}: several columns are called {' and '.join(map(repr, repeated[:30]))}, and no "
+                "other seems to hold the times of arrival. Give each column a title of its own."
+            )
         raise InputError(
             f"{draft.path}: no column seems to hold the times of arrival. The columns are "
             f"{', '.join(map(repr, list(draft.rows)[:30]))}. Name it with --time, and add --time-format for "
@@ -113,7 +123,7 @@ def _take_end(draft: Draft, start: Stamp | None, end: Stamp, is_stated: bool) ->
             )
             return
     draft.keys["end"] = end.titles
-    draft.mean_service = float(lengths[lengths >= 0].mean()) if (lengths >= 0).any() else 0
+    draft.services = lengths
     draft.work = begun.seconds.reindex(draft.rows.index), end.seconds.reindex(draft.rows.index)
     if is_start:
         draft.keys["start"] = arrival.titles
@@ -150,7 +160,11 @@ def _explain_spelling(draft: Draft, arrival: Stamp) -> None:
             draft.notes.append(
                 f"The dates in {title!r} are read as {first}. If they are {rest[0]}, give {other}."
             )
-    if arrival.whole_days and arrival.seconds.duplicated().mean() > 0.5:
+    if not arrival.has_half and (half := half_column(draft.rows, arrival)):
+        draft.notes.append(f"{unread_half(half)} Write the times with 24 hours.")
+    # Rows that all come at eight are batches, of which the reader tells.
+    is_at_midnight = (arrival.wall % DAY == 0).any() and not draft.keys.get("batches")
+    if arrival.whole_days and is_at_midnight and arrival.seconds.duplicated().mean() > 0.5:
         note = f"The times in {name} are whole days, so they show nothing of the hours of a day."
         for other in draft.free_titles:
             if other in title_words.TIME and digit_times.wraps(draft.rows, other, title):

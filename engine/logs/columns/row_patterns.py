@@ -5,11 +5,11 @@ from typing import NamedTuple
 import pandas as pd
 
 from ordinalq.engine.logs.columns import title_words
-from ordinalq.engine.logs.columns.first_rows import MOST, labels_in
+from ordinalq.engine.logs.columns.first_rows import MOST, labels_in, numbers_in
 from ordinalq.engine.logs.columns.title_words import words_of
 
 SOME_OVERLAP, HEAVY_OVERLAP = 0.05, 0.25
-_MOST_STAGES, _MOST_SERVERS = 15, 500
+MOST_STAGES, _MOST_SERVERS = 15, 500
 
 
 class Lifecycle(NamedTuple):
@@ -27,7 +27,7 @@ class Servers(NamedTuple):
 def find_lifecycle(rows: pd.DataFrame, seconds: pd.Series | None) -> Lifecycle | None:
     """A column of stages, such as start and complete, with a row for each. A job's status is not one."""
     for title in rows:
-        if rows[title].dtype.kind in "iufbmM" or not 2 <= rows[title].nunique() <= 3 * _MOST_STAGES:
+        if rows[title].dtype.kind in "iufbmM" or not 2 <= rows[title].nunique() <= 3 * MOST_STAGES:
             continue
         labels = labels_in(rows[title])
         counts = labels.value_counts()
@@ -80,6 +80,23 @@ def find_servers(rows: pd.DataFrame, start: pd.Series | None, end: pd.Series | N
     title = min(found, key=found.__getitem__)
     counts = labels_in(rows[title]).value_counts()
     return Servers(title, len(counts), str(counts.index[0]))
+
+
+def is_running_total(cells: pd.Series, seconds: pd.Series, queues: pd.Series | None) -> bool:
+    """Counts go up and down. A counter falls only when it is reset."""
+    table = pd.DataFrame(
+        {"count": numbers_in(cells), "at": seconds, "queue": 0 if queues is None else queues}
+    )
+    steps = table.dropna().sort_values("at").astype({"count": float}).groupby("queue")["count"].diff()
+    ups, downs = (steps > 0).sum(), (steps < 0).sum()
+    return bool(ups >= (5 if str(cells.name) in title_words.RUNNING else 20) and downs <= ups / 50)
+
+
+def running_total_note(title: str) -> str:
+    return (
+        f"Column {title!r} keeps rising, so it seems to be a running total, and read as counts it gives far "
+        "too many arrivals. If so, replace it by its rise from each row to the next."
+    )
 
 
 def _stage(value: str) -> int | None:

@@ -14,12 +14,15 @@ from ordinalq.engine.logs.columns.title_words import words_of
 from ordinalq.engine.readers.log_keys import Log
 from ordinalq.engine.readers.times.clocks import DAY, turns_in_order
 from ordinalq.engine.readers.times.durations import unit_in_title
+from ordinalq.engine.readers.times.months import in_english
 from ordinalq.engine.readers.times.stamps import read_stamps
 from ordinalq.engine.support.errors import InputError
 from ordinalq.engine.support.units import seconds_in
 
 TIME_KEYS = ("time_format", "unit", "day_first", "timezone")
-_CLOCK = r"(?i)([01]?\d|2[0-3]):[0-5]\d(:[0-5]\d([.,:]\d+)?)?\s?([ap]\.?m\.?)?\s?(z|[-+]\d\d:?\d\d)?"
+_CLOCK = r"(?i)([01]?\d|2[0-3])[:h][0-5]\d(:[0-5]\d([.,:]\d+)?)?\s?([ap]\.?m\.?)?\s?(z|[-+]\d\d:?\d\d)?"
+# Databases and workbooks keep a time of day as a moment of their own first day.
+_FIRST_DAY = r"(?:1899-12-3[01]|19(?:00|04|70)-01-01)[ T]"
 _DOTTED_CLOCK = r"([01]?\d|2[0-3])[.h][0-5]\d(\.[0-5]\d)?"
 _MONTH = "jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec"
 _DATE = (
@@ -46,11 +49,24 @@ class Stamp(NamedTuple):
     dated: bool = True
     zoned: bool = False
     refusal: str = ""  # why the reader may not accept them as they stand
+    zone: str | float = "UTC"  # of the clock on the wall, or its seconds ahead
+    has_half: bool = False  # the last column holds AM and PM
 
     @property
     def name(self) -> str:
         """The titles as one. A date that several clocks share says nothing of this one."""
-        return self.titles[-1] if len(self.titles) > 1 and not self.whole_days else " ".join(self.titles)
+        titles = self.titles[:-1] if self.has_half else self.titles
+        return titles[-1] if len(titles) > 1 and not self.whole_days else " ".join(titles)
+
+    @property
+    def wall(self) -> pd.Series:
+        """The seconds as the clock showed them where the log was written."""
+        if not isinstance(self.zone, str):
+            return self.seconds + self.zone
+        if self.zone == "UTC":
+            return self.seconds
+        local = pd.to_datetime(self.seconds, unit="s", utc=True).dt.tz_convert(self.zone).dt.tz_localize(None)
+        return (local - pd.Timestamp(0)).dt.total_seconds()
 
     @property
     def whole_days(self) -> bool:
@@ -81,7 +97,7 @@ def read_stamp(
         if np.isfinite(seconds).sum() <= rows[titles[-1]].count() / 2:
             return None
         dated, zoned = found.kind in ("date", "no year"), bool(np.any(found.zoned))
-        return Stamp(titles, keys, pd.Series(seconds, rows.index), dated, zoned, refusal)
+        return Stamp(titles, keys, pd.Series(seconds, rows.index), dated, zoned, refusal, found.zone)
     return None
 
 
@@ -118,7 +134,7 @@ def find_stamps(rows: pd.DataFrame, given: Mapping[str, Any], path: Path) -> lis
 
 
 def looks_like_dates(cells: pd.Series) -> bool:
-    return bool(as_text(cells.dropna().head(200)).str.contains(_DATE).mean() > 0.25)
+    return bool(in_english(as_text(cells.dropna().head(200))).str.contains(_DATE).mean() > 0.25)
 
 
 def is_clock(rows: pd.DataFrame, title: str, days: list[str]) -> bool:
@@ -126,11 +142,14 @@ def is_clock(rows: pd.DataFrame, title: str, days: list[str]) -> bool:
     text = as_text(rows[title])
     if text.empty or title in title_words.DURATION or title in title_words.AMOUNT:
         return False
+    if _is_of_no_day(text):
+        text = text.str.replace(f"^{_FIRST_DAY}", "", regex=True)
+    text = text.str.replace(r"(?i)(\d\D\d\d) ?(?:uhr|h|hrs?)$", r"\1", regex=True)
     has_role = _has_role(title)
     is_length = not has_role and (title in title_words.WORK or title in title_words.NO_SERVICE)
     is_named = has_role or title in title_words.CLOCK or title in title_words.TIME
     if text.str.fullmatch(_CLOCK).mean() > MOST:
-        parts = text.head(2000).str.extract(r"^(\d+):(\d+)").astype(float)
+        parts = text.head(2000).str.extract(r"^(\d+)\D(\d+)").astype(float)
         in_order = rises(parts[0] * 60 + parts[1]) and text.nunique() > 5
         is_bare_name = is_named and len(words_of(title)) == 1
         return in_order or (not is_length and bool(has_role or is_bare_name or parts[0].median() >= 6))
@@ -161,15 +180,24 @@ def _is_bare(cells: pd.Series) -> bool:
     return numbers_in(cells.head(200)) is not None
 
 
+def _is_of_no_day(text: pd.Series) -> bool:
+    return bool(text.str.match(_FIRST_DAY).mean() > 0.99)
+
+
 def _lacks_year(cells: pd.Series) -> bool:
     return bool(as_text(cells).str.fullmatch(_NO_YEAR).mean() > MOST)
 
 
 def _dated(rows: pd.DataFrame, title: str, stated: Mapping[str, Any], path: Path) -> Stamp | None:
-    cells = rows[title]
+    cells, text = rows[title], as_text(rows[title])
+    if _is_of_no_day(text) and any(
+        other in title_words.DAY or looks_like_dates(rows[other])
+        for other in rows
+        if not _is_of_no_day(as_text(rows[other]))
+    ):
+        return None
     if cells.dtype.kind == "M":
         return read_stamp(rows, (title,), stated, path)
-    text = as_text(cells)
     if text.empty or cells.dtype.kind in "mb":
         return None
     is_other = title in title_words.IDENTIFIER or title in title_words.AMOUNT

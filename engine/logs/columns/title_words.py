@@ -91,6 +91,9 @@ OUTCOME = Meaning(
     "transition* weekday* month* year* shift* note* comment* remark* message* zustand* ergebnis* schicht* "
     "statut* etat* estado*"
 )
+EVENT = Meaning("event* *status* state stage* phase* action* msg message* ereignis* evenement* evento*")
+RUNNING = Meaning("total* cum* kum* acum* counter* running zahlerstand* compteur* contador*")
+WEB = Meaning("request* upstream* latenc* latenz* ttfb")
 LIFECYCLE = Meaning("lifecycle* transition*")
 # A job's stages, in their order, as the cells of a lifecycle column spell them.
 STAGES = (

@@ -15,6 +15,9 @@ from ordinalq.engine.readers.text import whole_lines
 from ordinalq.engine.support.errors import InputError
 
 _SAMPLE_LINES, _LONGEST_LINE, _HEADERS_TRIED = 1000, 2000, 3
+# The lines of a W3C log, as web servers write it, that are not rows. One of them names the columns.
+_FIELDS = "#Fields:"
+_DIRECTIVES = (_FIELDS, "#Software:", "#Version:", "#Date:", "#Start-Date:", "#End-Date:", "#Remark:")
 
 
 class Aligned:
@@ -58,6 +61,12 @@ class Aligned:
     def _odd_row(self, text: str, line: int, fits: bool) -> list[str]:
         if not text.strip() or is_ornament(text) or text.split() == self._title:
             return []
+        if text.startswith(_FIELDS) and text.split()[1:] != self._title:
+            raise InputError(
+                f"{self._path}, line {line}: the columns change here. Split the file at this line."
+            )
+        if text.startswith(_DIRECTIVES):
+            return []
         if not text.lstrip().startswith("#") or fits:
             if (cells := self._layout.cells(text)) is not None:
                 return cells
@@ -81,6 +90,14 @@ def find_aligned(
     ]
     if len(lines) > 3:  # the last may be cut short
         lines.pop()
+    lines = [
+        line.removeprefix(_FIELDS).strip()
+        if line.startswith(_FIELDS)
+        else ""
+        if line.startswith(_DIRECTIVES)
+        else line
+        for line in lines
+    ]
     is_row = _rows_among(lines)
     found = []
     for at in _likely_headers(lines, is_row, names):
@@ -159,6 +176,7 @@ def _may_be_ornaments(lines: pa.Array) -> np.ndarray:
     """By their first character, which is quick to test."""
     start = pc.binary_slice(pc.ascii_ltrim_whitespace(lines).cast(pa.binary()), 0, 2)
     marks = [b"--", b"==", b"__", b"+-", b"- ", "─".encode()[:2]]
+    marks += [directive[:2].encode() for directive in _DIRECTIVES]
     marks += [f"{bracket}{digit}".encode() for bracket in "([" for digit in range(10)]
     odd: np.ndarray = pc.is_in(start, pa.array(marks, pa.binary())).to_numpy(False)
     ends = lines[-3:].to_pylist()

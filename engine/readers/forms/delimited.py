@@ -60,10 +60,11 @@ class Delimited:
             rows = [cells for _, mark, cells in candidates if mark == separator]
             at = likely_header(rows) or 0
             self.header_line, self.header, self.lacks_header = at + 1, rows[at], lacks_header(rows)
+        self.separator = separator if len(self.header) > 1 else ""
         self._ruled = any(ornaments[self.header_line : self.header_line + 2])
         self.label_place = int(self._ruled and len(self.header) > 1 and not self.header[0].strip())
         # With one column, a decimal comma must not split it.
-        self._separator = separator if len(self.header) > 1 else "\t"
+        self._separator = self.separator or "\t"
         # A quote opens only at the start of a cell: one inside it, as in 12" pipe, is a letter.
         self._opening = rf'(?:^|(?<=[{re.escape(self._separator)}\n])) *"'
         self._first = "".join(head.split("\n", self.header_line)[self.header_line :])

@@ -25,7 +25,8 @@ _TIME = re.compile(rf"(?<![^ ])(?:{_DATE}(?:,? {_CLOCK})?|{_CLOCK})(?![^ ])")
 # These patterns of a cell are read by Python and by Arrow alike.
 _WORD = r'"[^"]*"|[^ "][^ ]*'
 _WORD_OR_CLOCK = rf"{_CLOCK}|{_WORD}"
-_WORD_OR_TIME = rf"{_DATE},? {_CLOCK}|\d+ days? {_CLOCK}|{_WORD_OR_CLOCK}"
+_BRACKETED_TIME = r"\[\d[^ \]]*(?: [^ \]]+){1,2}\]"
+_WORD_OR_TIME = rf"{_BRACKETED_TIME}|{_DATE},? {_CLOCK}|\d+ days? {_CLOCK}|{_WORD_OR_CLOCK}"
 _INK = rf"(?:{_MONTH}  \d \d|[^ ])"  # system logs pad the day of the month
 _PHRASE = rf"{_INK}(?: ?{_INK})*"
 _FREE_TEXT = {*REMARKS, "message", "msg", "text", "command", "content", "details"}

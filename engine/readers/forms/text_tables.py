@@ -1,6 +1,7 @@
 """Telling by its content which form of text a table has."""
 
 import functools
+import re
 from collections.abc import Sequence
 from pathlib import Path
 from typing import BinaryIO
@@ -26,6 +27,9 @@ def text_table(
             break
     if is_json(head):
         return JsonLines(text, head, path, names, every_column)
+    is_w3c = head.startswith("#") and re.search(r"(?m)^#Fields: ", head[:10_000])
+    if is_w3c and (aligned := find_aligned(text, head, path, names)):
+        return aligned
     delimited = Delimited(file, path, names, encoding, guess)
     found = merit(delimited.header, names)[0]
     if names and found == len(set(map(fold, names))):

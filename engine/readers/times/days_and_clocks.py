@@ -17,6 +17,7 @@ from ordinalq.engine.readers.times.dates import (
     shown_day_first,
 )
 from ordinalq.engine.readers.times.moments import SERIAL_RANGE, SERIAL_ZERO, Stamps, lengths, zone_of
+from ordinalq.engine.readers.times.months import in_english
 from ordinalq.engine.support.errors import InputError
 from ordinalq.engine.support.parallel import available_cores, map_in_threads
 
@@ -49,6 +50,7 @@ _BLOCK_ROWS = 250_000
 
 
 def from_text(text: pd.Series, path: Path, day_first: bool | None) -> Stamps:
+    text = in_english(text)
     examples = examples_of(text)
     splits = pc.match_substring_regex(_plainly_spaced(examples), _DATE_AND_CLOCK).to_numpy(
         zero_copy_only=False
@@ -112,7 +114,7 @@ def _read_days(cells: pd.Series, path: Path, day_first: bool | None) -> Stamps:
     if cells.dtype.kind == "M":
         return Stamps("date", plausible(cells.dt.tz_localize(None).dt.normalize().to_numpy()))
     codes, distinct = pd.factorize(cells, use_na_sentinel=False)
-    text = pd.Series(distinct).astype("str").str.strip(" []")
+    text = in_english(pd.Series(distinct).astype("str").str.strip(" []"))
     text = text.str.replace(rf"(?i)^{_WEEKDAY}|[ T]\d\d?:\d\d.*$|^$", "", regex=True)
     again, distinct = pd.factorize(text, use_na_sentinel=False)
     codes, text = again[codes], pd.Series(distinct)

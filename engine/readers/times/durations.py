@@ -27,6 +27,28 @@ _WORDS = {
     "microsecond": "microseconds|microsecond|micros|usecs|usec|us|µs|μs",
     "nanosecond": "nanoseconds|nanosecond|nanos|nsecs|nsec|ns",
 }
+# In titles alone. The singulars, such as Heure and Tag, more often head a part of a date.
+_FOREIGN_WORDS = {
+    "week": "wochen|semaines|semanas",
+    "day": "tagen?|jours|d[ií]as",
+    "hour": "stunden|heures|horas",
+    "minute": "minuten|minutos|mn",
+    "second": "sekunden|sek|secondes|segundos|segs?",
+    "millisecond": "millisekunden|msek|millisecondes|milisegundos",
+    "microsecond": "mikrosekunden|microsecondes|microsegundos",
+    "nanosecond": "nanosekunden|nanosecondes|nanosegundos",
+}
+_BRACKETED_WORDS = {
+    "day": "tag|jour|j|d[ií]a",
+    "hour": "std|stunde|heure|hora",
+    "minute": "minuto",
+    "second": "sekunde|seconde|segundo",
+}
+# A title such as "Talk (mm:ss)" or "Dauer (Std.Min)". The first group is there if it starts with hours.
+_TWO_PARTS = (
+    r"(?i)(?<![a-z:.])(?:(h+|hrs?|hours?|std){0}(?:mm|mins?|minutes?)"
+    r"|(?:m+|mins?|minutes?){0}(?:ss|se[ckg]s?|seconds?))(?![a-z:]|\.[a-z])"
+)
 _NUMBER = r"\d+(?:[.,]\d*)?|[.,]\d+"
 _SIXTY = r"[0-5]?\d(?:[.,]\d+)?"
 # A group's name is its unit. Of a clock with two parts, `large` and `small` are yet to be settled.
@@ -57,14 +79,27 @@ def unit_in_title(title: str) -> str | None:
     """The unit that a header such as "duration_ms", "Service time (s)" or "TalkSecs" names."""
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z]{2})", " ", title).lower()
     words = re.findall(r"[^\W\d_]+", re.sub(r"(milli|micro|nano)[ _-](?=sec)", r"\1", spaced))
-    bracketed = re.findall(r"[(\[]\s*(?:in )?(\w+)\.?\s*[)\]]", spaced)
-    if "per" in words or re.search(r"(?<!\w)(hh?|mm?):(mm|ss)", spaced):
+    bracketed = re.findall(r"[(\[]\s*(?:[ie]n )?(\w+)\.?\s*[)\]]", spaced)
+    # Elsewhere, "std" is a standard deviation.
+    bracketed += re.findall(r"(?:dauer|zeit|\bin)[ _](std)\b", spaced)
+    if {"per", "pro", "par", "por"} & set(words[:-1]) or re.search(r"(?<!\w)(hh?|mm?):(mm|ss)", spaced):
         return None
+    if _larger_part(title, ":"):
+        return None
+    if larger := _larger_part(title, "[.,]"):
+        return larger
     found = []
     for at, word in enumerate(words):
-        unit = next((unit for unit, spellings in _WORDS.items() if re.fullmatch(spellings, word)), None)
+        known = [
+            *_WORDS.items(),
+            *_FOREIGN_WORDS.items(),
+            *(_BRACKETED_WORDS.items() if word in bracketed else ()),
+        ]
+        unit = next((unit for unit, spellings in known if re.fullmatch(spellings, word)), None)
         # A short word may mean something else, as in "min_price", unless it comes last.
-        if unit and (word in bracketed or at == len(words) - 1 or (len(word) > 3 and word.endswith("s"))):
+        if unit and (
+            word in bracketed or at == len(words) - 1 or (len(word) > 3 and word.endswith(("s", "en")))
+        ):
             is_plural_mark = word == "s" and re.search(r"(minute|hour|day|week)\(s\)", spaced)
             found.append(is_plural_mark[1] if is_plural_mark else unit)
     # Capitals or small letters alone hide where a word starts, as in TALKSECS.
@@ -74,6 +109,23 @@ def unit_in_title(title: str) -> str | None:
     if not found and ending:
         return ending[1] or ("second" if ending[2] else "minute")
     return found[0] if len(set(found)) == 1 else None
+
+
+def _larger_part(title: str, mark: str) -> str | None:
+    found = re.search(_TWO_PARTS.format(mark), title)
+    return found and ("hour" if found[1] else "minute")
+
+
+def _from_sixtieths(numbers: Floats, cells: pd.Series, path: Path) -> Floats:
+    """Under a title such as "min.sec", 1.30 is one and a half."""
+    parts = (numbers % 1 * 100).round(6)
+    if (wrong := parts >= 60).any():
+        raise InputError(
+            f"{path}, row {cells.index[wrong.argmax()]}: the title {cells.name!r} says that the digits after "
+            f"the point count to 60, but it holds {str(cells.iloc[wrong.argmax()])!r}. Mend the cell, or "
+            "give the column a title with one unit."
+        )
+    return np.asarray(numbers // 1 + parts / 60)
 
 
 def are_durations(cells: pd.Series) -> bool:
@@ -102,6 +154,8 @@ def read_durations(cells: pd.Series, path: Path, unit: str | None, time_unit: st
             cells = cells.mask(missing)
         plain, seconds = _numbers_and_seconds(cells, path, stated)
         note = ""
+        if named and _larger_part(title, "[.,]") and stated in (None, SECONDS[named]):
+            plain = _from_sixtieths(plain, cells, path)
         # A scenario may count in a unit of its own, such as shifts.
         known = time_unit.strip().casefold().removesuffix("s") in SECONDS or time_unit in SECONDS
         if stated is None and named and known and not np.isnan(plain).all():
@@ -160,9 +214,8 @@ def _seconds(text: pd.Series, path: Path, stated: float | None) -> Floats:
     if stated != SECONDS["hour"] and not _in_doubt(text, seconds, short):
         return seconds
     # A header such as "Talk (mm:ss)" settles it. One that says "minutes" may still stand over h:mm.
-    shown = re.search(r"(?i)(?<![a-z:])(?:(h+:mm)|m+:ss)(?![a-z:])", str(text.name))
-    if stated is None and shown:
-        stated = SECONDS["hour" if shown[1] else "minute"]
+    if stated is None and (larger := _larger_part(str(text.name), ":")):
+        stated = SECONDS[larger]
     if stated not in (SECONDS["hour"], SECONDS["minute"], SECONDS["second"]):
         at = int(short.argmax())
         raise InputError(
