@@ -125,6 +125,7 @@ def test_the_form_of_the_file_does_not_matter(tmp_path):
         {"at": AT, "took": TOOK / 1440},
         {"at": AT, "took": DONE - AT},
         {"at": AT, "took": TOOK},
+        {"at": AT, "load_duration": TOOK * 10**8, "total_duration": TOOK * 60 * 10**9},
         {"at": AT, "wait_s": 7, "price": 9.5, "tokens": 40, "DurationMs": TOOK * 60_000},
         {"at": AT, "Rüstzeit (min)": 1, "Bearbeitungszeit (min)": TOOK},
         {"at": AT, "talk (mm:ss)": TOOK.map("0{}:00".format)},

@@ -270,7 +270,7 @@ def _merit_as_service(draft: Draft, title: str) -> tuple[bool, ...] | None:
         is_plain = words_of(title) in (("service",), ("latency",), ("processing",)) and cells.nunique() > 1
         if not (is_length or is_timed or has_unit or is_plain):
             return None
-    return title not in title_words.WITH_WAITING, is_work, is_length
+    return title not in title_words.PRELUDE, title not in title_words.WITH_WAITING, is_work, is_length
 
 
 def _numbers_of_any_size(cells: pd.Series) -> pd.Series | None:

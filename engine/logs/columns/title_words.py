@@ -52,6 +52,7 @@ WORK = Meaning(
     "gesprach* traitement* atencion*"
 )
 WITH_WAITING = Meaning("*latenc* latenz* response* turnaround* sojourn* lead* flow* total* durchlauf*")
+PRELUDE = Meaning("load prompt* connect dns tls warmup*")  # a small part of a request
 NO_SERVICE = Meaning(
     "*wait* q queue* delay* hold* idle* ring* *limit* timeout* max* req requested setup* changeover* down* "
     "age ttft first gap* inter* since cpu* totalcpu vru ivr speed warte* rust* attente* espera*"
