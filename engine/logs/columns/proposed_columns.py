@@ -46,6 +46,8 @@ def choose_stage(draft: Draft) -> None:
 
 def choose_jobs(draft: Draft) -> None:
     """Where a job's steps have rows of their own, only the job counts."""
+    if find_steps(draft.rows, None, False) is None:
+        return
     merits = _merits_as_queues(draft)
     likeliest = max(
         (title for title in merits if merits[title][0] >= 0), key=merits.__getitem__, default=None
