@@ -101,7 +101,8 @@ def compare_with_fixed(context: Context, periods: Findings, loop: Json) -> Findi
     fixed = {name: system.baselines[name] for name in ("current", "exhaustive") if name in system.baselines}
     try:
         with muted():
-            hindsight = optimize(scenario, schedule.Loop(**loop).options(scenario), context.workers)
+            unlogged = scenario.model_copy(update={"logged": None})  # its design is replayed below
+            hindsight = optimize(unlogged, schedule.Loop(**loop).options(scenario), context.workers)
         fixed = {"fixed": system.parse(hindsight.design), **fixed}
     except UnstableError:  # overloaded on average, though a finite log can still be replayed
         pass

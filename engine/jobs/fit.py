@@ -1,10 +1,8 @@
 """`fit`: what a log says, and how it was read."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
-
-import numpy as np
 
 from ordinalq.engine.core import flags
 from ordinalq.engine.core.scenario import FORMAT_VERSION
@@ -18,6 +16,7 @@ from ordinalq.engine.logs.timetable import Timetable
 from ordinalq.engine.readers.arrival_log import read_log
 from ordinalq.engine.readers.arrivals import Arrivals
 from ordinalq.engine.readers.log_keys import Log
+from ordinalq.engine.support.arrays import Floats
 from ordinalq.engine.support.errors import InputError
 from ordinalq.engine.support.formats import Json
 from ordinalq.engine.support.schema import check
@@ -84,24 +83,15 @@ def summarize_log(log: Arrivals, time_unit: str, period_seconds: float | None) -
 
 def _profile(log: Arrivals, table: Timetable) -> Json:
     """Rates by the hour and by the weekday, in all and for the busiest queues. None: not in the log."""
-    hours = np.broadcast_to(np.arange(24).repeat(2), table.covered.shape)
     has_week = table.weekdays is not None and len(table.weekdays) >= 7
 
-    def rates(counts: np.ndarray, groups: np.ndarray, size: int) -> list[float | None]:
-        seen, time = (np.bincount(groups.ravel(), each.ravel(), size) for each in (counts, table.covered))
-        return [
-            float(count / length) if length > 0 else None for count, length in zip(seen, time, strict=True)
-        ]
+    def rates(counts: Floats, summed: Callable[[Floats], Floats]) -> list[float | None]:
+        pairs = zip(summed(counts), summed(table.covered), strict=True)
+        return [float(count / length) if length > 0 else None for count, length in pairs]
 
-    def both(counts: np.ndarray) -> Json:
-        days = np.broadcast_to(np.asarray(table.weekdays)[:, None], counts.shape) if has_week else None
-        return {
-            "by_hour": rates(counts, hours, 24),
-            "by_weekday": None if days is None else rates(counts, days, 7),
-        }
+    def both(counts: Floats) -> Json:
+        by_weekday = rates(counts, table.by_weekday) if has_week else None
+        return {"by_hour": rates(counts, table.by_hour), "by_weekday": by_weekday}
 
-    busiest = sorted(log.times, key=lambda name: -len(log.times[name]))[:_PROFILED_QUEUES]
-    total = sum(map(table.counts, log.times.values()), np.zeros_like(table.covered))
-    return both(total) | {
-        "queues": [{"name": name, **both(table.counts(log.times[name]))} for name in busiest]
-    }
+    queues = [{"name": name, **both(table.counts(log.times[name]))} for name in log.busiest(_PROFILED_QUEUES)]
+    return both(table.total(log)) | {"queues": queues}

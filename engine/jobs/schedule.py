@@ -41,7 +41,7 @@ class Loop(Table):
 
     def longest_silence(self, scenario: Scenario) -> float:
         log = log_of(scenario)
-        arrivals = max(sum(map(len, log.times.values())), 1)
+        arrivals = max(log.count, 1)
         gap = log.span / arrivals * seconds_in(scenario.time_unit, "time_unit")
         return self.stale_after or max(_QUIET_PERIODS * self.period, _QUIET_GAPS * gap)
 

@@ -3,13 +3,14 @@
 from collections.abc import Mapping
 from typing import Any
 
-from ordinalq.engine.support.documents import Block, Caution
+from ordinalq.engine.support.documents import Block, Lead
 
 
 def cautions(content: Mapping[str, Any]) -> list[Block]:
     """The warnings that have a flag, which come first. Earlier releases stored none."""
     return [
-        Caution(text) for _, text in zip(content.get("flags", ()), content.get("warnings", ()), strict=False)
+        Lead(text, warns=True)
+        for _, text in zip(content.get("flags", ()), content.get("warnings", ()), strict=False)
     ]
 
 

@@ -22,9 +22,7 @@ def overlap_note(log: Arrivals) -> str | None:
     """Where the starts and ends are not those of one server that does one job at a time."""
     if log.work is None or len(log.work.start) < 2:
         return None
-    work = _in_order(log.work)
-    share = float((work.start[1:] - np.maximum.accumulate(work.end)[:-1] < -_slack(log, work)).mean())
-    if share <= _OVERLAPPING:
+    if (share := _overlapping(log, _in_order(log.work))) <= _OVERLAPPING:
         return None
     return (
         f"Of the services, {share:.0%} start before an earlier one has ended. The model does one at a time, "
@@ -41,6 +39,10 @@ def _in_order(work: Work) -> Work:
     return Work(work.queue[rows], work.start[rows], work.end[rows], arrival)
 
 
+def _overlapping(log: Arrivals, work: Work) -> float:
+    return float((work.start[1:] - np.maximum.accumulate(work.end)[:-1] < -_slack(log, work)).mean())
+
+
 def _slack(log: Arrivals, work: Work) -> float:
     """An overlap that rounding explains."""
     is_fine = log.resolution < np.median(work.end - work.start) / 4
@@ -51,9 +53,9 @@ def estimate_changeovers(log: Arrivals, day: float | None) -> Changeovers | None
     """None if the log has no starts and ends, or one queue. `day` is in the log's unit."""
     if log.work is None or len(log.times) < 2 or len(log.work.start) < 2:
         return None
-    if overlap_note(log):
-        return _none("the services overlap")
     queue, start, end, arrival = work = _in_order(log.work)
+    if _overlapping(log, work) > _OVERLAPPING:
+        return _none("the services overlap")
     free, slack = np.maximum.accumulate(end)[:-1], _slack(log, work)
     gaps, before, after = start[1:] - free, queue[:-1], queue[1:]
     usable = (gaps >= -slack) & (before >= 0) & (after >= 0) & (end[:-1] == free)

@@ -22,7 +22,7 @@ class Split(NamedTuple):
 
 def split(log: Arrivals, day: float | None) -> Split:
     """By time, unless that leaves one part with few of the arrivals. `day` is in the log's unit."""
-    times, cut = _merged(log), _SEARCHED * log.span
+    times, cut = log.merged(), _SEARCHED * log.span
     if day and log.span >= (_FEWEST_DAYS - 0.5) * day:
         phase = _quiet_end(times[times < log.span / 2], day)
         cut = phase + day * round((cut - phase) / day)
@@ -44,7 +44,7 @@ def block_edges(parts: Split, memory: int) -> Floats:
 
     A block has at least `memory` arrivals, if there are enough. It is whole days, if there are a few.
     """
-    times = _merged(parts.held_out)
+    times = parts.held_out.merged()
     blocks = int(np.clip(len(times) // max(memory, 1), _FEWEST_BLOCKS, _MOST_BLOCKS))
     even = times[np.arange(1, blocks) * len(times) // blocks]
     if parts.day:
@@ -56,10 +56,6 @@ def block_edges(parts: Split, memory: int) -> Floats:
     # Where arrivals tie, so do these.
     edges = np.unique(even[even > times[0]])
     return edges if len(edges) else np.array([parts.held_out.span / 2])
-
-
-def _merged(log: Arrivals) -> Floats:
-    return np.sort(np.concatenate(list(log.times.values())))
 
 
 def _quiet_end(times: Floats, day: float) -> float:

@@ -29,8 +29,7 @@ def shuffled_apart(log: Arrivals, rng: np.random.Generator) -> Arrivals:
 
 def shuffled_together(log: Arrivals, rng: np.random.Generator) -> Arrivals:
     """As one stream, whose gaps and whose queues are each in a random order."""
-    merged = np.sort(np.concatenate(list(log.times.values())))
-    times = np.cumsum(rng.permutation(np.diff(merged, prepend=0)))
+    times = np.cumsum(rng.permutation(np.diff(log.merged(), prepend=0)))
     queues = rng.permutation(np.repeat(range(len(log.times)), list(map(len, log.times.values()))))
     return Arrivals({name: times[queues == at] for at, name in enumerate(log.times)}, log.span, 0)
 

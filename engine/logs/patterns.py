@@ -39,11 +39,10 @@ class Pattern(NamedTuple):
 
 def find_patterns(log: Arrivals, table: Timetable) -> list[Pattern]:
     """Those of all arrivals together; or else those of the busiest queues, whose mix may change."""
-    total = sum(map(table.counts, log.times.values()), np.zeros_like(table.covered))
-    found = _patterns_of(total, table, None, _RISK)
+    found = _patterns_of(table.total(log), table, None, _RISK)
     if found or len(log.times) == 1:
         return found
-    busiest = sorted(log.times, key=lambda name: -len(log.times[name]))[:_QUEUES_SEARCHED]
+    busiest = log.busiest(_QUEUES_SEARCHED)
     risk = _RISK / len(busiest)
     return [
         each for name in busiest for each in _patterns_of(table.counts(log.times[name]), table, name, risk)

@@ -10,6 +10,7 @@ from ordinalq.engine.logs import fitting
 from ordinalq.engine.logs.patterns import Pattern, find_patterns
 from ordinalq.engine.logs.timetable import Timetable, timetable
 from ordinalq.engine.readers.arrivals import Arrivals
+from ordinalq.engine.sampling.estimates import mid_ranks
 from ordinalq.engine.support.arrays import Floats
 from ordinalq.engine.support.errors import some
 from ordinalq.engine.support.units import day_in
@@ -34,8 +35,7 @@ def survey(log: Arrivals, time_unit: str) -> Survey:
         times = log.times[queue["name"]]
         if table and any(each.queue in (None, queue["name"]) and each.swing > _SWING for each in patterns):
             queue["drift"] = max(queue["drift"], _swing_by_the_clock(table, times))
-        elif _absence(times, log) > _SILENT_SHARE:
-            share = _absence(times, log)
+        elif (share := _absence(times, log)) > _SILENT_SHARE:
             queue["drift"] = max(queue["drift"], math.sqrt(share / (1 - share)))
         elif queue["drift"] and not _comes_in_spells(times, log.resolution, _RISK / len(queues)):
             queue["drift"] = 0.0
@@ -45,7 +45,7 @@ def survey(log: Arrivals, time_unit: str) -> Survey:
 def _why_unsteady(log: Arrivals, queues: list[dict[str, Any]], patterns: list[Pattern]) -> str | None:
     if strong := [each.text for each in patterns if each.swing > _SWING][:_NAMED_PATTERNS]:
         return f"The log has {'; '.join(strong)}."
-    count, share = _silences(np.sort(np.concatenate(list(log.times.values()))), log.resolution)
+    count, share = _silences(log.merged(), log.resolution)
     if share > _SILENT_SHARE:
         silences = "One long silence takes" if count == 1 else f"{count:,} long silences take"
         return f"{silences} {share:.0%} of the log's time, so the rate is higher in the rest."
@@ -67,11 +67,10 @@ def _absence(times: Floats, log: Arrivals) -> float:
 def _swing_by_the_clock(table: Timetable, times: Floats) -> float:
     """The sd of the rate by the hour and by the weekday together, less what chance adds."""
     counts, square = table.counts(times), 1.0
-    groups = [np.broadcast_to(np.arange(counts.shape[1]) // 2, counts.shape)]
-    if table.weekdays is not None and len(counts) > 7:
-        groups.append(np.broadcast_to(table.weekdays[:, None], counts.shape))
-    for group in groups if len(times) >= _FEWEST_FOR_A_SWING else ():
-        seen, time = (np.bincount(group.ravel(), each.ravel()) for each in (counts, table.covered))
+    has_week = table.weekdays is not None and len(counts) > 7
+    periods = [table.by_hour, table.by_weekday] if has_week else [table.by_hour]
+    for summed in periods if len(times) >= _FEWEST_FOR_A_SWING else ():
+        seen, time = summed(counts), summed(table.covered)
         seen, expected = seen[time > 0], time[time > 0] * len(times) / time.sum()
         misfit, freedom = float(((seen - expected) ** 2 / expected).sum()), len(seen) - 1
         if freedom and chdtrc(freedom, misfit) < 0.05:
@@ -85,8 +84,7 @@ def _comes_in_spells(times: Floats, resolution: float, risk: float) -> bool:
     if len(times) > 1 and resolution:  # ties have no ranks, so each gap must span a few steps of the clock
         joined = max(joined, math.ceil(2 * resolution * len(times) / max(np.ptp(times), resolution)))
     gaps = np.diff(times[:: max(joined, 1)])
-    ordered = np.sort(gaps)
-    ranks = (np.searchsorted(ordered, gaps, "left") + np.searchsorted(ordered, gaps, "right")) / 2
+    ranks = mid_ranks(gaps)
     lengths = [length for length in (len(gaps) // 2 // 4**level for level in range(9)) if length >= 4]
     if not lengths or not ranks.var():
         return len(times) >= 100  # counts that are too coarse to rank, and differ beyond chance

@@ -26,6 +26,18 @@ class Timetable:
         """By day and half hour."""
         return np.diff(np.searchsorted(times, self.edges)).reshape(-1, SLOTS).astype(float)
 
+    def total(self, log: Arrivals) -> Floats:
+        """The counts of all queues together."""
+        return sum(map(self.counts, log.times.values()), np.zeros_like(self.covered))
+
+    def by_hour(self, cells: Floats) -> Floats:
+        """Sums of counts, or of `covered`."""
+        return cells.sum(axis=0).reshape(24, -1).sum(axis=1)
+
+    def by_weekday(self, cells: Floats) -> Floats:
+        assert self.weekdays is not None
+        return np.bincount(self.weekdays, cells.sum(axis=1), 7).astype(float)
+
 
 def timetable(log: Arrivals, unit_seconds: float) -> Timetable | None:
     """None for a log that is too short to repeat a day, or too long to be dates."""

@@ -58,6 +58,13 @@ class Arrivals:
     def count(self) -> int:
         return sum(map(len, self.times.values()))
 
+    def merged(self) -> Floats:
+        """All times, in order."""
+        return np.sort(np.concatenate(list(self.times.values())))
+
+    def busiest(self, count: int) -> list[str]:
+        return sorted(self.times, key=lambda name: -len(self.times[name]))[:count]
+
     def until(self, end: float) -> "Arrivals":
         times = {name: each[: np.searchsorted(each, end)] for name, each in self.times.items()}
         return replace(self, times=times, span=end, unsettled=0)

@@ -167,13 +167,14 @@ def paired_gain(cost: Callable[[Floats], Floats], ours: Floats, theirs: Floats) 
     return pooled_intervals(gain, np.stack([ours, theirs], axis=-1), low=-math.inf, high=1)[0]
 
 
+def mid_ranks(values: Floats) -> Floats:
+    """Equal values share the middle of their ranks."""
+    ordered = np.sort(values)
+    return (np.searchsorted(ordered, values, "left") + np.searchsorted(ordered, values, "right")) / 2
+
+
 def rank_correlation(first: Floats, second: Floats) -> float:
     """Spearman's correlation; 0 if either side is constant. Spares the slow import of scipy.stats."""
-
-    def ranks(values: Floats) -> Floats:
-        ordered = np.sort(values)
-        return (np.searchsorted(ordered, values, "left") + np.searchsorted(ordered, values, "right")) / 2
-
     if len(first) < 2 or np.ptp(first) == 0 or np.ptp(second) == 0:
         return 0.0
-    return float(np.corrcoef(ranks(first), ranks(second))[0, 1])
+    return float(np.corrcoef(mid_ranks(first), mid_ranks(second))[0, 1])

@@ -19,13 +19,6 @@ class Lead:
 
 
 @dataclass(frozen=True)
-class Caution:
-    """A warning, which stands before everything else."""
-
-    text: str
-
-
-@dataclass(frozen=True)
 class Rows:
     """A table whose first row is its header. Columns after the first `text_columns` hold numbers."""
 
@@ -56,7 +49,7 @@ class Picture:
 
 
 # Plain text is a paragraph.
-Block = str | Heading | Lead | Caution | Command | Rows | Bars | Picture
+Block = str | Heading | Lead | Command | Rows | Bars | Picture
 
 
 @dataclass(frozen=True)

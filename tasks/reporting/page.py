@@ -41,7 +41,6 @@ img { max-width: 100%; }
 {% for kind, block in blocks %}
 {% if kind == "Heading" %}<h2>{{ block.text }}</h2>
 {% elif kind == "Lead" %}<p class="lead{{ ' caution' if block.warns }}">{{ block.text }}</p>
-{% elif kind == "Caution" %}<p class="lead caution">{{ block.text }}</p>
 {% elif kind == "Picture" %}<img alt="{{ block.description }}"
   src="data:image/png;base64,{{ encode(block.png) }}">
 {% elif kind == "Rows" %}{% set long = block.rows | length > 40 %}

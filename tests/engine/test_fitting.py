@@ -41,6 +41,7 @@ def test_a_steady_log_gets_no_warning_and_a_drifting_one_does():
         times = rng.gamma(1 / scv, scv, 5000).cumsum()
         found = survey(Arrivals({"a": times}, times[-1], 0), "second")
         assert (found.unsteady, fitting.cautions(found.queues)) == (None, [])
+        assert fitting.drift(times, Arrivals({"a": times}, times[-1], 0)) == 0
     times = poisson(rng, lambda t: 1 + 0.8 * np.sin(t / 500), 30_000, 2)
     (found,) = fitting.describe_queues(Arrivals({"a": times}, 30_000, 0))
     assert found["drift"] == pytest.approx(0.8 / np.sqrt(2), rel=0.1)

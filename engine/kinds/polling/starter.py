@@ -1,16 +1,14 @@
 """A first scenario, from what `fit` found."""
 
-import json
 import os
 from collections import defaultdict
-from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
 
 from ordinalq.engine.core.scenario import FORMAT_VERSION
 from ordinalq.engine.kinds.polling.keys import MAX_RULED_QUEUES
 from ordinalq.engine.kinds.polling.placeholders import USUAL, spelled
 from ordinalq.engine.logs.changeovers import FEWEST_CASES
+from ordinalq.engine.logs.columns.options import as_toml
 from ordinalq.engine.support.formats import Json
 
 _PLACEHOLDER_LOAD, _VARIES = 0.7, 0.005
@@ -22,9 +20,9 @@ def starter_text(summary: Json, folder: Path) -> str:
     queues, overall, invented = summary["queues"], summary["changeover"], _invented(summary)
     table = _changeover_table(summary)
     lines = [f"format_version = {FORMAT_VERSION}", 'kind = "polling"']
-    lines += [f"time_unit = {_toml(summary['time_unit'])}"]
+    lines += [f"time_unit = {as_toml(summary['time_unit'])}"]
     lines += ["", "# Results warn while these invented values stand. Take out any that is right as it is."]
-    lines += [f"placeholders = {_toml(spelled(invented))}"]
+    lines += [f"placeholders = {as_toml(spelled(invented))}"]
     if len(queues) > 1:
         lines += [
             "",
@@ -32,23 +30,23 @@ def starter_text(summary: Json, folder: Path) -> str:
         ]
         lines += ["# skip_empty = true", '# rules = ["limits", "wheel", "priority"]']
     if table and overall["scv"] > _VARIES:
-        lines += ["", f"changeover_spread = {_toml(_spread(overall))}"]
-    lines += ["", "[log]", *(f"{key} = {_toml(value)}" for key, value in keys.items())]
+        lines += ["", f"changeover_spread = {as_toml(_spread(overall))}"]
+    lines += ["", "[log]", *(f"{key} = {as_toml(value)}" for key, value in keys.items())]
     lines += ["", "# Placeholders: the log does not give these. Replace them before you act on a result."]
     lines += ["[defaults]"]
     lines += [
-        f"{key} = {_toml({'mean': value} if key in ('service', 'switchover') else value)}"
+        f"{key} = {as_toml({'mean': value} if key in ('service', 'switchover') else value)}"
         for key, value in invented.items()
     ]
     if overall:
-        time = _toml(_spread(overall) | {"mean": _rounded(overall["mean"])})
+        time = as_toml(_spread(overall) | {"mean": _rounded(overall["mean"])})
         lines += [f"switchover = {time}  # no placeholder: from {overall['cases']:,} changeovers in the log"]
     elif len(queues) == 1:
         lines += ["switchover = { mean = 0 }  # no placeholder: one queue needs no changeover"]
     lines += table
     for queue in queues:
         lines += ["", f"[[queues]]  # rate {queue['rate']:.4g}, scv {queue['scv']:.3g}"]
-        lines += [f"name = {_toml(queue['name'])}"]
+        lines += [f"name = {as_toml(queue['name'])}"]
     return "\n".join(lines) + "\n"
 
 
@@ -67,7 +65,7 @@ def _changeover_table(summary: Json) -> list[str]:
         if pair["cases"] >= FEWEST_CASES:
             rows[pair["from"]].append(pair)
     lines = [
-        f"{_toml(start)} = {_toml({pair['to']: _rounded(pair['mean']) for pair in pairs}, quoted=True)}"
+        f"{as_toml(start)} = {as_toml({pair['to']: _rounded(pair['mean']) for pair in pairs}, quoted=True)}"
         f"  # cases: {', '.join(str(pair['cases']) for pair in pairs)}"
         for start, pairs in rows.items()
     ]
@@ -83,13 +81,3 @@ def _spread(overall: Json) -> Json:
 
 def _rounded(value: float, digits: int = 4) -> float:
     return float(f"{value:.{digits}g}")
-
-
-def _toml(value: Any, quoted: bool = False) -> str:
-    """JSON spells text and booleans as TOML does, but for the delete character."""
-    if isinstance(value, Mapping):
-        bare = {
-            key: key if key.isascii() and key.isidentifier() and not quoted else _toml(key) for key in value
-        }
-        return "{ " + ", ".join(f"{bare[key]} = {_toml(each)}" for key, each in value.items()) + " }"
-    return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")

@@ -27,7 +27,9 @@ def as_options(keys: Mapping[str, Any]) -> str:
 
 
 def as_keys_or_options(keys: Mapping[str, Any]) -> str:
-    lines = " and ".join(f"{key} = {_toml(value)}" for key, value in keys.items() if value is not None)
+    lines = " and ".join(
+        f"{key} = {as_toml(value, quoted=True)}" for key, value in keys.items() if value is not None
+    )
     return f"set {lines} in [log], or give fit {as_options(keys)}"
 
 
@@ -39,7 +41,11 @@ def _typed(value: Any) -> str:
     return str(value).lower() if isinstance(value, bool) else str(value)
 
 
-def _toml(value: Any) -> str:
+def as_toml(value: Any, quoted: bool = False) -> str:
+    """JSON spells text and booleans as TOML does, but for the delete character."""
     if isinstance(value, Mapping):
-        return "{ " + ", ".join(f"{_toml(key)} = {_toml(each)}" for key, each in value.items()) + " }"
-    return json.dumps(value, ensure_ascii=False)
+        bare = {
+            key: key if key.isascii() and key.isidentifier() and not quoted else as_toml(key) for key in value
+        }
+        return "{ " + ", ".join(f"{bare[key]} = {as_toml(each)}" for key, each in value.items()) + " }"
+    return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")

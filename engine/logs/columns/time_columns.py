@@ -14,6 +14,7 @@ from ordinalq.engine.logs.columns.title_words import words_of
 from ordinalq.engine.readers.log_keys import Log
 from ordinalq.engine.readers.times.clocks import DAY, turns_in_order
 from ordinalq.engine.readers.times.durations import unit_in_title
+from ordinalq.engine.readers.times.moments import SERIAL_RANGE
 from ordinalq.engine.readers.times.months import in_english
 from ordinalq.engine.readers.times.stamps import read_stamps
 from ordinalq.engine.support.errors import InputError
@@ -37,7 +38,6 @@ _PARTS = {
     "%S": "second sec sekunde seconde segundo",
 }
 _NO_YEAR = rf"(?i)\d\d?[-/.]\d\d?\.?|(?:{_MONTH})[a-z]*\W+\d\d?|\d\d?\W*(?:{_MONTH})[a-z]*"
-_DAY_NUMBERS = (34_700, 73_000)  # a spreadsheet's, for the years 1995 to 2100
 
 
 class Stamp(NamedTuple):
@@ -209,7 +209,7 @@ def _dated(rows: pd.DataFrame, title: str, stated: Mapping[str, Any], path: Path
         # A stated pattern is that of the date with its clock.
         return read_stamp(rows, (title,), {}, path, time_format=digit_times.day_formats(text)[0])
     if (numbers := numbers_in(cells)) is not None:
-        is_day_number = title in title_words.DAY and numbers.between(*_DAY_NUMBERS).all()
+        is_day_number = title in title_words.DAY and numbers.between(*SERIAL_RANGE).all()
         if is_day_number and "unit" not in stated:
             return read_stamp(rows, (title,), stated, path, unit="day")
         spread = numbers.quantile(0.9) - numbers.quantile(0.1)
@@ -282,7 +282,7 @@ def _plain_numbers(
         is_stamp = bool(re.search("(?i)stamp", title))
         if not (has_role or is_stamp or (is_named and rises(numbers))):
             continue
-        is_serial = numbers.between(*_DAY_NUMBERS).all() and (numbers % 1 > 0).any()
+        is_serial = numbers.between(*SERIAL_RANGE).all() and (numbers % 1 > 0).any()
         unit = unit_in_title(title) or ("day" if is_serial else None)
         spelling = None if "unit" in stated else digit_times.clock_format(rows, title, None)
         unit = None if spelling else unit or "second"

@@ -13,7 +13,7 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from ordinalq.engine.support.documents import Bars, Block, Caution, Command, Heading, Lead, Rows
+from ordinalq.engine.support.documents import Bars, Block, Command, Heading, Lead, Rows
 from ordinalq.engine.support.progress import listener
 
 if TYPE_CHECKING:
@@ -99,7 +99,7 @@ def print_blocks(blocks: Sequence[Block]) -> None:
             print_bars(block)
         elif isinstance(block, Command):
             say(f"  {block.text}", "bold", wrap=False)
-        elif isinstance(block, Caution):
+        elif isinstance(block, Lead) and block.warns:
             say(f"Warning: {block.text}\n", _WARNING)
         elif isinstance(block, Lead | Heading):
             say(block.text, "bold")
@@ -111,7 +111,7 @@ def print_result(result: "Result") -> None:
     from ordinalq.engine.core import summary
 
     say("")
-    print_blocks([*map(Caution, result.warnings), *result.brief()])
+    print_blocks([*(Lead(text, warns=True) for text in result.warnings), *result.brief()])
     for line in result.caption, *summary.search_lines(result.search):
         say(line, "dim")
     for note in result.notes:
