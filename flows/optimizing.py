@@ -2,7 +2,6 @@
 
 from typing import Any
 
-from ordinalq.engine.core.options import checked_options, checked_workers
 from ordinalq.engine.core.results import Result
 from ordinalq.engine.core.stage import Context
 from ordinalq.engine.jobs.loading import load
@@ -33,9 +32,10 @@ def optimize(
 
     It uses a registered surrogate that suits the scenario, unless `retrain` is set.
     """
-    scenario, settings = load(scenario), checked_options(**options)
+    scenario = load(scenario)
+    settings = scenario.checked_options(**options)
     check_method(scenario, settings.method)
-    context = Context(as_searched(scenario, settings), settings.seed, checked_workers(workers))
+    context = Context(as_searched(scenario, settings), settings.seed, scenario.checked_workers(workers))
     # A registered surrogate knows only the steady model.
     trained = origin.trained if origin and not settings.replay else None
     if not (retrain or origin or settings.replay):

@@ -4,7 +4,6 @@ from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Any
 
-from ordinalq.engine.core.options import checked_options, checked_workers
 from ordinalq.engine.core.stage import Context
 from ordinalq.engine.stages.surrogate import offline
 from ordinalq.flows.backtesting import backtest
@@ -31,18 +30,18 @@ def rerun(run: Any, changes: Mapping[str, Any] | None = None, workers: int | Non
     described = ", ".join(f"{key}={value}" for key, value in changes.items())
     tags = {"rerun_of": past.run_id, "changes": described or None}
     origin = Origin(tags, experience=options.pop("experience", None))
-    workers = checked_workers(workers)
+    workers = scenario.checked_workers(workers)
 
     # `fn` is a flow's own function. It runs in this flow run, and starts no other.
     if past.command == "optimize":
         if trained := options.pop("trained", None):
-            method = checked_options(**options).method
+            method = scenario.checked_options(**options).method
             trained = offline.adapted(trained, scenario, method, trained["source"], not changes)
         reusable = {key: stage for _, key, stage in past.stored_stages()} if changes else {}
         reusing = replace(origin, trained=trained, reusable=reusable)
         return optimize.fn(scenario, workers, origin=reusing, **options)
     if past.command == "simulate":
-        settings = checked_options(seed=options["seed"], customers=options["customers"])
+        settings = scenario.checked_options(seed=options["seed"], customers=options["customers"])
         context = Context(scenario, settings.seed, workers)
         return simulate_tracked(context, options["design"], settings.customers, options["replay"], origin)
     if past.command == "learn":

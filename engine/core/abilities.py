@@ -7,6 +7,7 @@ from typing import Any, NamedTuple, Protocol, TypeVar, cast, runtime_checkable
 
 import numpy as np
 
+from ordinalq.engine.core.calls import Calls
 from ordinalq.engine.core.result_parts import Station, Target
 from ordinalq.engine.core.space import Grid, Sampled, Space, Variation
 from ordinalq.engine.core.system import Runs, System
@@ -50,6 +51,7 @@ class LongRun:
     warm_up: int
     workers: int
     leading: bool  # the first design is the one to report in full detail
+    calls: Calls = field(default_factory=Calls)
 
     @property
     def runs(self) -> Runs:

@@ -8,6 +8,7 @@ from typing import Annotated, Any, ClassVar, Self
 from pydantic import Field, InstanceOf
 
 from ordinalq.engine.core.abilities import replayable, require
+from ordinalq.engine.core.options import Options, checked_options, checked_workers
 from ordinalq.engine.core.results import Result
 from ordinalq.engine.core.system import QueueingSystem, System
 from ordinalq.engine.readers.arrivals import Arrivals
@@ -57,6 +58,13 @@ class Scenario(CommonKeys):
 
     def _substance(self) -> dict[str, Any]:
         return self.to_dict() | dict.fromkeys(["name", "time_unit", "notes", "study", "own_keys"])
+
+    def checked_options(self, **given: Any) -> Options:
+        """A kind whose runs have other sizes has other limits."""
+        return checked_options(**given)
+
+    def checked_workers(self, workers: int | None) -> int:
+        return checked_workers(workers)
 
     def warnings_about(self, result: Result | None) -> dict[str, str]:
         """By flag, what a reader must know before trusting the result; or with none, any result."""

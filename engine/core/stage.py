@@ -5,6 +5,7 @@ from typing import Self, dataclass_transform
 
 import numpy as np
 
+from ordinalq.engine.core.calls import Calls
 from ordinalq.engine.core.result_parts import Guarantee
 from ordinalq.engine.core.scenario import Scenario
 from ordinalq.engine.core.system import System
@@ -17,6 +18,7 @@ class Context:
     scenario: Scenario
     seed: int
     workers: int
+    calls: Calls = field(default_factory=Calls, compare=False)  # of a user's own simulator
 
     @property
     def system(self) -> System:

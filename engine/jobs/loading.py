@@ -37,6 +37,12 @@ def _network() -> Resolver:
     return resolve
 
 
+def _custom() -> Resolver:
+    from ordinalq.engine.kinds.custom.scenario import resolve
+
+    return resolve
+
+
 def _routes() -> Resolver:
     from ordinalq.engine.learning.routes.scenario import resolve
 
@@ -53,6 +59,7 @@ KINDS: dict[str, Callable[[], Resolver]] = {
     "polling": _polling,
     "routing": _routing,
     "network": _network,
+    "custom": _custom,
     "path": _routes,
     "tour": _routes,
     "service-rate": _rates,

@@ -2,7 +2,6 @@
 
 from typing import Any
 
-from ordinalq.engine.core.options import checked_options, checked_workers
 from ordinalq.engine.core.result_parts import Record, as_record
 from ordinalq.engine.core.results import Result
 from ordinalq.engine.core.scenario import Scenario
@@ -46,8 +45,9 @@ def optimize(
         workers: Threads. Default: every core.
     """
     search = {"budget": budget, "selection": selection, "factor": factor, "tolerance": tolerance}
-    options = checked_options(method=method, seed=seed, customers=customers, replay=replay, **search)
-    return optimize_job.optimize(load(scenario), options, checked_workers(workers))
+    loaded = load(scenario)
+    options = loaded.checked_options(method=method, seed=seed, customers=customers, replay=replay, **search)
+    return optimize_job.optimize(loaded, options, loaded.checked_workers(workers))
 
 
 def simulate(
@@ -66,8 +66,9 @@ def simulate(
     warm-ups aside. An unstable design raises `UnstableError`. With `replay`, the design and the baselines
     meet the arrivals of the scenario's log instead.
     """
-    options = checked_options(seed=seed, customers=customers)
-    context = Context(load(scenario), options.seed, checked_workers(workers))
+    loaded = load(scenario)
+    options = loaded.checked_options(seed=seed, customers=customers)
+    context = Context(loaded, options.seed, loaded.checked_workers(workers))
     return simulate_job.simulate(context, design, options.customers, replay)
 
 
@@ -79,8 +80,9 @@ def evaluate(
     A network gives throughputs. This is for ranking: it is one run, with no interval.
     Use `simulate` for a number to act on.
     """
-    options = checked_options(seed=seed, customers=customers)
-    context = Context(load(scenario), options.seed, checked_workers(workers))
+    loaded = load(scenario)
+    options = loaded.checked_options(seed=seed, customers=customers)
+    context = Context(loaded, options.seed, loaded.checked_workers(workers))
     return simulate_job.evaluate(context, designs, options.customers or 100_000)
 
 

@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from typing import Any
 
 from ordinalq.engine.core.abilities import measure_name_of
-from ordinalq.engine.core.options import checked_options, checked_workers
 from ordinalq.engine.core.result_parts import Design, to_json
 from ordinalq.engine.core.results import Result
 from ordinalq.engine.core.stage import Context
@@ -24,7 +23,7 @@ def _by_name(design: Design) -> Any:
 def compare_runs(wanted: Sequence[Any], customers: Any, seed: int, workers: int | None) -> dict[str, Any]:
     if len(wanted) < 2:
         raise InputError("compare: give two runs or more.")
-    options, store = checked_options(seed=seed, customers=customers), Store.from_environment()
+    store = Store.from_environment()
     runs = [find_run(store, each) for each in wanted]
     first, designs, warnings = runs[0], [], []
     for run in runs:
@@ -44,7 +43,8 @@ def compare_runs(wanted: Sequence[Any], customers: Any, seed: int, workers: int 
                 f"The scenarios of runs {first.run_id[:8]} and {run.run_id[:8]} differ. Both designs are "
                 "simulated on the first, for which the second was not chosen."
             )
-    context = Context(first.scenario, options.seed, checked_workers(workers))
+    options = first.scenario.checked_options(seed=seed, customers=customers)
+    context = Context(first.scenario, options.seed, first.scenario.checked_workers(workers))
     customers = options.customers or context.system.sizes.long_run
     rows = compare_designs(context, designs, customers)
     standing = standing_warnings(first.scenario)

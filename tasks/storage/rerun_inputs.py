@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from ordinalq.engine.core.options import Options, checked_options
+from ordinalq.engine.core.options import Options
 from ordinalq.engine.core.scenario import Scenario
 from ordinalq.engine.jobs.optimize import check_method
 from ordinalq.engine.jobs.overrides import overridden
@@ -42,7 +42,9 @@ def rerun_inputs(past: Run, overrides: Mapping[str, Any]) -> tuple[Scenario, dic
         if options.get(key) is not None:
             options[key] = _carried_over(options[key], past.scenario, scenario, needed=key == "design")
     if past.command == "optimize":
-        check_method(scenario, checked_options(method=options["method"]).method)
+        check_method(
+            scenario, scenario.checked_options(**{key: options[key] for key in names & set(options)}).method
+        )
     return scenario, options
 
 

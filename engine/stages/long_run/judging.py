@@ -45,7 +45,8 @@ def _judge(context: Context, streams: Streams, designs: Floats, customers: int) 
     together = [row for row, need in settled.items() if need <= affordable]
     judge = system.judge if isinstance(system, Detailed) else partial(_by_cost_alone, system)
     for rows in filter(None, [together, *([row] for row in settled if row not in together)]):
-        run = LongRun(streams, customers, max(settled[row] for row in rows), workers, leading=rows[0] == 0)
+        warm_up = max(settled[row] for row in rows)
+        run = LongRun(streams, customers, warm_up, workers, leading=rows[0] == 0, calls=context.calls)
         judged.update(zip(rows, judge(designs[rows], run), strict=True))
     return [judged[row] for row in range(len(designs))]
 

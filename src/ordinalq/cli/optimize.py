@@ -34,14 +34,14 @@ def optimize(
 
         start_writer_process()  # it has the most to import
     from ordinalq.engine.core.abilities import check_stable
-    from ordinalq.engine.core.options import checked_options, checked_workers
     from ordinalq.engine.jobs import optimize as untracked
     from ordinalq.engine.jobs.loading import load
     from ordinalq.tasks.storage.exporting import check_export
 
     search = {"budget": budget, "selection": selection, "factor": factor, "tolerance": tolerance}
-    options = checked_options(method=method, seed=seed, customers=customers, replay=replay, **search)
-    threads, loaded = checked_workers(workers), load(scenario)
+    loaded = load(scenario)
+    options = loaded.checked_options(method=method, seed=seed, customers=customers, replay=replay, **search)
+    threads = loaded.checked_workers(workers)
     if export:
         check_export(export)
     with naming(scenario):

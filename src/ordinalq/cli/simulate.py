@@ -26,14 +26,14 @@ def simulate(
     as_json: Json = False,
 ) -> None:
     """Judge one design, with 95% intervals."""
-    from ordinalq.engine.core.options import checked_options, checked_workers
     from ordinalq.engine.core.stage import Context
     from ordinalq.engine.jobs import simulate as untracked
     from ordinalq.engine.jobs.loading import load
     from ordinalq.tasks.storage.exporting import check_export
 
-    options = checked_options(seed=seed, customers=customers)
-    context = Context(load(scenario), options.seed, checked_workers(workers))
+    loaded = load(scenario)
+    options = loaded.checked_options(seed=seed, customers=customers)
+    context = Context(loaded, options.seed, loaded.checked_workers(workers))
     if export:
         check_export(export)
     with naming(scenario):

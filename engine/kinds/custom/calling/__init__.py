@@ -1,0 +1,1 @@
+"""Calling the model: here, in other processes, or on a cluster."""

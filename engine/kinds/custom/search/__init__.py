@@ -1,0 +1,1 @@
+"""The search, which spends a budget of calls."""
