@@ -1,0 +1,1 @@
+"""Benchmarks of the search on a user's own simulator."""
