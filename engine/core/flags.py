@@ -3,11 +3,13 @@
 import math
 from collections.abc import Collection
 
-OVERLOADED, LOSES_CUSTOMERS, PLACEHOLDERS, UNSTEADY = FLAGS = (
+OVERLOADED, LOSES_CUSTOMERS, PLACEHOLDERS, UNSTEADY, MODEL_FAILED, AT_RANGE_END = FLAGS = (
     "overloaded",
     "loses-customers",
     "placeholders",
     "unsteady",
+    "model-failed",
+    "at-range-end",
 )
 
 

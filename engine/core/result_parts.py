@@ -2,9 +2,10 @@
 
 import dataclasses
 import json
+import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, ClassVar, Literal, Self, TypedDict
+from typing import Any, ClassVar, Literal, NotRequired, Self, TypedDict
 
 from ordinalq.engine.sampling.estimates import Estimate
 from ordinalq.engine.support.formats import Json
@@ -92,6 +93,24 @@ class Target:
         return cls(station, measure, bound, value, "missed" if value.low > bound else "unclear")
 
 
+@dataclass(frozen=True)
+class OutputTarget(Target):
+    """Limits on the mean of a model's output. `station` names it too, and `bound` is the nearer limit."""
+
+    output: str
+    min: float | None
+    max: float | None
+
+    @classmethod
+    def between(cls, output: str, least: float | None, most: float | None, value: Estimate) -> Self:
+        low, high = -math.inf if least is None else least, math.inf if most is None else most
+        bound = low if value.mean - low < high - value.mean else high
+        if low <= value.low and value.high <= high:
+            return cls(output, "mean", bound, value, "met", output, least, most)
+        is_missed = value.high < low or value.low > high
+        return cls(output, "mean", bound, value, "missed" if is_missed else "unclear", output, least, most)
+
+
 def missed(targets: Iterable[Target]) -> list[Target]:
     return [target for target in targets if target.status == "missed"]
 
@@ -142,6 +161,7 @@ class Search(TypedDict):
     method: str
     budget: int | None
     customers: int
+    calls: NotRequired[int]  # of a user's own simulator, with those of the long run
     surrogate: Json | None  # its `source`, and its accuracy
     guarantee: Guarantee | None
 
@@ -164,7 +184,7 @@ def to_json(value: Any) -> Any:
 def from_json(value: Any) -> Any:
     """With estimates and records for its objects."""
     if isinstance(value, Mapping):
-        if set(value) == {"mean", "low", "high"}:
+        if set(value) == {"mean", "low", "high"} and not isinstance(value["mean"], Mapping):
             return Estimate(**value)
         return Record({key: from_json(item) for key, item in value.items()})
     return list(map(from_json, value)) if isinstance(value, list) else value

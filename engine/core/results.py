@@ -9,6 +9,7 @@ from ordinalq.engine.core import summary
 from ordinalq.engine.core.result_parts import (
     Baseline,
     Design,
+    OutputTarget,
     Record,
     Replay,
     Search,
@@ -200,5 +201,8 @@ def _judged(stored: Mapping[str, Any]) -> dict[str, Any]:
         Station(line["name"], {key: Estimate(**value) for key, value in line.items() if key != "name"})
         for line in stored["stations"]
     )
-    targets = tuple(Target(**{**line, "value": Estimate(**line["value"])}) for line in stored["targets"])
+    targets = tuple(
+        (OutputTarget if "output" in line else Target)(**{**line, "value": Estimate(**line["value"])})
+        for line in stored["targets"]
+    )
     return {"cost": _estimate(stored["cost"]), "stations": stations, "targets": targets}

@@ -31,6 +31,7 @@ class RunSizes:
     dimension: int  # about how many settings a design has
     budget: int  # of a search, unless the user gives one
     long_run: int  # over all its replications, for an interval of about 1%
+    ranking: int = 100_000  # of each design in `evaluate`
     shortest: int = 1  # the least run that says anything of a design
     warm_up: int = 0  # until an ordinary design forgets its empty start
     effort: float = 1  # the time that a customer takes, against an ordinary queue's
@@ -92,7 +93,10 @@ class System(Protocol):
 
     @abstractmethod
     def cost(self, totals: Floats) -> Floats:
-        """Zero or more, and lower is better. It keeps any leading axes of `totals`."""
+        """Lower is better. It keeps any leading axes of `totals`.
+
+        The default `Method` works with ratios of costs, so it needs them to be zero or more.
+        """
 
 
 class QueueingSystem(System, Protocol):

@@ -48,8 +48,8 @@ def _replay(context: Context, design: Any) -> Result:
     return flagged(result.replace(notes=(*scenario.notes, note, *result.notes)), scenario)
 
 
-def evaluate(context: Context, designs: Any, customers: int) -> Floats:
-    system = context.system
+def evaluate(context: Context, designs: Any, customers: int | None) -> Floats:
+    system, customers = context.system, customers or context.system.sizes.ranking
     rows = parse_many(system, designs)
     check_stable(system)
     if len(rows) == 0:

@@ -9,12 +9,23 @@ from typing import TYPE_CHECKING, Any
 from ordinalq.engine.support.errors import InputError, StoreError, UnstableError
 
 if TYPE_CHECKING:
-    from ordinalq.api import Estimate, Learner, Result, Scenario, evaluate, learn, load, optimize, simulate
+    from ordinalq.api import (
+        Estimate,
+        Learner,
+        Result,
+        Scenario,
+        custom,
+        evaluate,
+        learn,
+        load,
+        optimize,
+        simulate,
+    )
     from ordinalq.archive import Run, compare, load_run, runs
 
 __version__ = "0.1.0"
 __all__ = ["Estimate", "Learner", "Result", "Scenario", "evaluate", "learn", "load", "optimize", "simulate"]
-__all__ += ["InputError", "StoreError", "UnstableError"]
+__all__ += ["custom", "InputError", "StoreError", "UnstableError"]
 __all__ += ["Run", "compare", "load_run", "runs"]
 
 

@@ -1,5 +1,6 @@
 """The public functions. None of them stores anything: for tracked runs, use `ordinalq.flows`."""
 
+from collections.abc import Mapping
 from typing import Any
 
 from ordinalq.engine.core.result_parts import Record, as_record
@@ -13,8 +14,26 @@ from ordinalq.engine.jobs.learner import Learner
 from ordinalq.engine.jobs.loading import Source, load
 from ordinalq.engine.sampling.estimates import Estimate
 from ordinalq.engine.support.arrays import Floats
+from ordinalq.engine.support.errors import InputError
 
 __all__ = ["Estimate", "Learner", "Result", "Scenario", "load"]
+
+
+def custom(model: Any = None, variables: Mapping[str, Any] | None = None, **keys: Any) -> Scenario:
+    """A scenario for a simulator of your own.
+
+    Args:
+        model: A function of a dict of values and a seed, which returns a number or a dict of named numbers.
+            Or "file.py:function", or a command as a list, such as ["./sim", "{stock}", "{seed}"].
+        variables: By name: a range of integers, a pair of real bounds, a list of choices, or a dict with
+            `low`, `high`, and perhaps `log` or `step`.
+        keys: Any other key of a scenario, such as `minimize`, `maximize`, `targets`, `bounds` and `current`.
+    """
+    key = "command" if isinstance(model, list | tuple) else "model"
+    if model is not None and keys.get(key) is not None:
+        raise InputError(f"{key}: it is given twice. Remove the first argument or the keyword.")
+    given = {**keys, "variables": variables} | ({} if model is None else {key: model})
+    return load({key: value for key, value in given.items() if value is not None} | {"kind": "custom"})
 
 
 def optimize(
@@ -36,13 +55,14 @@ def optimize(
         scenario: A loaded scenario, the path of one, or a dict.
         method: "default", or "paper" for the published settings.
         seed: The same seed gives the same result, whatever the number of workers.
-        budget: Customers that the search may simulate, summed over designs.
+        budget: Customers that the search may simulate, summed over designs. For a simulator of your own, all
+            its calls, with those of the last run.
         customers: The length of the last run, which gives the reported numbers.
         selection: "halving" or "ocba".
         factor: Each substage keeps one design in this many.
         tolerance: The last selection goes on until its winner is within this share of the best finalist.
         replay: Search on the first part of the scenario's log, and judge the winner on the rest.
-        workers: Threads. Default: every core.
+        workers: Threads. Default: every core. For a simulator of your own, processes. Default: one.
     """
     search = {"budget": budget, "selection": selection, "factor": factor, "tolerance": tolerance}
     loaded = load(scenario)
@@ -62,7 +82,8 @@ def simulate(
     """Judge one design in steady state, with 95% intervals.
 
     `design` is a baseline's name, a list of limits (None: no limit) or shares, a wheel or a priority rule
-    as a dict, or a result's design; a network needs none. `customers` is the total over all replications,
+    as a dict, or a result's design; a network needs none, and a simulator of your own takes a dict of values.
+    `customers` is the total over all replications,
     warm-ups aside. An unstable design raises `UnstableError`. With `replay`, the design and the baselines
     meet the arrivals of the scenario's log instead.
     """
@@ -73,17 +94,18 @@ def simulate(
 
 
 def evaluate(
-    scenario: Source, designs: Any, *, customers: int = 100_000, seed: int = 0, workers: int | None = None
+    scenario: Source, designs: Any, *, customers: int | None = None, seed: int = 0, workers: int | None = None
 ) -> Floats:
     """One cost for each row of `designs`, all on the same customers; infinity for an unstable design.
 
-    A network gives throughputs. This is for ranking: it is one run, with no interval.
+    `customers` defaults to 100,000. A network gives throughputs. A simulator of your own gives the mean of its
+    objective over 10 calls, or the worst infinity if one fails. This is for ranking: it has no interval.
     Use `simulate` for a number to act on.
     """
     loaded = load(scenario)
     options = loaded.checked_options(seed=seed, customers=customers)
     context = Context(loaded, options.seed, loaded.checked_workers(workers))
-    return simulate_job.evaluate(context, designs, options.customers or 100_000)
+    return simulate_job.evaluate(context, designs, options.customers)
 
 
 def learn(

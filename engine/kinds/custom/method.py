@@ -1,7 +1,65 @@
 """The four stages for a user's simulator: the search, and a long run within the same budget."""
 
+from collections.abc import Mapping
+from typing import Any, cast
+
+from ordinalq.engine.core.options import Options
+from ordinalq.engine.core.result_parts import Search
+from ordinalq.engine.core.results import Result
+from ordinalq.engine.core.stage import Context, Finalists, Stage
+from ordinalq.engine.core.steps import Steps, step
+from ordinalq.engine.kinds.custom.search.outputs import Chosen
 from ordinalq.engine.kinds.custom.search.stages import SearchMethod
+from ordinalq.engine.kinds.custom.system import BUDGET, CustomSystem, custom_of
+from ordinalq.engine.kinds.custom.verdict import judge_winner
+from ordinalq.engine.stages.long_run.flagging import flagged
+from ordinalq.engine.stages.long_run.verdict import labelled
+from ordinalq.engine.stages.surrogate.training import Surrogate
+from ordinalq.engine.support.errors import InputError
+
+_LEAST_LONG_RUN, _LEAST_SEARCH = 10, 30
+_MOST_WITHOUT_NOISE, _MOST_GROWTH = 20, 4
+
+
+def long_run_calls(system: CustomSystem, options: Options) -> int:
+    """For each design: 8% of the budget, and 2% of what it has beyond 10,000."""
+    budget, designs = options.budget or BUDGET, 1 + len(system.baselines)
+    calls = options.customers or max(round(min(0.08 * budget, 600 + 0.02 * budget)), _LEAST_LONG_RUN)
+    if budget - designs * calls < _LEAST_SEARCH:
+        whose = "each of the winner and the current design" if designs > 1 else "the winner"
+        raise InputError(
+            f"customers: {calls:,} calls for {whose} leave the search under {_LEAST_SEARCH} of the budget's "
+            f"{budget:,}. Ask for at most {(budget - _LEAST_SEARCH) // designs:,}, or raise the budget."
+        )
+    return calls
 
 
 class CustomMethod(SearchMethod):
-    pass
+    def __init__(self, context: Context, options: Options, trained: Mapping[str, Any] | None = None) -> None:
+        system = custom_of(context)
+        self._each, self._judged = long_run_calls(system, options), 1 + len(system.baselines)
+        super().__init__(context, options, trained)
+        context.calls.budget = self.budget
+
+    @property
+    def search_calls(self) -> int:
+        return self.budget - self._judged * self._each
+
+    def simulate_long(self, finalists: Finalists, earlier: Mapping[str, Stage]) -> Steps[Result]:
+        assert isinstance(finalists, Chosen)
+        scenario, searched = self.context.scenario, sum(stage.spent for stage in earlier.values())
+        left, calls = self.budget - searched, self._each
+        if not self.options.customers:
+            calls = _MOST_GROWTH * calls if finalists.noisy else min(calls, _MOST_WITHOUT_NOISE)
+        verdict = yield from step("verdict", judge_winner, finalists, calls=calls, left=left)
+        surrogate = cast(Surrogate, earlier["surrogate"])
+        search: Search = {
+            "method": self.options.method,
+            "budget": self.budget,
+            "customers": searched,
+            "calls": searched + verdict.spent,
+            "surrogate": {"source": surrogate.source, **surrogate.accuracy},
+            "guarantee": None,
+        }
+        result = scenario.read_result(verdict.result).replace(search=search)
+        return flagged(labelled(result, scenario), scenario)

@@ -70,7 +70,7 @@ def judge_winner(context: Context, finals: Finalists, customers: int, may_switch
             result = result.with_findings(rules=_best_of_each(system, [(design, ours), *others]))
         notes = (*result.notes, *(f"The search's own winner was set aside: {why}" for why in refusals[:1]))
         result = result.replace(advice=advise(system, design, result, fell_back=bool(refusals)), notes=notes)
-        table, content = _table(system, design, result), result.to_dict()
+        table, content = verdict_table(system, design, result), result.to_dict()
         return Verdict(
             table, spent, result=content, streams=streams, customers=customers, warm_up=ours.warm_up
         )
@@ -149,7 +149,7 @@ def with_baselines(
     return as_result(context, design, ours, customers).replace(baselines=baselines)
 
 
-def _table(system: System, design: Floats, result: Result) -> dict[str, np.ndarray]:
+def verdict_table(system: System, design: Floats, result: Result) -> dict[str, np.ndarray]:
     baselines = result.baselines.values()
     return {
         "name": np.array(["recommended", *result.baselines]),

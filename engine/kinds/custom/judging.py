@@ -1,0 +1,113 @@
+"""What a design's calls say: its outputs with their intervals, its targets, and its failures."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from ordinalq.engine.core.abilities import Judgement
+from ordinalq.engine.core.result_parts import OutputTarget
+from ordinalq.engine.kinds.custom.calling.simulator import Outcome
+from ordinalq.engine.kinds.custom.goal import Goal
+from ordinalq.engine.kinds.custom.keys import Limits
+from ordinalq.engine.sampling.estimates import Estimate
+from ordinalq.engine.sampling.few_calls import (
+    difference_interval,
+    has_heavy_tail,
+    mean_interval,
+    relative_difference,
+)
+from ordinalq.engine.support.arrays import Floats
+from ordinalq.engine.support.documents import shortened
+from ordinalq.engine.support.errors import UnstableError, some
+from ordinalq.engine.support.formats import Json
+
+_LEAST_CALLS = 2  # for an interval
+
+
+def totals_of(goal: Goal, outcomes: Sequence[Outcome]) -> Floats:
+    """By call: the objective with its own sign, 1 if the call worked, and 1 if it failed."""
+    rows = [(0, 0, 1) if each.error else (each.outputs[goal.objective], 1, 0) for each in outcomes]
+    return np.array(rows, float).reshape(-1, 3)
+
+
+def failures_of(outcomes: Sequence[Outcome], seeds: Sequence[int]) -> Json | None:
+    """With the seed and the error of the first."""
+    failed = [(seed, each.error) for seed, each in zip(seeds, outcomes, strict=True) if each.error]
+    if not failed:
+        return None
+    return {"count": len(failed), "calls": len(outcomes), "seed": failed[0][0], "error": failed[0][1]}
+
+
+def failures_in_words(failures: Mapping[str, int | str]) -> str:
+    count, calls = int(failures["count"]), int(failures["calls"])
+    error = shortened(" ".join(str(failures["error"]).split()), 300).rstrip(".")
+    share = f"{count / calls:.0%}" if 100 * count >= calls else "under 1%"
+    return f"failed in {count:,} of {calls:,} calls ({share}), first with seed {failures['seed']}: {error}."
+
+
+def failure_warning(failures: Mapping[str, int | str], subject: str) -> str:
+    return (
+        f"With {subject}, the model {failures_in_words(failures)} The figures are from the other calls, and "
+        "may flatter it. Find the cause before you use this design."
+    )
+
+
+def judged(
+    goal: Goal,
+    limits: Mapping[str, Limits],
+    outcomes: Sequence[Outcome],
+    seeds: Sequence[int],
+    noisy: bool | None,
+) -> Judgement | UnstableError:
+    """`noisy` says whether a search saw the seed make a difference. It is None if there was no search."""
+    worked, failures = [each.outputs for each in outcomes if not each.error], failures_of(outcomes, seeds)
+    if failures and len(worked) < _LEAST_CALLS:
+        return UnstableError(f"the model {failures_in_words(failures)}")
+    names = dict.fromkeys([goal.objective, *limits, *(name for outputs in worked for name in outputs)])
+    columns = {name: np.array([outputs.get(name, np.nan) for outputs in worked], float) for name in names}
+    columns = {name: values[np.isfinite(values)] for name, values in columns.items()}
+    varies = {name: bool((values != values[:1]).any()) for name, values in columns.items()}
+    may_vary = noisy is not False or any(varies.values())
+    outputs = {
+        name: mean_interval(each, may_vary) for name, each in columns.items() if len(each) >= _LEAST_CALLS
+    }
+    targets = tuple(
+        OutputTarget.between(name, each.min, each.max, outputs[name]) for name, each in limits.items()
+    )
+
+    notes, calls = [], f"{len(worked):,} calls"
+    if noisy and not varies[goal.objective]:
+        notes.append(
+            f"All {calls} gave the same {goal.objective}, though the search saw it vary with the seed. A rarer "
+            f"outcome, in up to {1 - 0.05 ** (1 / len(worked)):.1%} of calls, could move it past its interval."
+        )
+    elif not any(varies.values()):
+        notes.append(
+            f"All {calls} gave the same outputs. If the model has chance in it, check that it uses the seed."
+        )
+    if heavy := [name for name in dict.fromkeys([goal.objective, *limits]) if has_heavy_tail(columns[name])]:
+        notes.append(
+            f"A few extreme calls dominate {some(heavy)}, so the true mean may lie outside the interval. "
+            "Make more calls, or let each call simulate for longer."
+        )
+    if partial := [name for name, values in columns.items() if len(values) < len(worked)]:
+        notes.append(f"Some calls gave no number for {some(partial)}. Any figure is from the other calls.")
+    findings = {
+        "objective": goal.objective,
+        "maximized": goal.sign < 0,
+        "outputs": outputs,
+        "failures": failures,
+    }
+    return Judgement(
+        totals_of(goal, outcomes), outputs[goal.objective], (), targets, 0, tuple(notes), findings
+    )
+
+
+def compared(goal: Goal, ours: Judgement, theirs: Judgement) -> tuple[Estimate | None, Estimate | None]:
+    """Our objective less theirs, and the share of theirs by which ours is better: on the seeds that both ran."""
+    both = (ours.totals[:, 1] > 0) & (theirs.totals[:, 1] > 0)
+    if both.sum() < _LEAST_CALLS:
+        return None, None
+    pair, noisy = (ours.totals[both, 0], theirs.totals[both, 0]), bool(ours.cost.margin or theirs.cost.margin)
+    rise = relative_difference(*pair, noisy)
+    return difference_interval(*pair, noisy), rise.negated() if rise and goal.sign > 0 else rise
