@@ -63,8 +63,8 @@ class CustomSpace(Space):
     def features(self, designs: Floats) -> Floats:
         return self.positions(designs)
 
-    def mutate(self, rng: np.random.Generator, designs: Floats, strength: float) -> Floats:
-        moves = rng.random(designs.shape) < max(2 / designs.shape[1], strength)
+    def mutate(self, rng: np.random.Generator, designs: Floats, strength: float | Floats) -> Floats:
+        moves = rng.random(designs.shape) < np.maximum(1.5 / designs.shape[1], strength)
         spread = np.maximum(0.4 * strength, 0.7 * self.grain(designs))
         positions = self.positions(designs) + moves * rng.normal(0, spread)
         positions = np.where(self.layout.is_choice & moves, rng.random(designs.shape), positions)
