@@ -1,12 +1,129 @@
-"""The calls of a user's own simulator during one command."""
+"""The calls of a user's own simulator during one command, and what commands need to know of its model."""
 
-from dataclasses import dataclass
+import weakref
+from collections.abc import Callable, Collection, Iterator, Mapping
+from concurrent.futures import Future
+from contextlib import ExitStack, contextmanager
+from contextvars import ContextVar
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, NamedTuple, Protocol, Self, TypeVar, runtime_checkable
+
+from ordinalq.engine.core.call_table import CallLog, Outcome
+from ordinalq.engine.support.formats import Json
+
+__all__ = ["Calls", "CallsAModel", "Failure", "Outcome", "model_change", "read_from", "with_model_now"]
+AnyScenario = TypeVar("AnyScenario")
 
 
-@dataclass
+class Failure(NamedTuple):
+    step: str
+    design: dict[str, Any]
+    seed: int
+    error: str
+
+    def __str__(self) -> str:
+        return f"With the design {self.design} and the seed {self.seed}: {self.error}"
+
+
+class Cluster(NamedTuple):
+    """Other machines. `submit(function, *arguments)` runs a function on one, and `everywhere` on each."""
+
+    submit: Callable[..., Future[Any]]
+    everywhere: Callable[..., object]
+    slots: Callable[[], int]
+
+
+@dataclass(eq=False)
 class Calls:
-    """Counts them, for the budget and for the line of progress."""
+    """Counts them. As a context, which may be nested, it ends the model's processes."""
 
-    made: int = 0  # with those that an earlier, killed run had finished
+    made: int = 0  # with those that are reused
     budget: int | None = None  # no call is made past it
     best: str | None = None  # the best so far, in a few words
+    failed: int = 0
+    failures: list[Failure] = field(default_factory=list)  # the first few
+    reused: int = 0  # from a killed run, or from the run that this one repeats
+    step: str = "simulate"
+    log: CallLog | None = None  # of a tracked run
+    cluster: Cluster | None = None
+    sessions: dict[Any, Any] = field(default_factory=dict, repr=False)  # a simulator's, until the end
+
+    def __post_init__(self) -> None:
+        self.cleanup, self._depth = ExitStack(), 0
+        weakref.finalize(self, self.cleanup.close)
+
+    def __enter__(self) -> Self:
+        self._depth += 1
+        return self
+
+    def __exit__(self, *error: object) -> None:
+        self._depth -= 1
+        if self._depth == 0:
+            self.sessions.clear()
+            self.cleanup.close()
+
+
+@runtime_checkable
+class CallsAModel(Protocol):
+    """A scenario whose simulator is the user's own code, which a store describes and never holds."""
+
+    def with_model_now(self) -> Self:
+        """With the user's model as it is now, whatever is edited later. Else `InputError`."""
+
+    def model_change(self, past: Self) -> str | None:
+        """A sentence, if the model is not that of `past`."""
+
+    def model_inputs(self) -> dict[str, str]:
+        """A digest of each data file that the model names, and has not been seen to write."""
+
+    def call_terms(self) -> Json:
+        """What makes a call fail, apart from the model."""
+
+    def to_override(self, keys: Collection[str]) -> Json:
+        """`to_dict` with the model itself, unless one of `keys` replaces it."""
+
+
+def with_model_now(scenario: AnyScenario) -> tuple[AnyScenario, str | None]:
+    """A scenario of any kind, ready to simulate; and a sentence if it was stored with another model."""
+    if not isinstance(scenario, CallsAModel):
+        return scenario, None
+    now = scenario.with_model_now()
+    return now, model_change(now, scenario)
+
+
+def model_change(now: Any, past: Any) -> str | None:
+    return now.model_change(past) if isinstance(now, CallsAModel) and type(now) is type(past) else None
+
+
+class Sealed:
+    """A user's function on its way through Prefect, which would search and copy a callable dataclass."""
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        self.function = function
+
+    def __str__(self) -> str:
+        return getattr(self.function, "__name__", type(self.function).__name__)
+
+
+def sealed(keys: Any) -> Any:
+    is_open = isinstance(keys, Mapping) and callable(keys.get("model"))
+    return {**keys, "model": Sealed(keys["model"])} if is_open else keys
+
+
+class Provenance(NamedTuple):
+    file: Path | None = None
+    store: Path | None = None
+
+
+provenance: ContextVar[Provenance] = ContextVar("provenance", default=Provenance())  # noqa: B039
+
+
+@contextmanager
+def read_from(file: Path | None = None, store: Path | None = None) -> Iterator[None]:
+    """Says where the scenario that is being loaded comes from. Nothing from a store is ever executed."""
+    token = provenance.set(Provenance(file, store))
+    try:
+        yield
+    finally:
+        provenance.reset(token)

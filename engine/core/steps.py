@@ -69,6 +69,7 @@ class Runner:
 
     def perform(self, step: Step[Any]) -> Stage:
         announce(step.name)
+        self.context.calls.step = step.name
         self.done[step.name] = self.output_of(step)
         return self.done[step.name]
 

@@ -37,8 +37,9 @@ def optimize(scenario: Scenario, options: Options, workers: int) -> Result:
 
 def optimize_on(run: Runner, options: Options) -> Result:
     began, method = time.perf_counter(), method_for(run.context, options)
-    surrogate = run(method.train_surrogate())
-    candidates = run(method.screen_with_ga(surrogate))
-    finalists = run(method.select_in_stages(candidates))
-    result = run(method.simulate_long(finalists, run.done))
+    with run.context.calls:
+        surrogate = run(method.train_surrogate())
+        candidates = run(method.screen_with_ga(surrogate))
+        finalists = run(method.select_in_stages(candidates))
+        result = run(method.simulate_long(finalists, run.done))
     return result.timed(time.perf_counter() - began)

@@ -6,6 +6,7 @@ import tomllib
 from collections.abc import Iterator, Mapping
 from typing import Any
 
+from ordinalq.engine.core.calls import CallsAModel
 from ordinalq.engine.core.scenario import Scenario, with_arrivals
 from ordinalq.engine.jobs.loading import load
 from ordinalq.engine.support.errors import InputError, suggest
@@ -39,9 +40,13 @@ def overridden(scenario: Scenario, overrides: Mapping[str, Any]) -> Scenario:
             if not all(type(factor) in (int, float) and 0 < factor < 1e9 for factor in factors):
                 raise InputError(f"{RATE_FACTOR}: should be a number above zero, not {factors[0]!r}.")
             scenario = scenario.at_rates(list(scenario.system.rates * factors))
-    data = scenario.to_dict()
+    has_model = isinstance(scenario, CallsAModel)
+    data = scenario.to_override(overrides) if isinstance(scenario, CallsAModel) else scenario.to_dict()
     for key, value in overrides.items():
         if key == RATE_FACTOR:
+            continue
+        if has_model and key == "model":  # a function here is the value itself
+            data[key] = value
             continue
         names = _names(data.get(scenario.stations_key))
         for table, last in _places(data, key, scenario.stations_key):
