@@ -153,7 +153,7 @@ def objective_parts_of(system: System, totals: Floats) -> Floats:
 
 @runtime_checkable
 class Measured(Protocol):
-    """Its users compare designs by a figure that is better when higher, and not by the cost."""
+    """Its users compare designs by a figure other than the cost. Higher is better, unless it is `Called`."""
 
     measure_name: str
 
@@ -166,6 +166,23 @@ def measure_of(system: System, totals: Floats) -> Floats:
 
 def measure_name_of(system: System) -> str:
     return system.measure_name if isinstance(system, Measured) else "cost"
+
+
+@runtime_checkable
+class Called(Protocol):
+    """Is judged by calls of a model, which may fail. Its objective has any sign, and may be maximized."""
+
+    @property
+    def objective_name(self) -> str: ...
+
+    @property
+    def maximized(self) -> bool: ...
+
+    def compared(self, ours: Judgement, theirs: Judgement) -> tuple[Estimate | None, Estimate | None]:
+        """Our objective less theirs, and the share by which ours is better. Either may not be defined."""
+
+    def warnings_of(self, judgement: Judgement, subject: str) -> dict[str, str]:
+        """By flag. `subject` names the design."""
 
 
 @runtime_checkable

@@ -162,6 +162,7 @@ class Search(TypedDict):
     budget: int | None
     customers: int
     calls: NotRequired[int]  # of a user's own simulator, with those of the long run
+    failed: NotRequired[int]  # of the search's own calls
     surrogate: Json | None  # its `source`, and its accuracy
     guarantee: Guarantee | None
 

@@ -3,7 +3,7 @@
 import dataclasses
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, Protocol, Self, runtime_checkable
 
 from ordinalq.engine.core import summary
 from ordinalq.engine.core.result_parts import (
@@ -21,7 +21,7 @@ from ordinalq.engine.core.result_parts import (
     to_json,
 )
 from ordinalq.engine.sampling.estimates import Estimate
-from ordinalq.engine.support.documents import Block, Plot, Rows
+from ordinalq.engine.support.documents import Block, Picture, Plot, Rows
 from ordinalq.engine.support.formats import RESULT_FORMAT_VERSION, check_version
 
 
@@ -52,6 +52,8 @@ class Result(WithFindings):
     findings: Mapping[str, Any] = field(default_factory=dict)
     # If not, `details` and `plots` set the design against the baselines.
     led_by_cost: ClassVar[bool] = True
+    nested_findings: ClassVar[tuple[str, ...]] = ()  # lists of records that make no table
+    has_funnel: ClassVar[bool] = True  # a picture of the search's steps
 
     @property
     def best_plain(self) -> str | None:
@@ -120,6 +122,13 @@ class Result(WithFindings):
         """The findings, in words and short tables."""
         return []
 
+    def target_blocks(self) -> list[Block]:
+        """For where no advice says how the targets stand."""
+        return [Rows(summary.target_rows(self.targets), text_columns=2)] if self.targets else []
+
+    def search_lines(self) -> list[str]:
+        return summary.search_lines(self.search)
+
     def plots(self) -> dict[str, Plot]:
         """The findings in pictures, by file name."""
         return {}
@@ -162,8 +171,15 @@ class Result(WithFindings):
         return f"<Result: {self.design.in_words()}, cost {self.cost}>"
 
     def _repr_html_(self) -> str:
-        blocks = [*self.brief(), self.caption, *summary.search_lines(self.search), *self.notes]
+        blocks = [*self.brief(), self.caption, *self.search_lines(), *self.notes]
         return summary.as_html(self.headline, blocks)
+
+
+@runtime_checkable
+class OwnReport(Protocol):
+    """A result that lays out its report itself, between the notes and the assumptions."""
+
+    def report_blocks(self, pictures: Mapping[str, Picture]) -> list[Block]: ...
 
 
 def read_replay(stored: Mapping[str, Any] | None) -> Replay | None:

@@ -26,6 +26,12 @@ def percent(share: Estimate) -> str:
     return scaled.spelled("%")
 
 
+def percent_with_ends(share: Estimate) -> str:
+    if share.margin < 1e-9:
+        return f"{share.mean:z.1%}" if abs(share.mean) >= 0.01 else f"{100 * share.mean:z.2g}%"
+    return Estimate(100 * share.mean, 100 * share.low, 100 * share.high).with_ends("%")
+
+
 def measured(measure: str, value: Estimate) -> str:
     return percent(value) if measure in _SHARES else str(value)
 

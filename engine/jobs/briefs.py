@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from ordinalq.engine.core.summary import percent
+from ordinalq.engine.jobs.calls_brief import comparison_of_calls
 from ordinalq.engine.jobs.fit_brief import fit_brief
 from ordinalq.engine.jobs.published_design import rule_of
 from ordinalq.engine.jobs.wording import cautions, forecast_line, number
@@ -107,6 +108,8 @@ def analysis_brief(analysis: Content) -> list[Block]:
 
 
 def comparison_brief(comparison: Content) -> list[Block]:
+    if "objective" in comparison:
+        return comparison_of_calls(comparison)
     first, *others = comparison["runs"]
     measure = comparison["measure"]
     gain, lower, higher = "saved", "cheaper", "dearer"

@@ -7,6 +7,7 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
+from ordinalq.engine.core.calls import read_from
 from ordinalq.engine.core.scenario import FORMAT_VERSION, Scenario
 from ordinalq.engine.readers.text import read_text
 from ordinalq.engine.support.errors import InputError, suggest
@@ -78,7 +79,8 @@ def load(source: Source) -> Scenario:
     path = Path(source)
     text = read_text(path, MAX_SCENARIO_BYTES)
     try:
-        return _resolve({"name": path.stem, **_parse(text)}, path.parent)
+        with read_from(file=path):
+            return _resolve({"name": path.stem, **_parse(text)}, path.parent)
     except InputError as error:
         raise type(error)(f"{path}: {error}") from None
 

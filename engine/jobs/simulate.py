@@ -29,7 +29,8 @@ def simulate(context: Context, design: Any, customers: int | None, replay: bool)
 def _simulate(context: Context, design: Any, customers: int | None) -> Result:
     system = context.system
     row, customers = system.parse(design), customers or system.sizes.long_run
-    (judgement,) = judge_designs(context, "simulate", [row], customers)
+    with context.calls:
+        (judgement,) = judge_designs(context, "simulate", [row], customers)
     if isinstance(judgement, UnstableError):
         raise judgement
     result = labelled(as_result(context, row, judgement, customers), context.scenario)

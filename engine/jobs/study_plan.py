@@ -10,6 +10,7 @@ from zlib import crc32
 
 from pydantic import Field
 
+from ordinalq.engine.core.abilities import Called
 from ordinalq.engine.core.options import MethodName, Options, checked_options
 from ordinalq.engine.core.scenario import QueueingScenario, Scenario
 from ordinalq.engine.jobs.optimize import check_method
@@ -96,6 +97,10 @@ class Study(Table):
 
 
 def checked_study(scenario: Scenario, **overrides: Any) -> Study:
+    if isinstance(scenario.system, Called):
+        raise InputError(
+            "study: it cannot serve a simulator of your own. Use optimize and compare for each case."
+        )
     given = {key: value for key, value in overrides.items() if value is not None}
     usual = _WITHOUT_A_TABLE if isinstance(scenario, QueueingScenario) else {"cases": 10}
     methods = {} if isinstance(scenario, HasMethods) else {"methods": ["default"]}

@@ -12,6 +12,7 @@ from ordinalq.engine.support.arrays import Floats
 # A sample more skewed than this holds an outlier, which has already raised both its mean and its error.
 _GREATEST_SKEW = 2.0
 _LOPSIDED, _ROUNDING = 1.5, 1e-10
+_TINY, _HUGE = 1e-6, 1e12
 
 
 @dataclass(frozen=True)
@@ -39,7 +40,7 @@ class Estimate:
 
     def spelled(self, unit: str = "") -> str:
         """With both ends, where a margin would put the lower one much too low."""
-        mean, low, high, margin = (f"{each:.{self._decimals()}f}" for each in (*astuple(self), self.margin))
+        mean, low, high, margin = self._rounded(max(self.margin, abs(self.mean) * 1e-4))
         reach = min(max(_LOPSIDED * (self.mean - self.low), 0.1 * self.mean), self.mean)
         if (self.low > 0 and self.margin > reach) or (
             self.low == 0 and self.margin > _LOPSIDED * self.mean > 0
@@ -47,10 +48,21 @@ class Estimate:
             return f"{mean}{unit} ({low} to {high}{unit})"
         return f"{mean} ± {margin}{unit}"
 
-    def _decimals(self) -> int:
-        """As many as the interval can support."""
-        resolution = max(self.margin, abs(self.mean) * 1e-4)
-        return min(12, max(0, 1 - math.floor(math.log10(resolution)))) if resolution > 0 else 0
+    def with_ends(self, unit: str = "") -> str:
+        """Always with both ends, unless it is exact."""
+        if self.margin <= _ROUNDING * abs(self.mean):
+            digits = 12 if 1e5 <= abs(self.mean) < _HUGE else 6
+            return f"{self.mean:z.{digits}g}{unit}"
+        mean, low, high, _ = self._rounded(self.margin)
+        return f"{mean}{unit} ({low} to {high}{unit})"
+
+    def _rounded(self, resolution: float) -> list[str]:
+        """The mean, the ends and the margin, to two digits of `resolution`. Extreme ones get an exponent."""
+        size = max(abs(self.low), abs(self.high))
+        power = math.floor(math.log10(size)) if 1e-300 < size < _TINY or _HUGE <= size < math.inf else 0
+        decimals = 1 + power - math.floor(math.log10(resolution)) if 0 < resolution < math.inf else 0
+        figures = (each / 10.0**power for each in (*astuple(self), self.margin))
+        return [f"{each:z.{min(max(decimals, 0), 14)}f}" + f"e{power}" * bool(power) for each in figures]
 
 
 def as_columns(name: str, estimates: Sequence[Estimate | None]) -> dict[str, Floats]:
@@ -80,8 +92,12 @@ def evident_skew(values: Floats) -> Floats:
         scores = (values - values.mean(axis=0)) / values.std(axis=0, ddof=1)
         scores -= scores.mean(axis=0)  # equal values can all differ from their rounded mean
         skew = (scores**3).sum(axis=0) * count / ((count - 1) * (count - 2))
-    chance = math.sqrt(6 * count * (count - 1) / ((count - 2) * (count + 1) * (count + 3)))
-    return np.where(np.abs(skew) > chance, skew, 0.0)
+    return np.where(np.abs(skew) > chance_skew(count), skew, 0.0)
+
+
+def chance_skew(count: int) -> float:
+    """The standard error of a normal sample's skewness."""
+    return math.sqrt(6 * count * (count - 1) / ((count - 2) * (count + 1) * (count + 3)))
 
 
 def stretches(skew: float, replications: int) -> tuple[float, float]:
@@ -91,9 +107,13 @@ def stretches(skew: float, replications: int) -> tuple[float, float]:
     first Cornish-Fisher term of Student's ratio, as in Johnson's modified t. The other end stays where it is:
     the skew of a few replications is too noisy to draw it in by.
     """
-    quantile = t_quantile(0.975, replications)
-    stretch = min(abs(skew), _GREATEST_SKEW) * (2 * quantile + 1 / quantile) / (6 * math.sqrt(replications))
+    stretch = stretch_for(min(abs(skew), _GREATEST_SKEW), replications)
     return (stretch, 0.0) if skew < 0 else (0.0, stretch)
+
+
+def stretch_for(skew: float, replications: int) -> float:
+    quantile = t_quantile(0.975, replications)
+    return skew * (2 * quantile + 1 / quantile) / (6 * math.sqrt(replications))
 
 
 def interval(

@@ -54,12 +54,15 @@ Block = str | Heading | Lead | Command | Rows | Bars | Picture
 
 @dataclass(frozen=True)
 class Series:
-    """A `line` joins its points, a `mark` stands out, and a `level` spans the chart at its first y."""
+    """A `line` joins its points, a `mark` stands out, and a `level` spans the chart at its first y.
+
+    A `guide` is a dashed line to judge the others by.
+    """
 
     label: str
     x: Sequence[float]
     y: Sequence[float]
-    style: Literal["line", "points", "mark", "level"] = "line"
+    style: Literal["line", "points", "mark", "level", "guide"] = "line"
     errors: Sequence[float] | None = None  # half-widths
 
 
@@ -132,7 +135,50 @@ class LadderCard:
     notes: Sequence[str]
 
 
-Plot = Chart | Contour | Drawing | WheelCard | LadderCard
+@dataclass(frozen=True)
+class Interval:
+    label: str
+    mean: float
+    low: float
+    high: float
+    text: str
+
+
+@dataclass(frozen=True)
+class Intervals:
+    """Some levels on one axis, and a difference between them on another."""
+
+    title: str
+    label: str
+    levels: Sequence[Interval]
+    difference_label: str
+    difference: Interval
+
+
+@dataclass(frozen=True)
+class Panel:
+    """A change, with its band, along numbers or names. It is zero `at` a number, or at a name's position."""
+
+    name: str
+    x: Sequence[float] | Sequence[str]
+    y: Sequence[float]
+    low: Sequence[float]
+    high: Sequence[float]
+    at: float
+    log_x: bool
+
+
+@dataclass(frozen=True)
+class Panels:
+    """Small charts on one scale of y. `mark` says what stands at each one's `at`."""
+
+    title: str
+    y_label: str
+    mark: str
+    panels: Sequence[Panel]
+
+
+Plot = Chart | Contour | Drawing | WheelCard | LadderCard | Intervals | Panels
 # Past these, a card or a timeline cannot be read, and is left out.
 MOST_DRAWN_QUEUES, MOST_DRAWN_VISITS = 40, 200
 

@@ -25,7 +25,7 @@ if TYPE_CHECKING:
 
 __version__ = "0.1.0"
 __all__ = ["Estimate", "Learner", "Result", "Scenario", "evaluate", "learn", "load", "optimize", "simulate"]
-__all__ += ["custom", "InputError", "StoreError", "UnstableError"]
+__all__ += ["InputError", "StoreError", "UnstableError", "custom"]
 __all__ += ["Run", "compare", "load_run", "runs"]
 
 

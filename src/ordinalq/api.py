@@ -98,9 +98,9 @@ def evaluate(
 ) -> Floats:
     """One cost for each row of `designs`, all on the same customers; infinity for an unstable design.
 
-    `customers` defaults to 100,000. A network gives throughputs. A simulator of your own gives the mean of its
-    objective over 10 calls, or the worst infinity if one fails. This is for ranking: it has no interval.
-    Use `simulate` for a number to act on.
+    `customers` defaults to 100,000. A network gives throughputs. A simulator of your own gives the mean of
+    its objective, by default over 10 calls, or the worst infinity if a call fails. This is for ranking: it
+    has no interval. Use `simulate` for a number to act on.
     """
     loaded = load(scenario)
     options = loaded.checked_options(seed=seed, customers=customers)

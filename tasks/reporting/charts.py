@@ -13,8 +13,18 @@ from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter, ScalarForm
 from ordinalq.engine.core.abilities import Trace
 from ordinalq.engine.core.results import Result
 from ordinalq.engine.core.stage import Stage
-from ordinalq.engine.support.documents import Chart, Contour, Drawing, LadderCard, Plot, WheelCard
+from ordinalq.engine.support.documents import (
+    Chart,
+    Contour,
+    Drawing,
+    Intervals,
+    LadderCard,
+    Panels,
+    Plot,
+    WheelCard,
+)
 from ordinalq.tasks.reporting.ladder import draw_ladder
+from ordinalq.tasks.reporting.panels import draw_intervals, draw_panels
 from ordinalq.tasks.reporting.plots import OURS, THEIRS, WARM, as_text, canvas, costs, funnel, margins, waits
 from ordinalq.tasks.reporting.timeline import draw_timeline
 from ordinalq.tasks.reporting.wheel import draw_wheel
@@ -28,7 +38,7 @@ def figures_of(result: Result, stages: Mapping[str, Stage]) -> dict[str, Figure]
     figures = {"waits": waits(result)} if result.stations and "wait" in result.stations[0].estimates else {}
     if result.baselines and result.led_by_cost:
         figures["cost"] = costs(result)
-    if result.search:
+    if result.search and result.has_funnel:
         figures["funnel"] = funnel(stages)
     if "timeline" in stages:
         names = [station.name for station in result.stations]
@@ -41,6 +51,10 @@ def draw(plot: Plot) -> Figure:
         return draw_wheel(plot)
     if isinstance(plot, LadderCard):
         return draw_ladder(plot)
+    if isinstance(plot, Intervals):
+        return draw_intervals(plot)
+    if isinstance(plot, Panels):
+        return draw_panels(plot)
     if isinstance(plot, Drawing):
         return _drawing(plot)
     if isinstance(plot, Contour):
@@ -58,6 +72,8 @@ def _draw_series(axes: Axes, chart: Chart) -> None:
         if series.style == "level":
             colour, dashes = next(levels)
             axes.axhline(series.y[0], color=colour, ls=dashes, lw=1, label=label)
+        elif series.style == "guide":
+            axes.plot(series.x, series.y, color="black", ls="--", lw=1, label=label)
         elif series.style == "mark":
             colour, shape, size = next(marks)
             axes.plot(series.x, series.y, shape, color=colour, ms=size, mec="white", label=label, zorder=5)

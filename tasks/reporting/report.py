@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from ordinalq.engine.core import summary
-from ordinalq.engine.core.results import Result
+from ordinalq.engine.core.results import OwnReport, Result
 from ordinalq.engine.core.stage import StoredStage
 from ordinalq.engine.sampling.estimates import Estimate, from_columns
 from ordinalq.engine.stages.long_run.robustness import Sensitivity, Stress
@@ -27,12 +27,23 @@ def report(
     pictures: Mapping[str, Picture],
     assumptions: list[Block],
 ) -> list[Block]:
-    replayed, leads = result.replay_blocks(), bool(result.replay and result.replay.leads)
     blocks: list[Block] = [Lead(result.headline, warns=bool(result.warnings))]
     blocks += [f"Note: {note}" for note in result.notes]
-    blocks += [Heading("On the log"), *replayed, Heading("In the steady model")] if leads else []
+    if isinstance(result, OwnReport):
+        blocks += [*result.report_blocks(pictures), Heading("Assumptions"), *assumptions]
+    else:
+        blocks += _findings(result, stages, pictures)
+        blocks += [Heading("Assumptions"), *assumptions, _about_intervals(result)]
+    return [*blocks, f"Run {result.run_id}, seed {result.seed}."]
+
+
+def _findings(
+    result: Result, stages: Mapping[str, StoredStage], pictures: Mapping[str, Picture]
+) -> list[Block]:
+    replayed, leads = result.replay_blocks(), bool(result.replay and result.replay.leads)
+    blocks: list[Block] = [Heading("On the log"), *replayed, Heading("In the steady model")] if leads else []
     blocks += [pictures[name] for name in _LEADING if name in pictures]
-    blocks += [Rows(summary.target_rows(result.targets), text_columns=2)] if result.targets else []
+    blocks += result.target_blocks()
     blocks += [result.caption, *result.details()]
     blocks += [Heading("On the log"), *replayed] if replayed and not leads else []
     blocks += [picture for name, picture in pictures.items() if name not in (*_LEADING, *_LATER)]
@@ -46,16 +57,18 @@ def report(
     if "stress" in stages:
         blocks += _stress(Stress.restored(stages["stress"]))
     if "funnel" in pictures:
-        search = " ".join(summary.search_lines(result.search))
+        search = " ".join(result.search_lines())
         blocks += [Heading("How it was found"), pictures["funnel"], search]
-    method = (
+    return blocks
+
+
+def _about_intervals(result: Result) -> str:
+    if result.is_replayed:  # a note says what its intervals cover
+        return "The arrivals are the log's own. The rates above only describe them."
+    return (
         f"The intervals are from {result.replications} independent replications, each after a warm-up of "
         f"{result.warm_up:,} customers. They cover the simulation's noise, not errors in these inputs."
     )
-    if result.is_replayed:  # a note says what its intervals cover
-        method = "The arrivals are the log's own. The rates above only describe them."
-    blocks += [Heading("Assumptions"), *assumptions, method]
-    return [*blocks, f"Run {result.run_id}, seed {result.seed}."]
 
 
 def _before_and_after(result: Result) -> list[Block]:

@@ -3,7 +3,8 @@
 from collections.abc import Sequence
 from typing import Any
 
-from ordinalq.engine.core.abilities import measure_name_of
+from ordinalq.engine.core.abilities import Called, measure_name_of
+from ordinalq.engine.core.calls import model_change, with_model_now
 from ordinalq.engine.core.result_parts import Design, to_json
 from ordinalq.engine.core.results import Result
 from ordinalq.engine.core.stage import Context
@@ -44,17 +45,32 @@ def compare_runs(wanted: Sequence[Any], customers: Any, seed: int, workers: int 
                 "simulated on the first, for which the second was not chosen."
             )
     options = first.scenario.checked_options(seed=seed, customers=customers)
-    context = Context(first.scenario, options.seed, first.scenario.checked_workers(workers))
+    scenario, change = with_model_now(first.scenario)
+    warnings += dict.fromkeys(
+        filter(None, [change, *(model_change(scenario, run.scenario) for run in runs[1:])])
+    )
+    context = Context(scenario, options.seed, scenario.checked_workers(workers))
     customers = options.customers or context.system.sizes.long_run
-    rows = compare_designs(context, designs, customers)
-    standing = standing_warnings(first.scenario)
+    titles = [f"the design of run {run.run_id[:8]}" for run in runs]
+    rows = compare_designs(context, designs, customers, titles)
+    standing, system = standing_warnings(first.scenario), context.system
+    found = [each for row in rows for each in row.pop("warnings", {}).items()]
+    for flag in dict(found):
+        standing["flags"].append(flag)
+        standing["warnings"].append(" ".join(text for name, text in found if name == flag))
+    aim = (
+        {"objective": system.objective_name, "maximized": system.maximized}
+        if isinstance(system, Called)
+        else {}
+    )
     named = [{"run_id": run.run_id, "name": run.name, **row} for run, row in zip(runs, rows, strict=True)]
     return {
         "format_version": STORE_FORMAT_VERSION,
         "command": "compare",
         "scenario": first.scenario.name,
         "customers": customers,
-        "measure": measure_name_of(context.system),
+        "measure": measure_name_of(system),
+        **aim,
         "flags": standing["flags"],
         "warnings": standing["warnings"] + warnings,
         "runs": named,

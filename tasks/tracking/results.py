@@ -21,7 +21,8 @@ def log_result(writer: RunWriter, result: Result, assumptions: list[Block]) -> s
     for suffix, write in exporting.FORMATS.items():
         writer.attach(f"design{suffix}", write(result))
     for name, finding in result.findings.items():
-        if isinstance(finding, list) and finding and isinstance(finding[0], Mapping):
+        is_table = isinstance(finding, list) and finding and isinstance(finding[0], Mapping)
+        if is_table and name not in result.nested_findings:
             writer.attach(f"{name}.parquet", to_parquet(records_as_columns(finding)))
     if not writer.pictures:
         draw_result(writer, result)

@@ -11,7 +11,7 @@ from kinds import SCENARIOS, sizes_for
 from systems import ROOT, assert_agrees, strict_json, without_clock
 
 import ordinalq
-from ordinalq.engine.core.abilities import grid_of
+from ordinalq.engine.core.abilities import Called, grid_of
 from ordinalq.engine.core.result_parts import to_json
 from ordinalq.engine.core.space import allowed_sample
 from ordinalq.engine.core.system import Runs, System
@@ -30,7 +30,8 @@ def system_and_designs(kind, count=6):
 
 
 def totals_of(system, designs, replications=range(3), seed=0, workers=1):
-    return system.simulate(designs, Runs(Streams(seed, "test"), replications, 300, 20, workers))
+    customers = 5 if isinstance(system, Called) else 300
+    return system.simulate(designs, Runs(Streams(seed, "test"), replications, customers, 20, workers))
 
 
 def test_no_kind_is_left_out():
@@ -120,7 +121,8 @@ def test_totals_add_up_and_the_cost_keeps_their_leading_axes(kind):
     totals = totals_of(system, stacked([designs, *system.baselines.values()]))[: len(designs)]
     costs = system.cost(totals)
     assert costs.shape == (len(designs), 3)
-    assert ((costs >= 0) & np.isfinite(costs)).all()
+    assert np.isfinite(costs).all()
+    assert isinstance(system, Called) or (costs >= 0).all()
     assert system.cost(totals[1, 2]) == pytest.approx(costs[1, 2])
     assert system.cost(totals + totals) == pytest.approx(costs)  # the same run twice says the same
 

@@ -111,6 +111,30 @@ NETWORK_SEARCH = SEARCHED | {
     "hypervolume": NUMBER,
     "front": [CAPACITIES | {"throughput": ESTIMATE, "approximation": NUMBER, "cost": NUMBER}],
 }
+OUTPUTS = {"cost": ESTIMATE, "outputs": {"profit": ESTIMATE}, "failures": None}
+CUSTOM = (
+    RESULT
+    | OUTPUTS
+    | {
+        "design": {"values": {"stock": int, "site": str}},
+        "stations": list,
+        "objective": "profit",
+        "maximized": True,
+        "targets": [TARGETS[0] | {"output": "sold", "min": NUMBER, "max": None}],
+    }
+)
+CUSTOM_SEARCH = {
+    "search": SEARCHED["search"] | {"calls": int, "failed": int},
+    "baselines": {"current": OUTPUTS | {"difference": ESTIMATE, "gain": (ESTIMATE, None)}},
+    "range_ends": {"stock": ("low", "high")},
+    "flags": ["at-range-end"],
+    "effects": list,
+    "checks": list,
+}
+CUSTOM_FAILING = {
+    "failures": {"count": int, "calls": int, "seed": int, "error": str},
+    "flags": ["model-failed"],
+}
 FIT = {
     "queues": [
         {"name": str, "count": int, "service": (dict, None)}
@@ -232,6 +256,7 @@ ANALYZED = STORED | {
 ROWS = {
     "Routing": [ROUTING, ROUTING_SEARCH, ROUTING_DEFAULT, ROUTING_PAPER],
     "Network": [NETWORK, NETWORK_SEARCH],
+    "Custom": [CUSTOM, CUSTOM_SEARCH, CUSTOM_FAILING],
     "fit": [FIT, FIT_OF_WORK],
     "schedule --once": [PUBLISHED],
     "schedule --backtest": [BACKTEST],
@@ -330,6 +355,7 @@ def simulated(ask):
     ("name", "required", "by_position", "by_keyword"),
     [
         ("load", "source", "", ""),
+        ("custom", "model variables", "", ""),
         (
             "optimize",
             "scenario",
@@ -493,6 +519,35 @@ def test_a_network(ask):
     assert own.throughput.high < roomy["throughput"]["low"] < 5
     throughputs = ordinalq.evaluate("network.json", [[9, 9, 8, 8]])
     assert list(throughputs) == pytest.approx([roomy["throughput"]["mean"]], rel=0.02)
+
+
+def test_a_simulator_of_ones_own(ask):
+    Path("stall.py").write_text(
+        "import random\n"
+        "def day(design, seed):\n"
+        "    sold = min(design['stock'], random.Random(seed).uniform(20, 40))\n"
+        "    assert design['stock'] < 50 or seed % 2, 'the stall fell over'\n"
+        "    return {'profit': (2 + (design['site'] == 'square')) * sold - design['stock'], 'sold': sold}\n"
+    )
+    variables, current = {"stock": range(1, 21), "site": ["square", "lane"]}, {"stock": 10, "site": "lane"}
+    keys = {"maximize": "profit", "current": current, "targets": {"sold": {"min": 5}}}
+    result = ordinalq.optimize(ordinalq.custom("stall.py:day", variables, **keys), budget=70)
+    checked_result(result, CUSTOM, CUSTOM_SEARCH)
+    assert result.design.values == {"stock": 20, "site": "square"}
+    assert (result.cost.mean, result.gain.mean) == (40, 3)
+
+    keys |= {
+        "kind": "custom",
+        "model": "stall.py:day",
+        "variables": variables | {"stock": {"low": 1, "high": 20}},
+    }
+    Path("stall.json").write_text(json.dumps(keys))
+    today = ask("simulate stall.json --design current --customers 20 --export stall.csv", CUSTOM)
+    failing = ask("simulate stall.json --design stock=50,site=lane --customers 20", CUSTOM_FAILING)
+    shapes = {"objective": "profit", "maximized": True, "flags": ["model-failed"]}
+    _, other = ask(f"compare {today['run_id']} {failing['run_id']} --customers 20", shapes)["runs"]
+    assert other["difference"]["mean"] == pytest.approx(other["cost"]["mean"] - 10)
+    assert list(ordinalq.evaluate("stall.json", ["stall.csv", result.design.values])) == [10, 40]
 
 
 def test_past_runs(optimized, simulated, ask):

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from ordinalq.engine.core.result_parts import OutputTarget, Target, missed
 from ordinalq.engine.core.results import Result
-from ordinalq.engine.core.summary import percent
+from ordinalq.engine.core.summary import percent_with_ends
 from ordinalq.engine.kinds.custom.keys import Limits
 
 _NAMED_TARGETS = 3
@@ -24,7 +24,7 @@ def limits_of(target: Target) -> str:
 
 
 def advise(result: Result, is_current: bool, current_is_allowed: bool, fell_back: bool) -> str:
-    words, gives = result.design.in_words(), f"The mean {result.objective} is {result.cost}."
+    words, gives = result.design.in_words(), f"The mean {result.objective} is {result.cost.with_ends()}."
     if unmet := missed(result.targets):
         closest = f"{'the current one, ' * is_current}{words}"
         sentences = [
@@ -37,6 +37,8 @@ def advise(result: Result, is_current: bool, current_is_allowed: bool, fell_back
         sentences = [f"Keep the current design, {words}: {why}.", gives]
     elif _is_a_tie(result) and current_is_allowed:
         sentences = [f"The best design that was found is {words}.", gives]
+    elif "current" in result.baselines and not current_is_allowed and side(result) <= 0:
+        sentences = [f"Within the ranges and bounds, the best design that was found is {words}.", gives]
     else:
         sentences = [f"Use {words}.", gives]
     if "current" in result.baselines and not is_current:
@@ -50,7 +52,7 @@ def keep_current(result: Result, loser: Result) -> str:
     why = _targets(unmet) if unmet else f"the mean {loser.objective} is {_change(loser)}"
     sentences = [
         f"Keep the current design, {result.design.in_words()}.",
-        f"The mean {result.objective} is {result.cost}.",
+        f"The mean {result.objective} is {result.cost.with_ends()}.",
         f"The search's best, {loser.design}, did worse on fresh seeds: there {why}.",
         "A larger budget may find a better one.",
     ]
@@ -69,19 +71,25 @@ def _change(result: Result) -> str:
     line = result.baselines["current"]
     is_higher = line.difference.mean > 0
     size = line.difference if is_higher else line.difference.negated()
-    share = f", or {percent(line.gain if line.gain.mean > 0 else line.gain.negated())}" if line.gain else ""
-    return f"{'higher' if is_higher else 'lower'} by {size}{share}"
+    share = (
+        f", or {percent_with_ends(line.gain if line.gain.mean > 0 else line.gain.negated())}"
+        if line.gain
+        else ""
+    )
+    return f"{'higher' if is_higher else 'lower'} by {size.with_ends()}{share}"
 
 
 def _against_current(result: Result, is_allowed: bool) -> list[str]:
     line = result.baselines["current"]
     if line.cost is None:
         return [f"With the current design, {line.reason}"]
-    theirs = f"the current design's {line.cost}"
+    theirs = f"the current design's {line.cost.with_ends()}"
     if side(result):
         sentences = [f"That is {'better' if side(result) > 0 else 'worse'} than {theirs}: {_change(result)}."]
     else:
-        gap = f": on the same seeds, the difference is {line.difference}" if line.difference else ""
+        gap = (
+            f": on the same seeds, the difference is {line.difference.with_ends()}" if line.difference else ""
+        )
         sentences = [f"That is not clearly better than {theirs}{gap}."]
         if _is_a_tie(result) and is_allowed and not missed(result.targets):
             sentences.append("You may as well keep the current design.")
@@ -100,11 +108,20 @@ def _against_current(result: Result, is_allowed: bool) -> list[str]:
 
 def _about_targets(result: Result) -> list[str]:
     if unclear := [target for target in result.targets if target.status == "unclear"]:
-        return [f"It is not clear that every target is met: {_targets(unclear)}. More calls may settle that."]
+        theirs = result.baselines["current"].targets if result.baselines else ()
+        is_safe = bool(theirs) and all(target.status == "met" for target in theirs)
+        return [
+            f"It is not clear that every target is met: {_targets(unclear)}.",
+            *["The current design meets every target."] * is_safe,
+            "Simulate this design with more calls before you rely on it.",
+        ]
     return ["Every target is met."] if result.targets and not missed(result.targets) else []
 
 
 def _targets(targets: Sequence[Target]) -> str:
-    parts = [f"{each.station} is {each.value} against a target of {limits_of(each)}" for each in targets]
+    parts = [
+        f"{each.station} is {each.value.with_ends()} against a target of {limits_of(each)}"
+        for each in targets
+    ]
     more = len(parts) - _NAMED_TARGETS
     return "; ".join(parts[:_NAMED_TARGETS]) + f"; and {more} more" * (more > 0)

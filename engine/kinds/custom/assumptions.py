@@ -12,9 +12,10 @@ def assumptions(keys: CustomKeys, goal: Goal) -> list[Block]:
     rows = [[name, _in_words(variable)] for name, variable in keys.variables.items()]
     bounds = [[bound.formula, str(bound)] for bound in keys.bounds]
     return [
-        " ".join([aim, *targets]),
+        " ".join([f"The model is {keys.model_name}.", aim, *targets]),
         Rows([["variable", "may be"], *rows], text_columns=2),
         *([Rows([["sum", "must be"], *bounds], text_columns=2)] if bounds else []),
+        "Each call has a seed of its own. The intervals cover the model's noise, and not its errors.",
     ]
 
 

@@ -135,11 +135,16 @@ def _from_tokens(
 def _read(path: Path, variables: Mapping[str, Variable]) -> Any:
     if path.suffix.lower() == ".json":
         return read_json(path, '{"values": {"stock": 12, "supplier": "north"}}')
-    from ordinalq.engine.readers.tables import read_filled  # pandas is slow to import
+    from ordinalq.engine.readers.numbers import to_numbers  # pandas is slow to import
+    from ordinalq.engine.readers.tables import read_columns, without_grouping_points
 
-    cells = read_filled(path, ["name", "value"], [], MAX_VARIABLES)
+    cells = read_columns(path, ["name", "value"], most_rows=MAX_VARIABLES, labels=list(variables)).cells
+    if (empty := cells.isna().any(axis=1)).any():
+        raise InputError(f"{path}, row {empty.idxmax()}: a cell is empty. Give a name and its value.")
     # An export puts an apostrophe before what a spreadsheet would take for a formula.
-    columns = (
-        [re.sub(r"^'(?=[=+@-])", "", str(cell).strip()) for cell in cells[key]] for key in ("name", "value")
-    )
-    return _from_tokens(list(zip(*columns, strict=True)), variables, f"design {path}")
+    cells = cells.map(lambda cell: re.sub(r"^'(?=[=+@-])", "", str(cell).strip()))
+    numeric = cells[[isinstance(variables.get(_unquoted(name)), Range) for name in cells["name"]]]
+    if not all(map(_NUMBER.fullmatch, numeric["value"])):  # such as decimal commas
+        numbers = to_numbers(without_grouping_points(numeric, ["value"])["value"], path).dropna()
+        cells.loc[numbers.index, "value"] = list(map(repr, numbers.tolist()))
+    return _from_tokens(list(zip(cells["name"], cells["value"], strict=True)), variables, f"design {path}")

@@ -17,11 +17,11 @@ from ordinalq.engine.sampling.few_calls import (
     relative_difference,
 )
 from ordinalq.engine.support.arrays import Floats
-from ordinalq.engine.support.documents import shortened
 from ordinalq.engine.support.errors import UnstableError, some
 from ordinalq.engine.support.formats import Json
 
 _LEAST_CALLS = 2  # for an interval
+_LONGEST_ERROR = 400
 
 
 def totals_of(goal: Goal, outcomes: Sequence[Outcome]) -> Floats:
@@ -38,11 +38,22 @@ def failures_of(outcomes: Sequence[Outcome], seeds: Sequence[int]) -> Json | Non
     return {"count": len(failed), "calls": len(outcomes), "seed": failed[0][0], "error": failed[0][1]}
 
 
+def error_in_words(error: str) -> str:
+    """On one line, as the end of a sentence. A traceback ends with its cause, so the middle is cut."""
+    text = " ".join(error.split())
+    text = (
+        text
+        if len(text) <= _LONGEST_ERROR
+        else f"{text[: _LONGEST_ERROR // 3]} … {text[-_LONGEST_ERROR // 2 :]}"
+    )
+    return text if text.endswith((".", "?", "!")) else f"{text}."
+
+
 def failures_in_words(failures: Mapping[str, int | str]) -> str:
     count, calls = int(failures["count"]), int(failures["calls"])
-    error = shortened(" ".join(str(failures["error"]).split()), 300).rstrip(".")
+    error = error_in_words(str(failures["error"]))
     share = f"{count / calls:.0%}" if 100 * count >= calls else "under 1%"
-    return f"failed in {count:,} of {calls:,} calls ({share}), first with seed {failures['seed']}: {error}."
+    return f"failed in {count:,} of {calls:,} calls ({share}), first with seed {failures['seed']}: {error}"
 
 
 def failure_warning(failures: Mapping[str, int | str], subject: str) -> str:
@@ -78,8 +89,9 @@ def judged(
     notes, calls = [], f"{len(worked):,} calls"
     if noisy and not varies[goal.objective]:
         notes.append(
-            f"All {calls} gave the same {goal.objective}, though the search saw it vary with the seed. A rarer "
-            f"outcome, in up to {1 - 0.05 ** (1 / len(worked)):.1%} of calls, could move it past its interval."
+            f"All {calls} gave the same {goal.objective}, though the search saw it vary with the seed. A "
+            f"rarer outcome, in up to {1 - 0.05 ** (1 / len(worked)):.1%} of calls, could move it past its "
+            "interval."
         )
     elif not any(varies.values()):
         notes.append(
@@ -104,7 +116,7 @@ def judged(
 
 
 def compared(goal: Goal, ours: Judgement, theirs: Judgement) -> tuple[Estimate | None, Estimate | None]:
-    """Our objective less theirs, and the share of theirs by which ours is better: on the seeds that both ran."""
+    """Our objective less theirs, and the share by which ours is better, on the seeds where both worked."""
     both = (ours.totals[:, 1] > 0) & (theirs.totals[:, 1] > 0)
     if both.sum() < _LEAST_CALLS:
         return None, None

@@ -14,6 +14,7 @@ from ordinalq.engine.support.schema import Name, Number, Table, Whole, check
 MAX_VARIABLES, MAX_CHOICES, MAX_CHOICES_IN_ALL, MAX_TARGETS, MAX_BOUNDS = 50, 100, 500, 10, 20
 MAX_INTEGER, MAX_REAL = 2**53, 1e30  # a design is a row of floats, which hold every integer up to the first
 _LONGEST_CHOICE = 1000
+_STEP = "step is for integers. Write low, high and step with no point, or list the values."
 Value = Any  # of a variable: a number, or one of its choices
 
 
@@ -51,6 +52,13 @@ class Range(Table):
     def _check_end(cls, end: Any) -> int | float:
         return checked_number(end)
 
+    @field_validator("step", mode="before")
+    @classmethod
+    def _check_step(cls, step: Any) -> Any:
+        if isinstance(step, float) and step % 1:
+            raise ValueError(_STEP)
+        return step
+
     @model_validator(mode="after")
     def _check(self) -> Self:
         if self.low > self.high:
@@ -58,7 +66,7 @@ class Range(Table):
         if self.log and self.low <= 0:
             raise ValueError(f"a log scale needs a low above zero, not {self.low}. Raise it, or remove log.")
         if self.step and not self.is_integer:
-            raise ValueError("step is for integers. Write low and high with no point, or list the values.")
+            raise ValueError(_STEP)
         if self.is_integer and self.high - self.low > MAX_INTEGER:
             raise ValueError("low and high are over 2^53 apart. Use larger units, or reals.")
         return self
@@ -226,8 +234,8 @@ def _variables(given: Any) -> dict[Any, Variable]:
         count := sum(len(each) for each in variables.values() if isinstance(each, tuple))
     ) > MAX_CHOICES_IN_ALL:
         raise InputError(
-            f"variables: {count:,} choices in all are past the limit of {MAX_CHOICES_IN_ALL}. For numbers, give "
-            "low and high."
+            f"variables: {count:,} choices in all are past the limit of {MAX_CHOICES_IN_ALL}. For numbers, "
+            "give low and high."
         )
     return variables
 

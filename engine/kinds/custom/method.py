@@ -3,11 +3,17 @@
 from collections.abc import Mapping
 from typing import Any, cast
 
+import numpy as np
+
+from ordinalq.engine.core.calls import Calls
 from ordinalq.engine.core.options import Options
 from ordinalq.engine.core.result_parts import Search
 from ordinalq.engine.core.results import Result
 from ordinalq.engine.core.stage import Context, Finalists, Stage
 from ordinalq.engine.core.steps import Steps, step
+from ordinalq.engine.kinds.custom.designs import CustomDesign
+from ordinalq.engine.kinds.custom.edges import binding_notes, range_ends
+from ordinalq.engine.kinds.custom.judging import error_in_words
 from ordinalq.engine.kinds.custom.search.outputs import Chosen
 from ordinalq.engine.kinds.custom.search.stages import SearchMethod
 from ordinalq.engine.kinds.custom.system import BUDGET, CustomSystem, custom_of
@@ -15,7 +21,9 @@ from ordinalq.engine.kinds.custom.verdict import judge_winner
 from ordinalq.engine.stages.long_run.flagging import flagged
 from ordinalq.engine.stages.long_run.verdict import labelled
 from ordinalq.engine.stages.surrogate.training import Surrogate
+from ordinalq.engine.support.arrays import distinct
 from ordinalq.engine.support.errors import InputError
+from ordinalq.engine.support.formats import Json
 
 _LEAST_LONG_RUN, _LEAST_SEARCH = 10, 30
 _MOST_WITHOUT_NOISE, _MOST_GROWTH = 20, 4
@@ -51,6 +59,7 @@ class CustomMethod(SearchMethod):
         left, calls = self.budget - searched, self._each
         if not self.options.customers:
             calls = _MOST_GROWTH * calls if finalists.noisy else min(calls, _MOST_WITHOUT_NOISE)
+        failed_calls, failed = self.context.calls.failed, _failures_note(self.context.calls, searched)
         verdict = yield from step("verdict", judge_winner, finalists, calls=calls, left=left)
         surrogate = cast(Surrogate, earlier["surrogate"])
         search: Search = {
@@ -58,8 +67,44 @@ class CustomMethod(SearchMethod):
             "budget": self.budget,
             "customers": searched,
             "calls": searched + verdict.spent,
+            "failed": failed_calls,
             "surrogate": {"source": surrogate.source, **surrogate.accuracy},
             "guarantee": None,
         }
-        result = scenario.read_result(verdict.result).replace(search=search)
+        system, result = custom_of(self.context), scenario.read_result(verdict.result)
+        notes = (*result.notes, *binding_notes(system.keys, system.space, verdict.design), *failed)
+        steps = [
+            {"name": name, "designs": len(distinct(stage.table["design"])), "calls": stage.spent}
+            for name, stage in ({**earlier, "verdict": verdict}).items()
+            if "design" in stage.table
+        ]
+        checks = zip(finalists.checks.get("predicted", ()), finalists.checks.get("measured", ()), strict=True)
+        result = result.replace(search=search, notes=notes).with_findings(
+            range_ends=range_ends(system.space, verdict.design),
+            effects=_effects(system, finalists),
+            checks=[{"predicted": predicted, "measured": measured} for predicted, measured in checks],
+            steps=steps,
+        )
         return flagged(labelled(result, scenario), scenario)
+
+
+def _failures_note(calls: Calls, searched: int) -> list[str]:
+    if not calls.failures:
+        return []
+    first = calls.failures[0]
+    return [
+        f"The model failed in {calls.failed:,} of the search's {searched:,} calls, and the search steered "
+        f"away from those designs. The first was {CustomDesign(first.design)} with seed {first.seed}: "
+        f"{error_in_words(first.error)}"
+    ]
+
+
+def _effects(system: CustomSystem, finalists: Chosen) -> list[Json]:
+    """The largest first, each with the value that the search's `best` design has."""
+    layout, effects = system.layout, []
+    best = layout.values(finalists.table["design"][0])
+    for name, is_choice, is_log in zip(layout.names, layout.is_choice, layout.is_log, strict=True):
+        if name in finalists.effects:
+            scale = "choice" if is_choice else "log" if is_log else "linear"
+            effects.append({"variable": name, "scale": scale, "best": best[name], **finalists.effects[name]})
+    return sorted(effects, key=lambda effect: -np.ptp([0, *(each["mean"] for each in effect["change"])]))

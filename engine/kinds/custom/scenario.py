@@ -3,17 +3,21 @@
 from collections.abc import Mapping
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, ClassVar
 
+from ordinalq.engine.core.flags import AT_RANGE_END, MODEL_FAILED
 from ordinalq.engine.core.options import MethodName, Options
+from ordinalq.engine.core.results import Result
+from ordinalq.engine.kinds.custom.edges import range_warning
+from ordinalq.engine.kinds.custom.judging import failure_warning
 from ordinalq.engine.kinds.custom.keys import CustomKeys
 from ordinalq.engine.kinds.custom.method import CustomMethod, long_run_calls
 from ordinalq.engine.kinds.custom.model_keys import resolve_model
+from ordinalq.engine.kinds.custom.result import CustomResult
 from ordinalq.engine.kinds.custom.system import CustomSystem
 from ordinalq.engine.stages.method import Method
 from ordinalq.engine.support.errors import InputError
 from ordinalq.engine.support.schema import Whole, check, with_top_keys
-
 
 _CALLS = {"budget": (50, 1_000_000), "customers": (5, 1_000_000)}
 
@@ -24,6 +28,8 @@ class CallOptions(Options):
 
 
 class CustomScenario(CustomKeys):
+    result_type: ClassVar[type[Result]] = CustomResult
+
     @cached_property
     def system(self) -> CustomSystem:
         return CustomSystem(self)
@@ -46,6 +52,15 @@ class CustomScenario(CustomKeys):
     def checked_workers(self, workers: int | None) -> int:
         """One unless asked: a model may not be safe to run side by side."""
         return super().checked_workers(1 if workers is None else workers)
+
+    def warnings_about(self, result: Result | None) -> dict[str, str]:
+        warnings = {}
+        if result and result.failures:
+            subject = "the design below" if result.advice else "this design"
+            warnings[MODEL_FAILED] = failure_warning(result.failures, subject)
+        if result and (ends := result.findings.get("range_ends")):
+            warnings[AT_RANGE_END] = range_warning(ends)
+        return warnings
 
     def method_named(self, name: MethodName) -> type[Method]:
         if name != "default":

@@ -1,6 +1,7 @@
 """A user's own simulator as a system. A customer is one call."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -15,6 +16,7 @@ from ordinalq.engine.kinds.custom import designs as notation
 from ordinalq.engine.kinds.custom import judging
 from ordinalq.engine.kinds.custom.assumptions import assumptions
 from ordinalq.engine.kinds.custom.calling.simulator import Outcome, Simulator
+from ordinalq.engine.kinds.custom.edges import outside_notes
 from ordinalq.engine.kinds.custom.goal import Goal
 from ordinalq.engine.kinds.custom.keys import CustomKeys
 from ordinalq.engine.kinds.custom.layout import Layout
@@ -47,6 +49,10 @@ class CustomSystem(System):
     def objective_name(self) -> str:
         return self.goal.objective
 
+    @property
+    def maximized(self) -> bool:
+        return self.goal.sign < 0
+
     def parse(self, design: Any) -> Floats:
         return notation.parse(design, self.keys.variables, self.keys.current)
 
@@ -61,7 +67,6 @@ class CustomSystem(System):
     def outcomes(self, designs: Floats, seeds: list[int], calls: Calls, workers: int) -> list[list[Outcome]]:
         """By design, a call with every seed."""
         values = list(map(self.layout.values, designs))
-        # Seed by seed, so that one design that always fails is not taken for a model that does.
         found = self.simulator.call(
             values * len(seeds), np.repeat(seeds, len(values)).tolist(), calls, workers
         )
@@ -71,7 +76,8 @@ class CustomSystem(System):
         seeds = [
             judging_seeds(runs.streams.generator(number), runs.customers) for number in runs.replications
         ]
-        found = self.outcomes(designs, np.concatenate(seeds).tolist(), Calls(), runs.workers)
+        with Calls() as calls:
+            found = self.outcomes(designs, np.concatenate(seeds).tolist(), calls, runs.workers)
         totals = np.array([judging.totals_of(self.goal, each) for each in found])
         return totals.reshape(len(designs), len(seeds), runs.customers, 3).sum(axis=2)
 
@@ -85,7 +91,14 @@ class CustomSystem(System):
     def judge(self, designs: Floats, run: LongRun) -> Sequence[Judgement | UnstableError]:
         seeds = judging_seeds(run.streams.generator(), run.customers).tolist()
         found = self.outcomes(designs, seeds, run.calls, run.workers)
-        return [judging.judged(self.goal, self.keys.targets, each, seeds, None) for each in found]
+        verdicts = []
+        for design, outcomes in zip(designs, found, strict=True):
+            verdict = judging.judged(self.goal, self.keys.targets, outcomes, seeds, None)
+            if isinstance(verdict, Judgement):
+                notes = (*outside_notes(self.keys, self.space, design), *verdict.notes)
+                verdict = replace(verdict, notes=notes)
+            verdicts.append(verdict)
+        return verdicts
 
     def compared(self, ours: Judgement, theirs: Judgement) -> tuple[Estimate | None, Estimate | None]:
         return judging.compared(self.goal, ours, theirs)

@@ -108,11 +108,9 @@ def print_blocks(blocks: Sequence[Block]) -> None:
 
 
 def print_result(result: "Result") -> None:
-    from ordinalq.engine.core import summary
-
     say("")
     print_blocks([*(Lead(text, warns=True) for text in result.warnings), *result.brief()])
-    for line in result.caption, *summary.search_lines(result.search):
+    for line in result.caption, *result.search_lines():
         say(line, "dim")
     for note in result.notes:
         say(f"Note: {note}")
@@ -121,9 +119,8 @@ def print_result(result: "Result") -> None:
         if result.warnings:
             say(f"\nFirst read the warning{'s' * (len(result.warnings) > 1)} at the top{about}.", _WARNING)
         say("\n" + result.advice.removeprefix("\n\n".join(result.warnings)).lstrip(), "bold")
-    elif result.targets:
-        say("")
-        print_table(summary.target_rows(result.targets), text_columns=2)
+    elif targets := result.target_blocks():
+        print_blocks(["", *targets])
 
 
 def print_outcome(outcome: Any) -> None:
