@@ -18,6 +18,13 @@ NAMES = (
     "routing",
     "network",
     "learning",
+    "simulators.quality",
+    "simulators.tuned_quality",
+    "simulators.simopt",
+    "simulators.coverage",
+    "simulators.overhead",
+    "simulators.large_budgets",
+    "simulators.workers",
 )
 
 if unknown := set(sys.argv[1:]) - set(NAMES):

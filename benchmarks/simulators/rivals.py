@@ -135,7 +135,7 @@ def cma_es(trials, renews_seeds):
     return {"best trial": trials.best, "mean": trials.repaired(design(strategy.result.xfavorite))}
 
 
-def nevergrad(trials, wizard):
+def nevergrad(trials):
     import nevergrad as ng
 
     def numbers(names):
@@ -169,7 +169,7 @@ def nevergrad(trials, wizard):
     space = ng.p.Tuple(*(choices(*names) if axes[names[0]].choices else numbers(names) for names in groups))
     space.random_state = np.random.RandomState(trials.seed)
     np.random.seed(trials.seed)  # noqa: NPY002  (some of its optimizers draw from the global generator)
-    optimizer = ng.optimizers.registry[wizard](space, budget=trials.count)
+    optimizer = ng.optimizers.NGOpt(space, budget=trials.count)
     if trials.current:
         trials(trials.current)
     while trials.go_on:
@@ -190,7 +190,7 @@ RIVALS = {  # each with its package and its forms
             "seeds by generation": partial(cma_es, renews_seeds=True),
         },
     ),
-    "Nevergrad": ("nevergrad", {name: partial(nevergrad, wizard=name) for name in ("NGOpt", "NgIohTuned")}),
+    "Nevergrad": ("nevergrad", {"NGOpt": nevergrad}),
 }
 
 
@@ -227,10 +227,13 @@ def at_its_best(model, rival, seeds):
     grid = (
         [count for count in REPLICATIONS if model.budget // count >= FEWEST_TRIALS] if model.is_noisy else [1]
     )
-    first, second = RIVALS[rival][1]
-    _, replications, _ = best_after(first, grid)
-    # The other two are too slow for a second form on the whole grid.
-    best = best_after(second, grid if rival == "CMA-ES" else [replications])
+    if rival == "TPE":  # too slow for its plain form on the whole grid, or with many variables
+        best = best_after("multivariate", grid)
+        if len(model.keys["variables"]) <= 10:
+            best = best_after("plain", [best[1]])
+    else:
+        for form in RIVALS[rival][1]:
+            best = best_after(form, grid)
     return best, designs[best]
 
 
