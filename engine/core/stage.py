@@ -18,7 +18,7 @@ class Context:
     scenario: Scenario
     seed: int
     workers: int
-    calls: Calls = field(default_factory=Calls, compare=False)  # of a user's own simulator
+    calls: Calls = field(default_factory=Calls, compare=False, kw_only=True)  # of a user's own simulator
 
     @property
     def system(self) -> System:
