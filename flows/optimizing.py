@@ -2,11 +2,13 @@
 
 from typing import Any
 
+from ordinalq.engine.core.calls import as_it_is_now
 from ordinalq.engine.core.results import Result
 from ordinalq.engine.core.stage import Context
 from ordinalq.engine.jobs.loading import load
 from ordinalq.engine.jobs.optimize import as_searched, check_method
 from ordinalq.engine.stages.method import method_for
+from ordinalq.flows.runtime.call_cluster import calls_on, workers_for
 from ordinalq.flows.runtime.flow import flow, tracked_run
 from ordinalq.tasks.publish_report import publish_report
 from ordinalq.tasks.screen_with_ga import screen_with_ga
@@ -25,17 +27,19 @@ def optimize(
     workers: int | None = None,
     retrain: bool = False,
     *,
+    cluster: str | None = None,
     origin: Origin | None = None,
     **options: Any,
 ) -> Result:
     """`ordinalq.optimize`, with a task for each stage and an MLflow run. It takes the same arguments.
 
-    It uses a registered surrogate that suits the scenario, unless `retrain` is set.
+    It uses a registered surrogate that suits the scenario, unless `retrain` is set. `cluster` is the
+    address of a Dask scheduler, or "local", for the calls of a simulator of your own.
     """
-    scenario = load(scenario)
+    scenario = as_it_is_now(load(scenario))
     settings = scenario.checked_options(**options)
     check_method(scenario, settings.method)
-    context = Context(as_searched(scenario, settings), settings.seed, scenario.checked_workers(workers))
+    context = Context(as_searched(scenario, settings), settings.seed, workers_for(scenario, workers, cluster))
     # A registered surrogate knows only the steady model.
     trained = origin.trained if origin and not settings.replay else None
     if not (retrain or origin or settings.replay):
@@ -43,7 +47,7 @@ def optimize(
     stored = settings.model_dump() | ({"trained": trained} if trained else {})
     name = f"{'replay' if settings.replay else settings.method}, seed {settings.seed}"
 
-    with tracked_run("optimize", name, context, stored, origin) as run:
+    with calls_on(cluster, context), tracked_run("optimize", name, context, stored, origin) as run:
         if scenario.logged:
             run.submit(RunWriter.attach_arrivals, scenario.logged)
         method = method_for(context, settings, trained)

@@ -1,7 +1,9 @@
 """A tracked simulation. It is one step, so it does without Prefect and its start-up."""
 
+from dataclasses import replace
 from typing import Any
 
+from ordinalq.engine.core.calls import as_it_is_now
 from ordinalq.engine.core.results import Result
 from ordinalq.engine.core.stage import Context
 from ordinalq.engine.jobs.simulate import simulate
@@ -13,6 +15,7 @@ from ordinalq.tasks.tracking.tracked_run import Origin, TrackedRun
 def simulate_tracked(
     context: Context, design: Any, customers: int | None, replay: bool, origin: Origin | None = None
 ) -> Result:
+    context = replace(context, scenario=as_it_is_now(context.scenario))
     row = context.system.parse(design)
     label = str(context.system.describe(row))
     options = {"design": label, "seed": context.seed, "customers": customers, "replay": replay}

@@ -50,6 +50,12 @@ class CallTable:
         outputs = {name: each[row] for name, each in self.outputs.items() if not math.isnan(each[row])}
         return Outcome(outputs, self.errors[row], self.seconds[row])
 
+    def contradicts(self, other: "CallTable") -> bool:
+        """Whether some design and seed gave other outputs there."""
+        theirs, designs = EarlierCalls(other, with_failures=True), list(self.designs)
+        pairs = ((row, theirs.take(designs[self.design_at[row]], self.seeds[row])) for row in self.in_order())
+        return any(found and found.outputs != self.outcome(row).outputs for row, found in pairs)
+
     def in_order(self) -> list[int]:
         return sorted(range(len(self)), key=self.numbers.__getitem__)
 

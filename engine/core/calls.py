@@ -9,10 +9,10 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple, Protocol, Self, TypeVar, runtime_checkable
 
-from ordinalq.engine.core.call_table import CallLog, Outcome
+from ordinalq.engine.core.call_table import CallLog
 from ordinalq.engine.support.formats import Json
+from ordinalq.engine.support.progress import remark
 
-__all__ = ["Calls", "CallsAModel", "Failure", "Outcome", "model_change", "read_from", "with_model_now"]
 AnyScenario = TypeVar("AnyScenario")
 
 
@@ -77,6 +77,9 @@ class CallsAModel(Protocol):
     def model_inputs(self) -> dict[str, str]:
         """A digest of each data file that the model names, and has not been seen to write."""
 
+    def model_place(self) -> Json:
+        """Where the model is, and what it is called."""
+
     def call_terms(self) -> Json:
         """What makes a call fail, apart from the model."""
 
@@ -90,6 +93,14 @@ def with_model_now(scenario: AnyScenario) -> tuple[AnyScenario, str | None]:
         return scenario, None
     now = scenario.with_model_now()
     return now, model_change(now, scenario)
+
+
+def as_it_is_now(scenario: AnyScenario) -> AnyScenario:
+    """The same, and it tells the user of the change."""
+    scenario, change = with_model_now(scenario)
+    if change:
+        remark(change, warns=True)
+    return scenario
 
 
 def model_change(now: Any, past: Any) -> str | None:

@@ -7,11 +7,16 @@ from typing import Any
 
 from prefect.task_runners import ThreadPoolTaskRunner
 
-from ordinalq.engine.support.errors import InputError, StoreError
+from ordinalq.engine.support.errors import InputError
 from ordinalq.engine.support.progress import announce
+from ordinalq.flows.runtime.call_cluster import (
+    CONNECT_SECONDS,
+    NEEDS_DASK,
+    ON_LOOPBACK,
+    WORKER_SECONDS,
+    unusable,
+)
 from ordinalq.tasks.pieces import Pool
-
-_CONNECT_SECONDS, _WORKER_SECONDS = 10, 120
 
 
 @contextmanager
@@ -26,22 +31,17 @@ def pool(cluster: str | None, workers: int, pieces: int) -> Iterator[Pool]:
     try:
         from prefect_dask import DaskTaskRunner
     except ImportError:
-        raise InputError('--cluster needs Dask. Install the extra: pip install "ordinalq[cluster]"') from None
+        raise InputError(NEEDS_DASK) from None
     logging.getLogger("distributed").setLevel(logging.CRITICAL)
     announce("connecting to the cluster")
     if cluster == "local":
-        # Its dashboards would bind every interface.
-        addresses = dict.fromkeys(["dashboard_address", "worker_dashboard_address"], "127.0.0.1:0")
-        settings = {"n_workers": workers, "threads_per_worker": 1, "host": "127.0.0.1", **addresses}
-        runner = DaskTaskRunner(cluster_kwargs=settings | {"silence_logs": logging.CRITICAL})
+        runner = DaskTaskRunner(cluster_kwargs={"n_workers": workers, "threads_per_worker": 1, **ON_LOOPBACK})
     else:
-        runner = DaskTaskRunner(address=cluster, client_kwargs={"timeout": _CONNECT_SECONDS})
+        runner = DaskTaskRunner(address=cluster, client_kwargs={"timeout": CONNECT_SECONDS})
     with ExitStack() as stack:
         try:
             client = stack.enter_context(runner).client
-            client.wait_for_workers(1, timeout=_WORKER_SECONDS)
+            client.wait_for_workers(1, timeout=WORKER_SECONDS)
         except (OSError, ValueError, RuntimeError) as error:
-            raise StoreError(
-                f"the cluster at {cluster} cannot be used: {error}. Check its address and workers."
-            ) from None
+            raise unusable(cluster, error) from None
         yield Pool(runner, lambda: max(sum(client.nthreads().values()), 1), 1, cluster)

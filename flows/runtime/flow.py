@@ -13,6 +13,7 @@ from prefect.client.schemas.filters import FlowRunFilter, FlowRunFilterId
 from prefect.context import FlowRunContext
 from prefect.settings import PREFECT_API_URL, temporary_settings
 
+from ordinalq.engine.core.calls import sealed
 from ordinalq.engine.core.scenario import Scenario
 from ordinalq.engine.core.stage import Context
 from ordinalq.engine.support.errors import StoreError
@@ -31,8 +32,9 @@ _flow_runs: list[UUID] = []
 
 class _Flow(Flow[Any, Any]):
     def __call__(self, *arguments: Any, **keywords: Any) -> Any:
+        keywords = {name: sealed(value) for name, value in keywords.items()}
         with _connected():
-            return super().__call__(*arguments, **keywords)
+            return super().__call__(*map(sealed, arguments), **keywords)
 
     def serialize_parameters(self, parameters: dict[str, Any]) -> dict[str, Any]:
         """Prefect caps parameters at 512 KiB, and MLflow holds the whole scenario anyway."""

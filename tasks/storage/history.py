@@ -6,12 +6,15 @@ from datetime import UTC, datetime
 from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any
 
+from ordinalq.engine.core.call_table import CallTable
+from ordinalq.engine.core.calls import read_from
 from ordinalq.engine.core.results import Result
 from ordinalq.engine.core.scenario import Scenario
 from ordinalq.engine.core.stage import StoredStage
 from ordinalq.engine.jobs.loading import load
 from ordinalq.engine.support.errors import InputError, StoreError
 from ordinalq.engine.support.formats import check_version
+from ordinalq.tasks.storage.calls_table import calls_from_parquet
 from ordinalq.tasks.storage.liveness import mark_dead_runs
 from ordinalq.tasks.storage.store import STORE_FORMAT_VERSION, Store
 from ordinalq.tasks.storage.tables import arrivals_from_parquet, read_parquet, stage_from_parquet
@@ -47,7 +50,8 @@ class Run:
     def scenario(self) -> Scenario:
         has_log = "arrivals.parquet" in self._paths
         logged = arrivals_from_parquet(self._bytes("arrivals.parquet")) if has_log else None
-        return load(self._json("scenario.json") | {"logged": logged})
+        with read_from(store=self._store.home):
+            return load(self._json("scenario.json") | {"logged": logged})
 
     @cached_property
     def options(self) -> dict[str, Any]:
@@ -69,7 +73,7 @@ class Run:
 
     @cached_property
     def tables(self) -> dict[str, "pd.DataFrame"]:
-        """The other Parquet files, such as `stations` and `study`."""
+        """The other Parquet files, such as `stations`, `study` and `calls`."""
         paths = [path for path in self._paths if path.endswith(".parquet") and not path.startswith("stages/")]
         return {path.removesuffix(".parquet"): self._frame(path) for path in paths}
 
@@ -84,6 +88,15 @@ class Run:
                 except (OSError, ValueError, KeyError):
                     continue
                 yield _stage_name(path), key, stage
+
+    def stored_calls(self) -> CallTable:
+        """Not public. Those of a user's own simulator; none if the file is missing or damaged."""
+        try:
+            return calls_from_parquet(self._bytes("calls.parquet"))
+        except InputError:
+            raise
+        except (OSError, ValueError, KeyError, TypeError, StoreError):
+            return CallTable()
 
     @cached_property
     def _paths(self) -> list[str]:

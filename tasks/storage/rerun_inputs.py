@@ -1,8 +1,11 @@
 """The inputs of a past run, with overrides."""
 
+import math
 from collections.abc import Mapping
 from typing import Any
 
+from ordinalq.engine.core.call_table import EarlierCalls
+from ordinalq.engine.core.calls import CallsAModel
 from ordinalq.engine.core.options import Options
 from ordinalq.engine.core.scenario import Scenario
 from ordinalq.engine.jobs.optimize import check_method
@@ -32,12 +35,16 @@ def rerun_inputs(past: Run, overrides: Mapping[str, Any]) -> tuple[Scenario, dic
     for key in overrides:
         if (first := key.partition(".")[0]) not in names | scenario_keys:
             hint = f"For a station's key, write defaults.{key} or {past.scenario.stations_key}.NAME.{key}."
+            if isinstance(past.scenario, CallsAModel):
+                hint = f"For a variable, write variables.{first}.high or current.{first}."
             raise InputError(
                 f"{key}: no such option or key. {suggest(first, sorted(names | scenario_keys))} {hint}"
             )
     options = past.options | {key: value for key, value in overrides.items() if key in names}
     of_scenario = {key: value for key, value in overrides.items() if key not in names}
     scenario = overridden(past.scenario, of_scenario)
+    if isinstance(scenario, CallsAModel):
+        scenario = scenario.with_model_now()
     for key in {"design", "start"} - set(overrides) if of_scenario else ():
         if options.get(key) is not None:
             options[key] = _carried_over(options[key], past.scenario, scenario, needed=key == "design")
@@ -46,6 +53,18 @@ def rerun_inputs(past: Run, overrides: Mapping[str, Any]) -> tuple[Scenario, dic
             scenario, scenario.checked_options(**{key: options[key] for key in names & set(options)}).method
         )
     return scenario, options
+
+
+def reusable_calls(past: Run, scenario: Scenario) -> EarlierCalls | None:
+    """For a model that has not changed. A call that failed may work with another timeout or objective."""
+    if not (isinstance(scenario, CallsAModel) and isinstance(past.scenario, CallsAModel)):
+        return None
+    now, then = scenario.call_terms(), past.scenario.call_terms()
+    # A call that worked may be too late for a shorter timeout, or have too many outputs for no objective.
+    is_stricter = (now["timeout"] or math.inf) < (then["timeout"] or math.inf)
+    if is_stricter or (then["objective"] and not now["objective"]):
+        return None
+    return EarlierCalls(past.stored_calls(), with_failures=past.status == "FINISHED" and now == then)
 
 
 def _carried_over(design: str, old: Scenario, new: Scenario, needed: bool) -> str | None:

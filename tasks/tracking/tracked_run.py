@@ -4,21 +4,24 @@ import time
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, Self
 
 from ordinalq.engine.core.abilities import Detailed
+from ordinalq.engine.core.call_table import EarlierCalls
+from ordinalq.engine.core.calls import CallsAModel
 from ordinalq.engine.core.result_parts import Seconds
 from ordinalq.engine.core.results import Result
 from ordinalq.engine.core.scenario import Scenario
 from ordinalq.engine.core.stage import Context, Stage, StoredStage
 from ordinalq.engine.core.steps import Runner, Step
 from ordinalq.engine.support.errors import StoreError
-from ordinalq.engine.support.formats import Json
+from ordinalq.engine.support.formats import Json, digest_of
 from ordinalq.engine.support.progress import announce
 from ordinalq.tasks.storage.checkpoints import Checkpoints, key_of
 from ordinalq.tasks.storage.store import STORE_FORMAT_VERSION, Store
 from ordinalq.tasks.storage.tables import stage_from_parquet
 from ordinalq.tasks.tracking import background, open_runs
+from ordinalq.tasks.tracking.kept_calls import KeptCalls, log_calls
 from ordinalq.tasks.tracking.results import log_result
 from ordinalq.tasks.tracking.run_handle import RunHandle
 from ordinalq.tasks.tracking.run_writer import RunWriter
@@ -36,6 +39,7 @@ class Origin:
     reusable: Mapping[str, StoredStage] = field(default_factory=dict)  # by key
     trained: Json | None = None  # the registered surrogate to use
     experience: Json | None = None  # a learner's past observations
+    calls: EarlierCalls | None = None  # of a user's own simulator, to reuse
 
 
 def scenario_tags(scenario: Scenario) -> dict[str, Any]:
@@ -59,6 +63,9 @@ class TrackedRun(RunHandle, Runner):
         self._reusable, self._salt = origin.reusable, salt
         params = {"scenario": scenario.name} | {key: options[key] for key in options if key not in _BULKY}
         title, tags = f"{scenario.name}, {origin.name or name}", {**scenario_tags(scenario), **origin.tags}
+        self._kept: KeptCalls | None = None
+        self._has_ended = False
+        self._calls_are_stored, self._options, self._past_calls = False, options, origin.calls
         RunHandle.__init__(self, Store.from_environment(), command, title, tags, params)
         Runner.__init__(self, context)
         self.checkpoints, self.reused, self.seconds = Checkpoints(self.store), list[str](), 0.0
@@ -66,10 +73,40 @@ class TrackedRun(RunHandle, Runner):
         for path, content in input_files(scenario, options).items():
             self.submit(RunWriter.attach, path, content)
 
+    def __enter__(self) -> Self:
+        scenario, calls = self.context.scenario, self.context.calls.__enter__()
+        if isinstance(scenario, CallsAModel) and self.command in ("optimize", "simulate"):
+            key = digest_of([self.command, scenario.digest, scenario.model_place(), self._options])
+            try:
+                self._kept = KeptCalls(self.store, key, scenario, calls, self._past_calls)
+            except BaseException as error:
+                self.__exit__(type(error), error, None)
+                raise
+        return self
+
     def __exit__(self, kind: object, error: BaseException | None, trace: object) -> None:
-        super().__exit__(kind, error, trace)
+        try:
+            if not self._has_ended:  # a failure to store the run comes here a second time
+                self._has_ended = True
+                self.context.calls.__exit__()
+            self._store_calls()
+            super().__exit__(kind, error, trace)
+        except BaseException as failure:
+            error = failure
+            raise
+        finally:
+            if kept := self._kept:
+                self._kept = None
+                kept.close(error)
         if not error:
             self.checkpoints.drop()
+
+    def _store_calls(self) -> None:
+        if self._kept and not self._calls_are_stored:
+            self._calls_are_stored = True
+            self.submit(log_calls, self._kept.table, self.context.calls.reused)
+            # By now it is known which of the files that the model names are its own output.
+            self.submit(RunWriter.attach, "scenario.json", self.context.scenario.to_dict())
 
     def input_keys(self, step: Step[Any]) -> list[str]:
         """An input that no step of this run gave must be covered by the salt."""
@@ -77,8 +114,9 @@ class TrackedRun(RunHandle, Runner):
 
     def output_of(self, step: Step[Any]) -> Stage:
         began, key = time.perf_counter(), key_of(step, self.context, [self._salt, *self.input_keys(step)])
-        stored = self._reusable.get(key)
-        if stored is None and (data := self.checkpoints.read(key)):
+        # A step that was restored would leave its calls out of the table and of the budget.
+        stored = None if self._kept else self._reusable.get(key)
+        if stored is None and not self._kept and (data := self.checkpoints.read(key)):
             stored = stage_from_parquet(data, key)[0]
         output = step.restored(stored) if stored else step(self.context)
         self.reused += [step.name] if stored else []
@@ -88,6 +126,7 @@ class TrackedRun(RunHandle, Runner):
         if designs is not None:
             labels = [str(self.context.system.describe(design)) for design in designs]
         stage = step.name, output.stored(), labels, key
+        self.checkpoints.path(key)  # to be dropped at the end
         self._jobs.append(background.submit(open_runs.write_stage, self.token, self.store, *stage))
         return output
 
@@ -96,6 +135,7 @@ class TrackedRun(RunHandle, Runner):
         system = self.context.system
         with _keeping(result):
             assumptions = system.assumptions() if isinstance(system, Detailed) else []
+            self._store_calls()
             report = self.submit(log_result, result, assumptions)
             self.flush()
             seconds = Seconds(result.seconds.compute, time.perf_counter() - self._began)

@@ -72,9 +72,13 @@ class ModelKeys(Scenario):
     def model_inputs(self) -> dict[str, str]:
         return dict(self._description()["inputs"])
 
+    def model_place(self) -> Json:
+        return {key: value for key, value in self._description().items() if key not in ("digest", "inputs")}
+
     def call_terms(self) -> Json:
-        keys = self.model_dump(mode="json", include={"timeout", "minimize", "maximize", "targets"})
-        return keys | {"targets": sorted(keys["targets"])}
+        keys = self.model_dump(mode="json", include={"minimize", "maximize", "targets"})
+        objective = keys["minimize"] or keys["maximize"]
+        return {"timeout": self.timeout, "objective": objective, "targets": sorted(keys["targets"])}
 
     def to_override(self, keys: Collection[str]) -> Json:
         data = super().to_dict() | {"model": self.model}

@@ -2,7 +2,7 @@ from typing import Annotated, Any
 
 from typer import Option
 
-from ordinalq.cli.flags import Json, RunId, Workers
+from ordinalq.cli.flags import Cluster, Json, RunId, Workers
 from ordinalq.cli.session import show, start_tracking
 
 
@@ -13,10 +13,12 @@ def rerun(
         Option(
             "--set",
             metavar="KEY=VALUE",
-            help="Such as seed=1, defaults.buffer=30 or queues.NAME.wait_cost=5.",
+            help="Such as seed=1, defaults.buffer=30, queues.NAME.wait_cost=5, variables.NAME.high=80 or "
+            "model=FILE.py:FUNCTION.",
         ),
     ] = None,
     workers: Workers = None,
+    cluster: Cluster = None,
     as_json: Json = False,
 ) -> None:
     """Repeat a past run from what it stored, perhaps with changes."""
@@ -30,13 +32,23 @@ def rerun(
 
     past = load_run(run)
     rerun_inputs(past, overrides)
-    new = load_run(show(lambda: flows.rerun(past.run_id, overrides, workers), as_json))
-    if overrides:
+    new = load_run(show(lambda: flows.rerun(past.run_id, overrides, workers, cluster), as_json))
+    if overrides and "calls" in new.tables:
+        reused = int(new.tags.get("reused_calls", 0))
+        remark = f"Calls reused from run {past.run_id[:8]}: {reused:,} of {len(new.tables['calls']):,}."
+    elif overrides:
         remark = f"Stages reused from run {past.run_id[:8]}: {new.tags.get('reused_stages', 'none')}."
     elif past.status != "FINISHED":
         return
     elif _findings(new.result) == _findings(past.result):
         remark = f"Identical to run {past.run_id[:8]}."
+    elif "model_changed" in new.tags:
+        remark = f"Warning: this differs from run {past.run_id[:8]}, because the model has changed."
+    elif new.stored_calls().contradicts(past.stored_calls()):
+        remark = (
+            f"Warning: this differs from run {past.run_id[:8]}, because the model gave other outputs for "
+            "the same design and seed. It ignores its seed, or depends on something else that has changed."
+        )
     else:
         differing = [key for key in past.tags if new.tags.get(key) != past.tags[key]]
         versions = [f"{key[8:]} {past.tags[key]}" for key in differing if key[:8] == "version."]

@@ -38,9 +38,10 @@ def naming(path: Path) -> Iterator[None]:
 def show(work: Callable[[], Any], as_json: bool, export: Path | None = None) -> Any:
     """Do the work under a progress line. If only the store fails, the outcome is still shown."""
     from ordinalq.cli import display
+    from ordinalq.cli.progress_line import progress
 
     failure = None
-    with display.progress():
+    with progress():
         try:
             outcome = work()
         except StoreError as error:

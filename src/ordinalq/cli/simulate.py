@@ -14,7 +14,8 @@ def simulate(
             metavar="D",
             help="A baseline's name, or a file that --export or --json wrote. Or, for polling, limits such "
             "as 8,4,inf, a wheel such as wheel:a,b,a,c/limits:a=8,b=4, or priorities such as "
-            "priority:b,a,c/call_at:b=1,a=3/start_at:a=2/home:b. For routing, shares. A network has its own.",
+            "priority:b,a,c/call_at:b=1,a=3/start_at:a=2/home:b. For routing, shares. A network has its own. "
+            "For a simulator of your own, values such as stock=12,supplier=north.",
         ),
     ] = None,
     replay: Annotated[bool, Option("--replay", help="On the arrivals of the scenario's log.")] = False,

@@ -5,6 +5,7 @@ import dis
 import hashlib
 import io
 import os
+import random
 import site
 import sys
 import sysconfig
@@ -60,6 +61,14 @@ def is_library(name: str | None) -> bool:
     return file is None or file.startswith(_library_folders()) or str(name).startswith("ordinalq.")
 
 
+def shared_generator(value: object) -> tuple[str, str] | None:
+    """Its module and name, if it is the one behind `random.seed` or `numpy.random.seed`."""
+    for module, name in ("random", "_inst"), ("numpy.random.mtrand", "_rand"):
+        if module in sys.modules and value is getattr(sys.modules[module], name):
+            return module, name
+    return None
+
+
 class Fingerprint:
     """Of a callable: its code, and every value and function of the user's that it reaches.
 
@@ -70,6 +79,7 @@ class Fingerprint:
         self.parts: dict[str, str] = {}
         self.texts: set[str] = set()  # which may name files
         self.modules: set[str] = set()  # the user's own
+        self.generators: list[str] = []  # the names of random ones that it holds
         self._seen: dict[Any, Any] = {}  # it holds each object, so that no id is used again
         self._waiting = deque([("", function)])
         try:
@@ -150,7 +160,7 @@ class Fingerprint:
             self._visit_namespace(value)
         elif isinstance(value, property):
             self._visit((value.fget, value.fset))
-        elif isinstance(value, io.IOBase):
+        elif isinstance(value, io.IOBase) or shared_generator(value):
             pass
         elif is_library(kind.__module__) and (inner := _wrapped(value)):
             self._visit(inner, split)
@@ -195,6 +205,8 @@ class Fingerprint:
 
     def _visit_instance(self, value: Any, split: bool) -> None:
         """By what pickle would save of it. One that cannot be saved, such as a lock, has only attributes."""
+        if isinstance(value, random.Random | np.random.Generator | np.random.RandomState):
+            self.generators.append(self._name.rpartition("/")[2])
         self._visit(type(value))
         try:
             reduce: Any = copyreg.dispatch_table.get(type(value))

@@ -22,6 +22,7 @@ from ordinalq.engine.kinds.custom.calling.replies import BrokenModel, Function, 
 from ordinalq.engine.kinds.custom.calling.sending import Here, Sent, pickled
 from ordinalq.engine.kinds.custom.calling.sources import ModelFile, Source, importing, imports, local_sources
 from ordinalq.engine.support.formats import Json, digest_of
+from ordinalq.engine.support.progress import remark
 
 # What this process was given, for reruns: by digest once it has been described, and else the last few.
 described: dict[str, "Model"] = {}
@@ -172,11 +173,19 @@ class FunctionModel(Model):
     def target(self, timeout: float | None, elsewhere: bool) -> Target:
         if not elsewhere:
             return Here(self.function)
+        if generators := self._fingerprint.generators:
+            remark(
+                f"Each worker gets a copy of the model's random generator ({generators[0]}). Unless every call "
+                "seeds it, they draw the same numbers, and the intervals are too narrow. Make it from `seed`.",
+                warns=True,
+            )
         # A fresh import of the user's modules would miss what has been set in them, or see later edits.
-        with suppress(Exception):
-            return Sent(pickled(self.function, self._fingerprint.modules), None)
         try:
-            return Sent(pickled(self.function, ()), self._fingerprint.settled())
+            return Sent(pickled(self.function, self._fingerprint.modules), None)
+        except Exception as error:
+            obstacle = str(error)
+        try:
+            return Sent(pickled(self.function, ()), self._fingerprint.settled(), obstacle)
         except Exception as error:
             raise BrokenModel(
                 f"model: {self.name} cannot be sent to another process: {error}. Create that object inside "

@@ -1,6 +1,7 @@
 """One call of a loaded model, and its reply. Workers import this, so it imports little."""
 
 import math
+import os
 import signal
 import time
 import traceback
@@ -50,8 +51,9 @@ def explained(error: BaseException) -> str:
         return str(error)
     frames = traceback.extract_tb(error.__traceback__)
     own = [frame for frame in frames if not frame.filename.startswith((_HERE, "<frozen importlib"))]
-    places = [
-        f"  at {each.filename}, line {each.lineno}, in {each.name}" + f": {each.line}"[:200] * bool(each.line)
+    places = [  # a worker cannot read a notebook's lines, and the text must be the same everywhere
+        f"  at {each.filename}, line {each.lineno}, in {each.name}"
+        + f": {each.line}"[:200] * os.path.isfile(each.filename)
         for each in reversed(own[-_FRAMES:])
     ]
     said = "".join(traceback.format_exception_only(error)).strip()[:_LETTERS]

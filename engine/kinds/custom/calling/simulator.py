@@ -10,7 +10,7 @@ from typing import Any, Protocol, cast
 import numpy as np
 
 from ordinalq.engine.core.call_table import Outcome, design_text
-from ordinalq.engine.core.calls import Calls, Failure, with_model_now
+from ordinalq.engine.core.calls import Calls, Failure, as_it_is_now
 from ordinalq.engine.kinds.custom.calling.here import ThisProcess, has_alarm
 from ordinalq.engine.kinds.custom.calling.models import CommandModel, FileModel, Model
 from ordinalq.engine.kinds.custom.calling.on_cluster import OnCluster
@@ -19,7 +19,7 @@ from ordinalq.engine.kinds.custom.calling.replies import BrokenModel, Job, Reply
 from ordinalq.engine.kinds.custom.keys import CustomKeys, Value
 from ordinalq.engine.kinds.custom.seeds import search_seeds
 from ordinalq.engine.support.errors import InputError, UnstableError, some, suggest
-from ordinalq.engine.support.progress import announce_detail, remark
+from ordinalq.engine.support.progress import announce_detail
 
 __all__ = ["LONE_OUTPUT", "Outcome", "Simulator"]
 LONE_OUTPUT = "cost"
@@ -87,10 +87,7 @@ class _Session:
     """The model as one command found it, and where its calls run."""
 
     def __init__(self, keys: CustomKeys, workers: int, cleanup: ExitStack) -> None:
-        keys, change = with_model_now(keys)
-        if change:
-            remark(change, warns=True)
-        self.model: Model = keys.model
+        self.model: Model = as_it_is_now(keys).model
         self._timeout, self._workers, self._cleanup = keys.timeout, workers, cleanup
         self._backend: _Backend | None = None
         self.fresh, self.began, self.shown = 0, 0.0, 0.0  # of the calls that are not reused

@@ -1,0 +1,92 @@
+"""The finished calls of a run that is under way: a line of JSON for each, written as it ends."""
+
+import itertools
+import json
+import os
+import time
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+from typing import BinaryIO
+
+from filelock import FileLock, Timeout
+
+from ordinalq.engine.core.call_table import CallTable, Outcome
+from ordinalq.tasks.storage import liveness
+from ordinalq.tasks.storage.store import Store
+
+JOURNAL_FORMAT_VERSION = 1
+_FORGET_FAILURES = b'"forget failures"\n'
+_SYNC_SECONDS = 1
+_encode = json.JSONEncoder(separators=(",", ":")).encode
+
+
+class CallJournal:
+    """`found` has the calls that an unfinished run with the same `key` left, if its data files are the same.
+
+    `inputs` gives their digests. A run that is alive holds a lock, so its twin takes another file.
+    """
+
+    def __init__(self, store: Store, key: str, inputs: Callable[[], Mapping[str, str]]) -> None:
+        self._store, self._inputs, self.found = store, inputs, CallTable()
+        self._file: BinaryIO | None = None
+        self._sound_bytes, self._synced = 0, time.monotonic()
+        with store.explaining_failures():
+            for twin in itertools.count():
+                self._path = store.home / "checkpoints" / f"{key}-{twin}.calls"
+                self._lock = FileLock(self._path.with_suffix(".lock"), timeout=0, thread_local=False)
+                with suppress(Timeout):
+                    self._lock.acquire()
+                    break
+        with suppress(OSError, ValueError, TypeError, KeyError, AttributeError, OverflowError):
+            self._read()
+
+    def keep(self, number: int, design: str, seed: int, outcome: Outcome) -> None:
+        try:
+            self._write(f"{number}\t{seed}\t{design}\t{_encode(outcome)}\n".encode())
+        except OSError:
+            with self._store.explaining_failures():
+                raise
+
+    def close(self, keep: bool, with_failures: bool) -> None:
+        with suppress(OSError):
+            if keep and not with_failures and (self._file or self._sound_bytes):
+                self._write(_FORGET_FAILURES)
+            if self._file:
+                self._file.close()
+        with suppress(OSError):
+            if not keep:
+                self._path.unlink(missing_ok=True)
+            liveness.let_go(self._lock)
+
+    def _write(self, line: bytes) -> None:
+        if self._file is None:
+            self._file = self._path.open("ab")
+            self._file.truncate(self._sound_bytes)
+            if not self._sound_bytes:
+                header = {"format_version": JOURNAL_FORMAT_VERSION, "inputs": self._inputs()}
+                self._file.write(json.dumps(header).encode() + b"\n")
+        self._file.write(line)
+        self._file.flush()
+        if time.monotonic() > self._synced + _SYNC_SECONDS:  # against a power cut
+            os.fsync(self._file.fileno())
+            self._synced = time.monotonic()
+
+    def _read(self) -> None:
+        """Up to the first line that is torn or damaged."""
+        with self._path.open("rb") as file:
+            header, now = json.loads(file.readline()), self._inputs()
+            if header["format_version"] != JOURNAL_FORMAT_VERSION or header["inputs"].items() - now.items():
+                return
+            start = file.tell()
+            forgotten = max((at for at, line in enumerate(file) if line == _FORGET_FAILURES), default=-1)
+            file.seek(start)
+            for at, line in enumerate(file):
+                if not line.endswith(b"\n"):
+                    return
+                if line != _FORGET_FAILURES:
+                    number, seed, design, reply = line.decode().split("\t")
+                    outputs, error, seconds = json.loads(reply)
+                    if error is None or at > forgotten:
+                        self.found.add(int(number), "", design, int(seed), Outcome(outputs, error, seconds))
+                start += len(line)
+                self._sound_bytes = start

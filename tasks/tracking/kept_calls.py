@@ -1,0 +1,39 @@
+"""Keeping the calls of a user's own simulator: in a journal while the run lasts, and then in the run."""
+
+from ordinalq.engine.core.call_table import CallLog, CallTable, EarlierCalls
+from ordinalq.engine.core.calls import Calls, CallsAModel
+from ordinalq.engine.support.errors import InputError
+from ordinalq.engine.support.progress import remark
+from ordinalq.tasks.storage.call_journal import CallJournal
+from ordinalq.tasks.storage.calls_table import calls_to_parquet
+from ordinalq.tasks.storage.store import Store
+from ordinalq.tasks.tracking.run_writer import RunWriter
+
+
+class KeptCalls:
+    """A search is quick, and its calls decide it. So it resumes by running again on those calls."""
+
+    def __init__(
+        self, store: Store, key: str, scenario: CallsAModel, calls: Calls, past: EarlierCalls | None
+    ) -> None:
+        self._journal, self.table = CallJournal(store, key, scenario.model_inputs), CallTable()
+        earlier, found = [past] if past else [], self._journal.found
+        if _any_worked(found):  # else the user may have mended what we cannot see
+            earlier.append(EarlierCalls(found, with_failures=True))
+            remark(f"Resuming: {len(found):,} finished calls of an earlier run are reused.")
+        calls.log = CallLog(self.table, earlier, self._journal.keep)
+
+    def close(self, error: BaseException | None) -> None:
+        """If the model's failures ended the run, the next one tries those calls again."""
+        keep = error is not None and (_any_worked(self.table) or _any_worked(self._journal.found))
+        self._journal.close(keep, with_failures=not isinstance(error, InputError))
+
+
+def log_calls(writer: RunWriter, table: CallTable, reused: int) -> None:
+    writer.log(tags={"reused_calls": reused or None})
+    if table:
+        writer.attach("calls.parquet", calls_to_parquet(table))
+
+
+def _any_worked(table: CallTable) -> bool:
+    return None in table.errors

@@ -1,0 +1,125 @@
+"""Tracked runs of a user's own simulator: its calls are kept, reused, and sent to a real Dask cluster."""
+
+import json
+import random
+from dataclasses import dataclass, field
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from systems import small
+
+import ordinalq
+from ordinalq import InputError, flows
+from ordinalq.engine.core.call_table import CallTable, Outcome, design_text
+from ordinalq.tasks.storage.call_journal import CallJournal
+from ordinalq.tasks.storage.calls_table import calls_from_parquet, calls_to_parquet
+from ordinalq.tasks.storage.store import Store
+
+VARIABLES = {"x": range(20), "step": ["a", 1, 2.5]}
+
+
+@dataclass
+class Shop:
+    best: int = 7
+    seen: list = field(default_factory=list)
+
+    def __call__(self, design, seed):
+        self.seen.append((design["x"], design["step"], seed))
+        if design["x"] > 15:
+            raise ValueError("no room")
+        return {"cost": (design["x"] - self.best) ** 2 + random.Random(seed).random(), "x": 1}
+
+
+def findings(result):
+    return {key: each for key, each in result.to_dict().items() if key not in ("run_id", "seconds", "report")}
+
+
+def test_calls_are_stored_and_reused_only_while_the_model_is_the_same(store):
+    shop = Shop()
+    keys = {"kind": "custom", "model": shop, "variables": VARIABLES, "minimize": "cost"}
+    result = flows.optimize(keys, budget=60)
+    table, count = ordinalq.load_run(result).tables["calls"], len(shop.seen)
+    assert list(table) == ["step", "seed", "x", "variable.step", "cost", "output.x", "error", "seconds"]
+    rows = zip(table["x"], map(json.loads, table["variable.step"]), table["seed"], strict=True)
+    assert sorted(rows, key=str) == sorted(shop.seen, key=str)
+    assert table["error"].str.contains("no room").tolist() == (table["x"] > 15).tolist()
+    assert not list((store.home / "checkpoints").iterdir())
+
+    renamed = flows.rerun(result, {"name": "again"})
+    assert len(shop.seen) == count
+    assert ordinalq.load_run(renamed).tables["calls"].equals(table)
+    with pytest.warns(UserWarning, match="The model has changed"):
+        moved = flows.rerun(result, {"model": Shop(best=3)})
+    assert "reused_calls" not in ordinalq.load_run(moved).tags
+
+    shared = flows.rerun(result, workers=2, cluster="local")
+    assert len(shop.seen) == count  # every call was made again, elsewhere
+    assert not {"reused_calls", "model_changed"} & set(ordinalq.load_run(shared).tags)
+    assert findings(shared) == findings(result)
+
+
+def test_a_run_whose_first_calls_failed_keeps_them_and_calls_again(store, monkeypatch):
+    def model(design, seed):
+        import os
+
+        return float(os.environ["SHOP_LICENCE"])
+
+    scenario = ordinalq.custom(model, VARIABLES)
+    with pytest.raises(InputError, match="KeyError: 'SHOP_LICENCE'"):
+        flows.optimize(scenario, budget=50)
+    failed = ordinalq.load_run(ordinalq.runs()["run_id"][0])
+    assert (failed.status, failed.tables["calls"]["error"].count()) == ("FAILED", 10)
+    monkeypatch.setenv("SHOP_LICENCE", "4")
+    assert flows.optimize(scenario, budget=50).cost.mean == 4
+
+
+def test_other_kinds_refuse_a_cluster(store):
+    with pytest.raises(InputError, match="only a simulator of your own"):
+        flows.optimize(small(), cluster="local")
+
+
+def test_a_journal_gives_back_every_whole_line_and_only_to_one_run(tmp_path):
+    def opened(inputs=None):
+        return CallJournal(Store(tmp_path), "key", lambda: inputs or {"data": "1"})
+
+    first, twin = opened(), opened()
+    outcomes = [Outcome({"cost": 0.1}, None, 1.0), Outcome({}, "a\tb\n", 2.0), Outcome({"cost": 3}, None, 1)]
+    for number, outcome in enumerate(outcomes):
+        first.keep(number, design_text({"x": "\t"}), 5, outcome)
+        twin.keep(number, design_text({"x": 0}), 5, outcome)
+    twin.close(keep=False, with_failures=True)
+    first.close(keep=True, with_failures=True)
+    (path,) = (tmp_path / "checkpoints").iterdir()
+    whole = path.read_bytes()
+    for length in range(0, len(whole) + 1, 7):
+        path.write_bytes(whole[:length])
+        torn = opened()
+        torn.keep(9, "{}", 5, outcomes[0])
+        torn.close(keep=True, with_failures=True)
+        mended, lines = opened(), max(whole[:length].count(b"\n") - 1, 0)
+        assert list(map(mended.found.outcome, range(len(mended.found)))) == [*outcomes[:lines], outcomes[0]]
+        mended.close(keep=True, with_failures=True)
+    path.write_bytes(whole)
+    opened().close(keep=True, with_failures=False)
+    for inputs, errors in (None, [None, None]), ({"data": "2"}, []):
+        journal = opened(inputs)
+        assert journal.found.errors == errors
+        journal.close(keep=True, with_failures=True)
+
+
+NAMES = st.sampled_from(["seed", "error", "x", "variable.seed", "output.x", "output.seed"])
+VALUES = st.one_of(st.booleans(), st.integers(), st.floats(allow_nan=False), st.text(max_size=3))
+OUTPUTS = st.dictionaries(NAMES, st.floats(allow_nan=False, allow_infinity=False))
+
+
+@given(st.lists(NAMES, min_size=1, unique=True), st.data())
+def test_the_table_of_calls_loses_nothing(names, data):
+    rows = data.draw(st.lists(st.tuples(st.tuples(*[VALUES] * len(names)), OUTPUTS), min_size=1, max_size=4))
+    table = CallTable()
+    for number, (values, outputs) in enumerate(rows):
+        design = design_text(dict(zip(names, values, strict=True)))
+        table.add(number, "finals", design, number, Outcome(outputs, None if outputs else "failed", 0.5))
+    back = calls_from_parquet(calls_to_parquet(table))
+    assert (back.designs, back.design_at, back.seeds) == (table.designs, table.design_at, table.seeds)
+    assert all(back.outcome(row) == table.outcome(row) for row in range(len(rows)))
