@@ -23,6 +23,7 @@ def compare_designs(
     A design whose calls failed has `warnings` too, by flag. They call it by its entry in `titles`.
     """
     system, rows = context.system, []
+    context.calls.step = "compare"
     with context.calls:
         verdicts = judge_designs(context, "compare", designs, customers)
     first, name = verdicts[0], measure_name_of(system)

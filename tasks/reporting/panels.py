@@ -1,6 +1,7 @@
 """Intervals side by side, and small multiples on one scale."""
 
 import math
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -12,6 +13,7 @@ from ordinalq.tasks.reporting.lettering import labels_for
 from ordinalq.tasks.reporting.plots import OURS, THEIRS, WARM, as_text, canvas, margins
 
 _NAMED_CHOICES, _MARKED_POINTS = 8, 12
+_LEGEND: dict[str, Any] = {"loc": "upper right", "frameon": False, "fontsize": 8, "borderaxespad": 0.2}
 _PLAIN = StrMethodFormatter("{x:g}")
 
 
@@ -65,10 +67,7 @@ def draw_panels(plot: Panels) -> Figure:
     keys = dict(zip(*figure.axes[0].get_legend_handles_labels()[::-1], strict=True))
     top = 1 - 0.36 / figure.get_figheight()
     figure.text(0.01, top, f"Vertical axis: {as_text(plot.y_label, 70)}", fontsize=9, va="top")
-    figure.legend(
-        keys.values(), keys, loc="upper right", bbox_to_anchor=(0.99, top), ncols=2, frameon=False, fontsize=8,
-        borderpad=0, borderaxespad=0.2,
-    )  # fmt: skip
+    figure.legend(keys.values(), keys, bbox_to_anchor=(0.99, top), ncols=2, borderpad=0, **_LEGEND)
     figure.subplots_adjust(hspace=(0.3 + below) / tall, wspace=0.14)
     return margins(figure, 0.8, bottom=below + 0.05, top=0.95)
 

@@ -150,6 +150,7 @@ def test_the_gain_is_a_share_only_where_that_means_something(goal, winner, curre
         (3, 9, {"targets": {"fill": {"min": 0.5}}}, 9, "Keep the current.*fill is .* at least 0.5.*is met"),
         (9, 3, {"targets": {"fill": {"min": 0.5}}}, 9, "Use x = 9.*current design misses a target"),
         (9, 3, {"targets": {"fill": {"min": 3, "max": 4}}}, 9, "^No design .* meets every target.*3 to 4"),
+        (3, 9, {"targets": {"fill": {"min": 3}}}, 9, "^No design .* meets every target.*Keep the current"),
         (5, 9, {"targets": {"fill": {"min": 0.5}}}, 5, "not clear that every target.*current design meets"),
     ],
 )
@@ -158,6 +159,14 @@ def test_the_current_design_stays_unless_the_winner_earns_its_place(winner, curr
     assert result.design.values == {"x": advised}
     assert abs(result.cost.mean - advised) < 0.1
     assert re.search(words, result.advice), result.advice
+
+
+def test_a_noise_free_objective_with_a_noisy_target_needs_no_caution():
+    def model(design, seed):
+        return line(design, seed) | {"y": design["x"]}
+
+    result = long_run(model, [7], minimize="y", targets={"fill": {"min": 0.5}})
+    assert (result.cost, result.notes) == (Estimate(7, 7, 7), ())
 
 
 def test_a_tie_is_not_called_a_gain():

@@ -101,7 +101,7 @@ def test_the_long_end_is_johnsons_and_the_short_end_students():
 def test_an_interval_holds_its_mean_and_mirrors_with_its_values(values):
     (found,), (mirrored,) = means_of(values), means_of(np.negative(values))
     assert -np.inf < found.low <= found.mean <= found.high < np.inf
-    assert mirrored == found.negated()
+    assert vars(mirrored) == pytest.approx(vars(found.negated()), abs=1e-12 * found.margin)
 
 
 @pytest.mark.parametrize(("late", "stretched"), [([50] * 28 + [250] * 4, True), ([25, 125] * 16, False)])

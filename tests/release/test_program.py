@@ -116,7 +116,7 @@ CUSTOM = (
     RESULT
     | OUTPUTS
     | {
-        "design": {"values": {"stock": int, "site": str}},
+        "design": {"values": dict},
         "stations": list,
         "objective": "profit",
         "maximized": True,

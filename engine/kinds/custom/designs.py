@@ -112,7 +112,7 @@ def _example(variables: Mapping[str, Variable]) -> str:
 
 
 def _tokens(text: str, variables: Mapping[str, Variable]) -> list[tuple[str, str]]:
-    pairs, at = [], 0
+    pairs, at = list[tuple[str, str]](), 0
     while at < len(text) or not pairs:
         if not (setting := _SETTING.match(text, at)):
             raise InputError(f"design: {text[at : at + 60]!r} should be {_example(variables)}.")

@@ -87,9 +87,10 @@ def judged(
     )
 
     notes, calls = [], f"{len(worked):,} calls"
-    if noisy and not varies[goal.objective]:
+    needed = list(dict.fromkeys([goal.objective, *limits]))
+    if noisy and not any(varies[name] for name in needed):
         notes.append(
-            f"All {calls} gave the same {goal.objective}, though the search saw it vary with the seed. A "
+            f"All {calls} gave the same {some(needed)}, though the search saw it vary with the seed. A "
             f"rarer outcome, in up to {1 - 0.05 ** (1 / len(worked)):.1%} of calls, could move it past its "
             "interval."
         )
@@ -97,7 +98,7 @@ def judged(
         notes.append(
             f"All {calls} gave the same outputs. If the model has chance in it, check that it uses the seed."
         )
-    if heavy := [name for name in dict.fromkeys([goal.objective, *limits]) if has_heavy_tail(columns[name])]:
+    if heavy := [name for name in needed if has_heavy_tail(columns[name])]:
         notes.append(
             f"A few extreme calls dominate {some(heavy)}, so the true mean may lie outside the interval. "
             "Make more calls, or let each call simulate for longer."
@@ -121,5 +122,6 @@ def compared(goal: Goal, ours: Judgement, theirs: Judgement) -> tuple[Estimate |
     if both.sum() < _LEAST_CALLS:
         return None, None
     pair, noisy = (ours.totals[both, 0], theirs.totals[both, 0]), bool(ours.cost.margin or theirs.cost.margin)
+    noisy &= ours is not theirs  # a design cannot differ from itself
     rise = relative_difference(*pair, noisy)
     return difference_interval(*pair, noisy), rise.negated() if rise and goal.sign > 0 else rise

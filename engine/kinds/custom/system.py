@@ -34,6 +34,8 @@ class CustomSystem(System):
     """Its totals are the sum of the objective, the calls that worked, and those that failed."""
 
     measure_name = "cost"  # the objective with its own sign
+    baselines: dict[str, Floats]
+    sizes: RunSizes
 
     def __init__(self, keys: CustomKeys) -> None:
         self.keys, self.layout, self.simulator = keys, Layout(keys.variables), Simulator(keys)

@@ -13,6 +13,7 @@ from ordinalq.engine.kinds.custom.system import custom_of
 from ordinalq.engine.stages.long_run.verdict import Verdict, as_result, verdict_table
 from ordinalq.engine.support.arrays import Floats, distinct, stacked
 from ordinalq.engine.support.errors import UnstableError
+from ordinalq.engine.support.formats import Json
 
 _TRIAL = 4  # calls. A finalist that fails in them all makes way for the next, while there are calls left
 _MOST_FINALISTS = 3
@@ -72,7 +73,7 @@ def _result(
     if "current" not in system.baselines:
         return result
     if isinstance(theirs, UnstableError):
-        findings = {"outputs": {}, "failures": None, "difference": None}
+        findings: Json = {"outputs": {}, "failures": None, "difference": None}
         line = Baseline(None, None, reason=str(theirs), findings=findings)
     else:
         difference, gain = system.compared(ours, theirs)
@@ -94,4 +95,10 @@ def _is_worse(result: Result) -> bool:
         return bool(missed(result.targets)) and not missed(line.targets)
     if len(missed(result.targets)) > len(missed(line.targets)):
         return True
-    return not missed(result.targets) and advice.side(result) < 0
+    # If both miss, the one that is nearer to the targets stays.
+    nearer = [
+        abs(ours.value.mean - ours.bound) - abs(theirs.value.mean - theirs.bound)
+        for theirs, ours in zip(line.targets, result.targets, strict=True)
+        if ours.status == "missed"
+    ]
+    return min(nearer, default=0) >= 0 and (any(nearer) or advice.side(result) < 0)

@@ -3,9 +3,7 @@
 import json
 import math
 import sys
-import time
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 from rich import box
@@ -14,13 +12,11 @@ from rich.table import Table
 from rich.text import Text
 
 from ordinalq.engine.support.documents import Bars, Block, Command, Heading, Lead, Rows
-from ordinalq.engine.support.progress import listener
 
 if TYPE_CHECKING:
     from ordinalq.engine.core.results import Result
 
 _PIPE_WIDTH = 110
-_LOG_EVERY_SECONDS = 5
 _WARNING = "bold red"
 _BAR_LINES = 5
 
@@ -67,28 +63,6 @@ def print_bars(bars: Bars) -> None:
         cells = " ".join(eighths[min(max(level - 8 * line, 0), 8)] * width for level in levels)
         say(f"{scale.get(line, ''):>{margin}} {cells}".rstrip(), wrap=False)
     say(f"{'':>{margin}} {' '.join(bars.labels)}\n", wrap=False)
-
-
-@contextmanager
-def progress() -> Iterator[None]:
-    """On stderr: one line that changes, or in a log, a line for each step."""
-    console, last = _console(aside=True), ("", 0.0)
-
-    def show(activity: str, share_done: float | None) -> None:
-        nonlocal last
-        line = printable(activity) + ("" if share_done is None else f" {share_done:.0%}")
-        if console.is_terminal:
-            status.update(Text(line))
-        elif activity != last[0] or (share_done is not None and time.monotonic() > last[1]):
-            console.print(Text(f"... {line}"))
-            last = activity, time.monotonic() + _LOG_EVERY_SECONDS
-
-    token = listener.set(show)
-    try:
-        with console.status("working") as status:
-            yield
-    finally:
-        listener.reset(token)
 
 
 def print_blocks(blocks: Sequence[Block]) -> None:
