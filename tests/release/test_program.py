@@ -373,11 +373,11 @@ def simulated(ask):
         ("Learner.load", "path", "", ""),
         ("runs", "", "", "limit children"),
         ("load_run", "run", "", ""),
-        ("flows.optimize", "scenario", "workers retrain", ""),
+        ("flows.optimize", "scenario", "workers retrain", "cluster"),
         ("flows.train", "scenario", "workers cluster", ""),
         ("flows.study", "scenario", "seed workers cluster", ""),
         ("flows.analyze", "run", "workers", ""),
-        ("flows.rerun", "run", "changes workers", ""),
+        ("flows.rerun", "run", "changes workers", "cluster"),
         ("flows.backtest", "scenario period", "workers", ""),
         ("flows.learn", "scenario", "method seed observations save", ""),
     ],
@@ -544,6 +544,9 @@ def test_a_simulator_of_ones_own(ask):
     Path("stall.json").write_text(json.dumps(keys))
     today = ask("simulate stall.json --design current --customers 20 --export stall.csv", CUSTOM)
     failing = ask("simulate stall.json --design stock=50,site=lane --customers 20", CUSTOM_FAILING)
+    calls = ordinalq.load_run(failing["run_id"]).tables["calls"]
+    assert {"step", "seed", "stock", "profit", "error", "seconds"} <= set(calls.columns)
+    assert calls["profit"].mean() == pytest.approx(failing["cost"]["mean"])
     shapes = {"objective": "profit", "maximized": True, "flags": ["model-failed"]}
     _, other = ask(f"compare {today['run_id']} {failing['run_id']} --customers 20", shapes)["runs"]
     assert other["difference"]["mean"] == pytest.approx(other["cost"]["mean"] - 10)
@@ -713,6 +716,8 @@ def test_prune(simulated, ask, tmp_path, monkeypatch):
         "schedule live.json --every 2m --publish limits.json --keep 5000",
         "train polling.json --cluster local --rate-range 0.1 5",
         "study polling.json --cluster local",
+        "optimize stall.json --cluster local",
+        "rerun last --cluster local",
     ],
 )
 def test_what_serves_or_needs_a_cluster_is_still_parsed(run, line):

@@ -93,9 +93,8 @@ def _failures_note(calls: Calls, searched: int) -> list[str]:
         return []
     first = calls.failures[0]
     return [
-        f"The model failed in {calls.failed:,} of the search's {searched:,} calls, and the search steered "
-        f"away from those designs. The first was {CustomDesign(first.design)} with seed {first.seed}: "
-        f"{error_in_words(first.error)}"
+        f"The model failed in {calls.failed:,} of the search's {searched:,} calls. The first was "
+        f"{CustomDesign(first.design)} with seed {first.seed}: {error_in_words(first.error)}"
     ]
 
 
