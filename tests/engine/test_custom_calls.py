@@ -126,7 +126,7 @@ def test_a_function_that_cannot_be_sent_or_called_is_refused():
         (np.float32(1.5), {}, {"cost": 1.5}),
         (np.array([3]), {"maximize": "profit"}, {"profit": 3}),
         (True, {}, {"cost": 1}),
-        ({"wait": 2, "label": "a"}, {}, {"cost": 2}),
+        ({"cost": 2, "label": "a"}, {}, {"cost": 2}),
         ({"a": 1, "b": np.bool_(True), "c": math.nan, "d": [1, 2]}, {"minimize": "a"}, {"a": 1, "b": 1}),
         (math.nan, {}, "gave nan for cost"),
         (10**400, {}, "gave inf for cost"),
@@ -142,7 +142,9 @@ def test_outputs(given, keys, expected):
     assert expected in outcome.error if isinstance(expected, str) else outcome.outputs == expected
 
 
-def test_several_outputs_need_an_objective():
+def test_several_outputs_need_an_objective_and_one_does_not():
+    with pytest.warns(UserWarning, match="only output, profit, is minimized"):
+        assert costs(call(scenario_of(lambda design, seed: {"profit": 3}), [1])) == [3]
     with pytest.raises(InputError, match=r'several outputs: wait, cost\..*minimize = "cost"'):
         call(scenario_of(lambda design, seed: {"wait": 1, "cost": 2}), [1])
 
@@ -382,6 +384,21 @@ def test_a_data_file_counts_as_the_models_and_its_own_log_does_not(tmp_path):
     assert with_model_now(stored)[1] is None
     (tmp_path / "price").write_text("4\n")
     assert with_model_now(stored)[1].endswith("price.")
+
+
+def test_a_commands_digest_covers_its_program_and_a_scripts_neighbours(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    files = {"sim": "#!/bin/sh\necho 1", "main.py": "import prices", "prices.py": "PRICE = 1"}
+    for name, text in files.items():
+        (tmp_path / name).write_text(text)
+    (tmp_path / "sim").chmod(0o700)
+    scenario = scenario_of(command=["./sim", "main.py", "{x}"])
+    digests = {scenario.digest}
+    for name, text in files.items():
+        (tmp_path / name).write_text(f"{text} ")
+        digests.add(scenario.digest)
+    assert len(digests) == 4
+    assert "receives no {seed}" in scenario.notes[0]
 
 
 def test_overrides_keep_a_function_and_can_replace_it():

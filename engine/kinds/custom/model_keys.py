@@ -5,7 +5,7 @@ import os
 from collections.abc import Collection, Mapping
 from contextlib import suppress
 from pathlib import Path
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Self, cast
 
 from pydantic import Field
 
@@ -35,12 +35,12 @@ class ModelKeys(Scenario):
         return str(self.model.name)
 
     @property
-    def digest(self) -> str:  # type: ignore[override]
+    def digest(self) -> str:
         """Not cached, because the user may edit the model."""
         return digest_of(self._substance())
 
     @property
-    def search_digest(self) -> str:  # type: ignore[override]
+    def search_digest(self) -> str:
         return self.digest
 
     def to_dict(self) -> Json:
@@ -62,7 +62,7 @@ class ModelKeys(Scenario):
         if isinstance(model, CommandModel):  # the user's file may state another by now
             check_placeholders(model.arguments, keys["variables"])
             keys |= {"command": model.arguments, "notes": _notes(self.notes, model)}
-        return self.model_construct(**keys)
+        return cast(Self, self.model_construct(**keys))
 
     def model_change(self, past: Self) -> str | None:
         if not isinstance(past.model, StoredModel):

@@ -18,7 +18,10 @@ def analyze(
     """Estimate how a run's answer ranks among all designs."""
     start_tracking(needs_runs=True)
     from ordinalq import flows, load_run
+    from ordinalq.engine.core.abilities import grid_of
 
-    run_id = load_run(run).run_id
+    past = load_run(run)
+    if past.command == "optimize":
+        grid_of(past.scenario.system)  # refuses a kind that has none, without waiting for Prefect
     sizes: dict[str, Any] = {"designs": designs, "curves": curves, "realizations": realizations}
-    show(lambda: flows.analyze(run_id, workers, seed=seed, **sizes), as_json)
+    show(lambda: flows.analyze(past.run_id, workers, seed=seed, **sizes), as_json)

@@ -77,5 +77,5 @@ def optimize(
         start_tracking()
         from ordinalq import flows
 
-        settings = options.model_dump() | {"cluster": cluster}
-        show(lambda: flows.optimize(loaded, threads, retrain, **settings), as_json, export)
+        settings = options.model_dump()
+        show(lambda: flows.optimize(loaded, threads, retrain, cluster=cluster, **settings), as_json, export)

@@ -4,6 +4,7 @@ import copyreg
 import dis
 import hashlib
 import io
+import logging
 import os
 import random
 import site
@@ -25,10 +26,11 @@ from ordinalq.engine.kinds.custom.calling.sources import local_sources
 
 _LARGEST_READ, _MOST_KEYS, _MOST_OBJECTS = 2**26, 200, 2_000_000
 _PLAIN = type(None), bool, int, float, complex, range, type(...)
-# Python's own entries in a class or a module. Methods such as __call__ are not among them.
+# Python's and pydantic's own entries in a class or a module. Methods such as __call__ are not among them.
 _BOOKKEEPING = """__module__ __doc__ __dict__ __weakref__ __annotations__ __dataclass_fields__ __slotnames__
 __dataclass_params__ __firstlineno__ _abc_impl __name__ __package__ __loader__ __spec__ __file__ __cached__
-__builtins__ __path__ __warningregistry__ __orig_bases__ __parameters__"""
+__builtins__ __path__ __warningregistry__ __orig_bases__ __parameters__ __pydantic_core_schema__
+__pydantic_validator__ __pydantic_serializer__ __pydantic_parent_namespace__ __signature__"""
 _IGNORED = frozenset(_BOOKKEEPING.split())
 # By a function's code, a part's name and the digest that the model's own calls left: its digest before them.
 _before_calls: dict[tuple[str, str, str], str | None] = {}
@@ -160,7 +162,7 @@ class Fingerprint:
             self._visit_namespace(value)
         elif isinstance(value, property):
             self._visit((value.fget, value.fset))
-        elif isinstance(value, io.IOBase) or shared_generator(value):
+        elif isinstance(value, io.IOBase | logging.Logger) or shared_generator(value):
             pass
         elif is_library(kind.__module__) and (inner := _wrapped(value)):
             self._visit(inner, split)

@@ -54,7 +54,7 @@ class Model(ABC):
     @cached_property
     def description(self) -> Json:
         """Once pinned. Its `digest` covers the code, and its `inputs` the data files that it names."""
-        description = self._description() | {"inputs": self._inputs()}
+        description: Json = self._description() | {"inputs": self._inputs()}
         described[description["digest"]] = self._loose
         return description
 
@@ -120,7 +120,7 @@ class CommandModel(Model):
 
     def _program(self) -> str | None:
         program = filled(self.arguments[0], {})
-        return shutil.which(self.folder / program if "/" in program else program)
+        return shutil.which(str(self.folder / program) if "/" in program else program)
 
     @cached_property
     def _named(self) -> list[str]:
@@ -175,8 +175,9 @@ class FunctionModel(Model):
             return Here(self.function)
         if generators := self._fingerprint.generators:
             remark(
-                f"Each worker gets a copy of the model's random generator ({generators[0]}). Unless every call "
-                "seeds it, they draw the same numbers, and the intervals are too narrow. Make it from `seed`.",
+                f"Each worker gets a copy of the model's random generator ({generators[0]}). Unless every "
+                "call seeds it, they draw the same numbers, and the intervals are too narrow. Make it from "
+                "the call's seed.",
                 warns=True,
             )
         # A fresh import of the user's modules would miss what has been set in them, or see later edits.

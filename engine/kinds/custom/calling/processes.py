@@ -53,7 +53,7 @@ class _Worker:
         self.setup: object = setup
 
     def send(self, message: object) -> None:
-        with suppress(BrokenPipeError):  # its end is noticed when it is read
+        with suppress(BrokenPipeError, ValueError):  # its end is noticed when it is read
             pickle.dump(message, self.orders)
             self.orders.flush()
 
@@ -105,6 +105,8 @@ class Processes:
     def close(self) -> None:
         workers, self._workers = self._workers, []
         for each in workers:
+            if each.is_ready and not each.jobs:
+                each.send(None)  # so that the model's own files are flushed
             each.hang_up()
         deadline = time.monotonic() + 1
         for each in workers:

@@ -16,14 +16,26 @@ from ordinalq.engine.kinds.custom.calling.models import CommandModel, FileModel,
 from ordinalq.engine.kinds.custom.calling.on_cluster import OnCluster
 from ordinalq.engine.kinds.custom.calling.processes import Processes
 from ordinalq.engine.kinds.custom.calling.replies import BrokenModel, Job, Reply
-from ordinalq.engine.kinds.custom.keys import CustomKeys, Value
 from ordinalq.engine.kinds.custom.seeds import search_seeds
 from ordinalq.engine.support.errors import InputError, UnstableError, some, suggest
-from ordinalq.engine.support.progress import announce_detail
+from ordinalq.engine.support.progress import announce_detail, remark
 
 __all__ = ["LONE_OUTPUT", "Outcome", "Simulator"]
 LONE_OUTPUT = "cost"
 FIRST_CALLS, _OTHER_SEEDS, _FAILURES_KEPT, _SHOW_SECONDS = 10, 2, 5, 0.2
+
+
+class _Keys(Protocol):
+    @property
+    def model(self) -> Any: ...
+    @property
+    def timeout(self) -> float | None: ...
+    @property
+    def minimize(self) -> str | None: ...
+    @property
+    def maximize(self) -> str | None: ...
+    @property
+    def targets(self) -> Mapping[str, Any]: ...
 
 
 class _Backend(Protocol):
@@ -34,14 +46,15 @@ class _Backend(Protocol):
 
 
 class Simulator:
-    def __init__(self, keys: CustomKeys) -> None:
+    def __init__(self, keys: _Keys) -> None:
         self._keys, self._is_named = keys, bool(keys.minimize or keys.maximize)
         # The name of the objective among the outputs. A model that returns one number has only this one.
         self.objective = keys.minimize or keys.maximize or LONE_OUTPUT
         self.needed = dict.fromkeys([self.objective, *keys.targets]).keys()
+        self._has_warned = False
 
     def call(
-        self, designs: Sequence[Mapping[str, Value]], seeds: Sequence[int], calls: Calls, workers: int
+        self, designs: Sequence[Mapping[str, Any]], seeds: Sequence[int], calls: Calls, workers: int
     ) -> list[Outcome]:
         """One call for each design, with the seed beside it."""
         if calls.budget is not None and calls.made + len(designs) > calls.budget:
@@ -80,13 +93,17 @@ class Simulator:
             )
         if not names or LONE_OUTPUT in found:
             return found
+        if not self._has_warned:
+            self._has_warned = True
+            advice = f'Say so with minimize = "{names[0]}", or use maximize.'
+            remark(f"The model's only output, {names[0]}, is minimized as the cost. {advice}", warns=True)
         return (found if names[0] in self.needed else {}) | {LONE_OUTPUT: found[names[0]]}
 
 
 class _Session:
     """The model as one command found it, and where its calls run."""
 
-    def __init__(self, keys: CustomKeys, workers: int, cleanup: ExitStack) -> None:
+    def __init__(self, keys: _Keys, workers: int, cleanup: ExitStack) -> None:
         self.model: Model = as_it_is_now(keys).model
         self._timeout, self._workers, self._cleanup = keys.timeout, workers, cleanup
         self._backend: _Backend | None = None
@@ -205,7 +222,10 @@ class _Batch:
         calls, session = self._calls, self._session
         total = calls.budget or self._first + len(self._jobs)
         left = (total - calls.made) * (now - session.began) / session.fresh
-        parts = [f"{calls.made:,} of {total:,} calls", calls.failed and f"{calls.failed:,} failed"]
+        parts: list[object] = [
+            f"{calls.made:,} of {total:,} calls",
+            calls.failed and f"{calls.failed:,} failed",
+        ]
         parts += [session.fresh > 2 and f"about {_in_words(left)} left", calls.best and f"best: {calls.best}"]
         return ", ".join(part for part in parts if isinstance(part, str))
 

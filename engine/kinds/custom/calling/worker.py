@@ -6,7 +6,6 @@ import pickle
 import queue
 import sys
 import threading
-from contextlib import suppress
 from typing import Any, BinaryIO
 
 from ordinalq.engine.kinds.custom.calling import command
@@ -30,8 +29,8 @@ def main() -> None:
         sys.path[:], target = waiting.get()
         with pickle.loads(target).opened() as function:
             say(READY, None)
-            while True:
-                for _, design, seed in waiting.get():
+            while group := waiting.get():
+                for _, design, seed in group:
                     reply = reply_of(function, design, seed)
                     sys.stdout.flush()
                     say(*reply)
@@ -44,11 +43,13 @@ def main() -> None:
 
 
 def _listen(orders: BinaryIO, waiting: queue.SimpleQueue[Any]) -> None:
-    """The input closes when the parent has finished, or has been killed."""
-    with suppress(EOFError, OSError, pickle.UnpicklingError):
-        while True:
-            waiting.put(pickle.load(orders))
-    _end()
+    """None asks for an orderly end. The input just closes if the parent is interrupted or killed."""
+    try:
+        while order := pickle.load(orders):
+            waiting.put(order)
+        waiting.put(None)
+    except (EOFError, OSError, pickle.UnpicklingError):
+        _end()
 
 
 def _end() -> None:
