@@ -45,7 +45,7 @@ all-tests: install
 engine-tests: install
 	$(BIN)/pytest -n 2 --dist worksteal tests/engine
 
-# All of them take over two hours. For some only: make bench ONLY="speed commands"
+# All of them take over three hours. For some only: make bench ONLY="speed commands"
 bench: install
 	$(BIN)/python -m benchmarks $(ONLY)
 

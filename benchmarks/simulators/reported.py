@@ -221,7 +221,7 @@ class Inspection(Model):
     signal = np.array(
         [[0.8, 1.9, 2.3], [1.3, 1.5, 2.6], [0.5, 1.7, 2.0]]
     )  # of a fault, in units of the noise
-    good, faulty, scrap = 1600, 400, 40
+    good, faulty, making, scrap = 1600, 400, 10, 40
 
     def _outputs(self, design, passing):
         good, faulty, fees = self.good, self.faulty, 0
@@ -231,7 +231,7 @@ class Inspection(Model):
             good = passing(good, special.ndtr(threshold))
             faulty = passing(faulty, special.ndtr(threshold - self.signal[chosen]))
         return {
-            "cost": (fees + self.scrap * (self.good - good)) / self.good,
+            "cost": self.making + (fees + self.scrap * (self.good - good)) / self.good,
             "caught": 1 - faulty / self.faulty,
         }
 
