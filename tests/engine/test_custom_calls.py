@@ -128,6 +128,7 @@ def test_a_function_that_cannot_be_sent_or_called_is_refused():
         (True, {}, {"cost": 1}),
         ({"cost": 2, "label": "a"}, {}, {"cost": 2}),
         ({"a": 1, "b": np.bool_(True), "c": math.nan, "d": [1, 2]}, {"minimize": "a"}, {"a": 1, "b": 1}),
+        ({"error": "diverged"}, {}, "gave no output 'cost'"),
         (math.nan, {}, "gave nan for cost"),
         (10**400, {}, "gave inf for cost"),
         (None, {}, "gave None, and not a number"),
@@ -142,9 +143,9 @@ def test_outputs(given, keys, expected):
     assert expected in outcome.error if isinstance(expected, str) else outcome.outputs == expected
 
 
-def test_several_outputs_need_an_objective_and_one_does_not():
-    with pytest.warns(UserWarning, match="only output, profit, is minimized"):
-        assert costs(call(scenario_of(lambda design, seed: {"profit": 3}), [1])) == [3]
+def test_any_output_but_a_lone_cost_needs_minimize_or_maximize():
+    with pytest.raises(InputError, match='minimize = "profit" or maximize = "profit"'):
+        call(scenario_of(lambda design, seed: {"profit": 3}), [1])
     with pytest.raises(InputError, match=r'several outputs: wait, cost\..*minimize = "cost"'):
         call(scenario_of(lambda design, seed: {"wait": 1, "cost": 2}), [1])
 

@@ -18,7 +18,7 @@ from ordinalq.engine.kinds.custom.calling.processes import Processes
 from ordinalq.engine.kinds.custom.calling.replies import BrokenModel, Job, Reply
 from ordinalq.engine.kinds.custom.seeds import search_seeds
 from ordinalq.engine.support.errors import InputError, UnstableError, some, suggest
-from ordinalq.engine.support.progress import announce_detail, remark
+from ordinalq.engine.support.progress import announce_detail
 
 __all__ = ["LONE_OUTPUT", "Outcome", "Simulator"]
 LONE_OUTPUT = "cost"
@@ -51,7 +51,6 @@ class Simulator:
         # The name of the objective among the outputs. A model that returns one number has only this one.
         self.objective = keys.minimize or keys.maximize or LONE_OUTPUT
         self.needed = dict.fromkeys([self.objective, *keys.targets]).keys()
-        self._has_warned = False
 
     def call(
         self, designs: Sequence[Mapping[str, Any]], seeds: Sequence[int], calls: Calls, workers: int
@@ -71,7 +70,7 @@ class Simulator:
         if not isinstance(found, dict):
             found = {self.objective: found}
         elif not self._is_named:
-            found = self._lone(found)
+            _check_unnamed(found)
         outputs = {name: each for name, each in found.items() if type(each) is float and math.isfinite(each)}
         if outputs.keys() >= self.needed:
             return Outcome(outputs, None, seconds)
@@ -84,20 +83,20 @@ class Simulator:
             error = f"the model gave one number, and the target on {name!r} needs a dict of named outputs"
         return Outcome({}, error, seconds)
 
-    def _lone(self, found: dict[str, float | str]) -> dict[str, float | str]:
-        names = [name for name, each in found.items() if not isinstance(each, str)] or list(found)[:1]
-        if len(names) > 1:
-            raise BrokenModel(
-                f"the model gives several outputs: {some(names)}. Say which is the objective, "
-                f'such as minimize = "{LONE_OUTPUT if LONE_OUTPUT in names else names[0]}", or use maximize.'
-            )
-        if not names or LONE_OUTPUT in found:
-            return found
-        if not self._has_warned:
-            self._has_warned = True
-            advice = f'Say so with minimize = "{names[0]}", or use maximize.'
-            remark(f"The model's only output, {names[0]}, is minimized as the cost. {advice}", warns=True)
-        return (found if names[0] in self.needed else {}) | {LONE_OUTPUT: found[names[0]]}
+
+def _check_unnamed(found: dict[str, float | str]) -> None:
+    """Without minimize or maximize, only a cost says which way is better."""
+    names = [name for name, each in found.items() if not isinstance(each, str)]
+    if len(names) > 1:
+        raise BrokenModel(
+            f"the model gives several outputs: {some(names)}. Say which is the objective, "
+            f'such as minimize = "{LONE_OUTPUT if LONE_OUTPUT in names else names[0]}", or use maximize.'
+        )
+    if names and LONE_OUTPUT not in found:
+        raise BrokenModel(
+            f"the model gives {some(names)}, and nothing says whether more or less is better. "
+            f'Add minimize = "{names[0]}" or maximize = "{names[0]}".'
+        )
 
 
 class _Session:
