@@ -85,6 +85,11 @@ def load(source: Source) -> Scenario:
         raise type(error)(f"{path}: {error}") from None
 
 
+def names_a_log(path: Path) -> bool:
+    """Whether a scenario file has a [log] table, which may be slow to load."""
+    return "log" in _parse(read_text(path, MAX_SCENARIO_BYTES))
+
+
 def starter_scenario(summary: dict[str, Any], folder: Path) -> str:
     """The text of a first scenario, from the JSON of `fit`, for a file in `folder`."""
     from ordinalq.engine.kinds.polling.starter import starter_text

@@ -6,6 +6,7 @@ import os
 import time
 from collections.abc import Callable, Mapping
 from contextlib import suppress
+from pathlib import Path
 from typing import BinaryIO
 
 from filelock import FileLock, Timeout
@@ -18,6 +19,25 @@ JOURNAL_FORMAT_VERSION = 1
 _FORGET_FAILURES = b'"forget failures"\n'
 _SYNC_SECONDS = 1
 _encode = json.JSONEncoder(separators=(",", ":")).encode
+
+
+def prune_journals(store: Store, before: float, dry_run: bool) -> int:
+    """Remove those last written `before` a Unix time, unless a run holds them; and return their number."""
+    count = 0
+    with store.explaining_failures():
+        for path in (store.home / "checkpoints").glob("*.calls"):
+            with suppress(Timeout, FileNotFoundError):
+                if path.stat().st_mtime < before:
+                    with _lock_of(path) as lock:
+                        if not dry_run:
+                            path.unlink()
+                        liveness.let_go(lock)
+                    count += 1
+    return count
+
+
+def _lock_of(path: Path) -> FileLock:
+    return FileLock(path.with_suffix(".lock"), timeout=0, thread_local=False)
 
 
 class CallJournal:
@@ -33,7 +53,7 @@ class CallJournal:
         with store.explaining_failures():
             for twin in itertools.count():
                 self._path = store.home / "checkpoints" / f"{key}-{twin}.calls"
-                self._lock = FileLock(self._path.with_suffix(".lock"), timeout=0, thread_local=False)
+                self._lock = _lock_of(self._path)
                 with suppress(Timeout):
                     self._lock.acquire()
                     break

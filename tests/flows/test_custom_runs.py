@@ -1,6 +1,7 @@
 """Tracked runs of a user's own simulator: its calls are kept, reused, and sent to a real Dask cluster."""
 
 import json
+import os
 import random
 from dataclasses import dataclass, field
 
@@ -12,7 +13,7 @@ from systems import small
 import ordinalq
 from ordinalq import InputError, flows
 from ordinalq.engine.core.call_table import CallTable, Outcome, design_text
-from ordinalq.tasks.storage.call_journal import CallJournal
+from ordinalq.tasks.storage.call_journal import CallJournal, prune_journals
 from ordinalq.tasks.storage.calls_table import calls_from_parquet, calls_to_parquet
 from ordinalq.tasks.storage.store import Store
 
@@ -77,6 +78,21 @@ def test_a_run_whose_first_calls_failed_keeps_them_and_calls_again(store, monkey
 def test_other_kinds_refuse_a_cluster(store):
     with pytest.raises(InputError, match="only a simulator of your own"):
         flows.optimize(small(), cluster="local")
+
+
+def test_prune_removes_only_the_old_journals_that_no_run_holds(store, command):
+    journals = {key: CallJournal(store, key, dict) for key in ("old", "new", "held")}
+    folder = store.home / "checkpoints"
+    for key, journal in journals.items():
+        journal.keep(0, "{}", 5, Outcome({"cost": 1}, None, 1))
+        if key != "held":
+            journal.close(keep=True, with_failures=True)
+        if key != "new":
+            os.utime(folder / f"{key}-0.calls", (0, 0))
+    assert prune_journals(store, 1, dry_run=True) == 1
+    assert "unfinished runs removed: 1" in command("prune", "--older-than", "1d").stdout
+    journals["held"].close(keep=True, with_failures=True)
+    assert sorted(path.name for path in folder.iterdir()) == ["held-0.calls", "new-0.calls"]
 
 
 def test_a_journal_gives_back_every_whole_line_and_only_to_one_run(tmp_path):

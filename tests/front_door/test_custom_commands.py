@@ -5,7 +5,7 @@ import os
 import subprocess
 
 from processes import kill_family, running
-from systems import wait_until
+from systems import EXAMPLES, wait_until
 
 import ordinalq
 
@@ -21,6 +21,13 @@ def run(design, seed):
     ctypes.CDLL(None).puts(b"from C")
     return (design["x"] - 7) ** 2 + random.Random(seed).random()
 """
+
+
+def test_schedule_refuses_it_before_anything_is_started_or_stored(command, tmp_path, monkeypatch):
+    monkeypatch.setenv("ORDINALQ_HOME", str(tmp_path / "mlruns"))
+    line = "schedule", EXAMPLES / "spares.toml", "--every", "1m", "--publish", "rule.json", "--once"
+    assert "takes no log" in command(*line, "--budget", 100, code=2).stderr
+    assert not list(tmp_path.iterdir())
 
 
 def test_a_killed_run_repeats_no_finished_call_and_a_rerun_sees_an_edit(

@@ -20,11 +20,16 @@ def prune(
     before = None if older_than is None else time.time() - parse_duration(older_than, "--older-than")
     from ordinalq.cli import display
     from ordinalq.tasks.storage import pruning
+    from ordinalq.tasks.storage.call_journal import prune_journals
     from ordinalq.tasks.storage.store import Store
 
     store = Store.from_environment()
     removed = [run.info.run_id for run in pruning.prune(store, keep or 0, before, None, dry_run)]
+    verb = "to remove" if dry_run else "removed"
+    # Only by age: a journal may hold days of calls, which a command is about to resume.
+    if before is not None and (journals := prune_journals(store, before, dry_run)):
+        display.say(f"Files of calls from unfinished runs {verb}: {journals:,}", aside=as_json)
     if as_json:
         display.print_json({"removed": removed, "dry_run": dry_run})
     else:
-        display.say(f"Runs {'to remove' if dry_run else 'removed'}: {len(removed):,}")
+        display.say(f"Runs {verb}: {len(removed):,}")

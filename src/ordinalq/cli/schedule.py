@@ -55,6 +55,7 @@ def schedule(
     given = {"period": period, "margin": margin, "keep": keep, **sizes}
     loop = check(Loop, given | {"stale_after": stale_after and parse_duration(stale_after, "--stale-after")})
     threads, store = checked_workers(workers), Store.from_environment()
+    _check_kind(scenario)
     checked_options(budget=loop.budget)
     if backtest or publish is None:
         loaded = load(scenario)
@@ -93,6 +94,20 @@ def schedule(
         from ordinalq.flows.refreshing import refresh
 
         serving.serve(refresh, server, publication, parameters, cron, tell, report)
+
+
+def _check_kind(scenario: Path) -> None:
+    """A kind that takes no log is refused before Prefect starts. The run itself records any other mistake."""
+    from ordinalq.engine.core.abilities import replayable
+    from ordinalq.engine.jobs.loading import load, names_a_log
+
+    try:
+        system = None if names_a_log(scenario) else load(scenario).system
+    except InputError:
+        return
+    if system is not None:
+        with naming(scenario):
+            replayable(system)
 
 
 def _check_before_serving(scenario: Path) -> None:
