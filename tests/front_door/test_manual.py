@@ -1,8 +1,10 @@
 """Every example in the README and the docs runs, at a small size, and every link leads somewhere."""
 
+import os
 import re
 import shlex
 import shutil
+import sys
 import tomllib
 
 import pytest
@@ -34,6 +36,10 @@ PRINTS = {
     "study": rf"(?s)mean cost.+default +{NUMBER}",
     "train": rf"Registered polling-default-\w+, version 1, from {NUMBER} runs",
 }
+# These scenarios are sized in calls of a model.
+CALLED = {"examples/spares.toml", "examples/bakery.toml"}
+FEW_CALLS = {"optimize": ["--budget", "50", "--customers", "10"], "simulate": ["--customers", "10"]}
+PRINTS_OF_CALLS = rf"(?s){NUMBER} \({NUMBER} to {NUMBER}\).+95% intervals from 10 calls"
 # These run until they are stopped, and have tests of their own.
 SERVERS = ("ui", "schedule")
 
@@ -46,12 +52,16 @@ def blocks(page):
 def test_the_examples_run(page, store, command, tmp_path, monkeypatch):
     shutil.copytree(EXAMPLES, tmp_path / "examples")
     monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("PATH", os.path.dirname(sys.executable), prepend=os.pathsep)  # as in an active .venv
     names, run_ids = {}, []
     for language, text in blocks(page):
         if language == "python":
             exec(text, names)
         elif language == "toml":
             keys = tomllib.loads(text)
+            if "model" in keys:  # its path is relative, so it must be an example, which a command then runs
+                assert keys in [tomllib.loads((ROOT / path).read_text()) for path in CALLED]
+                continue
             scenario = ordinalq.load(
                 keys if "kind" in keys else polling([] if "log" in keys else [0.2, 0.2]) | keys
             )
@@ -60,8 +70,10 @@ def test_the_examples_run(page, store, command, tmp_path, monkeypatch):
             for words in filter(None, (shlex.split(line, comments=True) for line in text.splitlines())):
                 if words[0] == "ordinalq" and (words[1] not in SERVERS or "--backtest" in words):
                     arguments = [run_ids[0] if word == "RUN" else word for word in words[1:]]
-                    printed = command(*arguments, *SMALL.get(words[1], [])).stdout
-                    assert re.search(PRINTS[words[1]], printed), printed
+                    is_called = not CALLED.isdisjoint(words)
+                    sizes = (FEW_CALLS if is_called else SMALL).get(words[1], [])
+                    printed = command(*arguments, *sizes).stdout
+                    assert re.search(PRINTS_OF_CALLS if is_called else PRINTS[words[1]], printed), printed
                     assert not re.search(r"\b(nan|None)\b", printed), printed
                     stored = re.findall(r"Stored as run (\w+)", printed)
                     tracked = words[1] not in ("compare", "fit", "runs") and "--no-track" not in words

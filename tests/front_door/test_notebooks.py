@@ -12,6 +12,7 @@ SMALL = {
         "sample": 50,
         "realizations": 100,
     },
+    "4-your-own-simulator": {"budget": 60, "customers": 10},
 }
 
 
