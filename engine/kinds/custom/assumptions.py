@@ -15,7 +15,8 @@ def assumptions(keys: CustomKeys, goal: Goal) -> list[Block]:
         " ".join([f"The model is {keys.model_name}.", aim, *targets]),
         Rows([["variable", "may be"], *rows], text_columns=2),
         *([Rows([["sum", "must be"], *bounds], text_columns=2)] if bounds else []),
-        "Each call has a seed of its own. The intervals cover the model's noise, and not its errors.",
+        "The intervals take calls on different seeds as independent. They cover the model's noise, and not "
+        "its errors.",
     ]
 
 

@@ -124,4 +124,6 @@ def compared(goal: Goal, ours: Judgement, theirs: Judgement) -> tuple[Estimate |
     pair, noisy = (ours.totals[both, 0], theirs.totals[both, 0]), bool(ours.cost.margin or theirs.cost.margin)
     noisy &= ours is not theirs  # a design cannot differ from itself
     rise = relative_difference(*pair, noisy)
-    return difference_interval(*pair, noisy), rise.negated() if rise and goal.sign > 0 else rise
+    if rise and goal.sign > 0:
+        rise = Estimate(0.0 - rise.mean, 0.0 - rise.high, 0.0 - rise.low)  # a table would show a zero as -0.0
+    return difference_interval(*pair, noisy), rise
