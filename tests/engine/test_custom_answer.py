@@ -18,7 +18,7 @@ from ordinalq.engine.core.stage import Context
 from ordinalq.engine.core.steps import Runner
 from ordinalq.engine.jobs.briefs import comparison_brief
 from ordinalq.engine.jobs.compare import compare_designs
-from ordinalq.engine.kinds.custom.search.outputs import Chosen
+from ordinalq.engine.kinds.custom.search.finals import Chosen
 from ordinalq.engine.kinds.custom.seeds import is_for_judging
 from ordinalq.engine.sampling.few_calls import difference_interval, mean_interval, relative_difference
 from ordinalq.engine.stages.method import method_for

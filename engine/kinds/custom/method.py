@@ -14,7 +14,7 @@ from ordinalq.engine.core.steps import Steps, step
 from ordinalq.engine.kinds.custom.designs import CustomDesign
 from ordinalq.engine.kinds.custom.edges import binding_notes, range_ends
 from ordinalq.engine.kinds.custom.judging import error_in_words
-from ordinalq.engine.kinds.custom.search.outputs import Chosen
+from ordinalq.engine.kinds.custom.search.finals import Chosen
 from ordinalq.engine.kinds.custom.search.stages import SearchMethod
 from ordinalq.engine.kinds.custom.system import BUDGET, CustomSystem, custom_of
 from ordinalq.engine.kinds.custom.verdict import judge_winner

@@ -48,6 +48,12 @@ class CustomSystem(System):
         return CustomSpace(self.layout, self.keys.bounds)
 
     @property
+    def advisable_baselines(self) -> Floats:
+        """Today's design as a table, which is empty if there is none within the bounds."""
+        designs = np.reshape(list(self.baselines.values()), (-1, len(self.layout.names)))
+        return designs[self.space.allows(designs)]
+
+    @property
     def objective_name(self) -> str:
         return self.goal.objective
 

@@ -7,7 +7,7 @@ from ordinalq.engine.core.stage import Context
 from ordinalq.engine.kinds.custom import advice
 from ordinalq.engine.kinds.custom.calling.simulator import Outcome
 from ordinalq.engine.kinds.custom.judging import judged
-from ordinalq.engine.kinds.custom.search.outputs import Chosen
+from ordinalq.engine.kinds.custom.search.finals import Chosen
 from ordinalq.engine.kinds.custom.seeds import judging_seeds
 from ordinalq.engine.kinds.custom.system import custom_of
 from ordinalq.engine.stages.long_run.verdict import Verdict, as_result, verdict_table

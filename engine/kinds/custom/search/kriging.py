@@ -2,15 +2,17 @@
 
 A row's value is the sum of
 
-* the mean that we are after: a bowl, a function of each variable alone, products of pairs, a Matérn term for
-  any other interaction, and a nugget for what is too rough for these;
-* what its block of seeds does to every design, and to designs near each other;
-* noise of its own. That grows away from the region, as does the error of all the other terms.
+* the mean that we are after: a bowl, smooth and rough functions of each variable alone, products of pairs, a
+  Matérn term for any other interaction, and a nugget for what is too rough even for these;
+* what its block of seeds adds to every design alike;
+* noise, whose amplitude depends on the design. A block shares some of it, and more among near designs;
+* an error that grows away from the region, where the other terms need not hold.
 
 The variance of each term is fitted to the data, so a model that ignores its seed, or has no noise, needs no
-setting.
+setting. The terms for seeds follow Pearce, Poloczek and Branke (2022).
 """
 
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -19,54 +21,68 @@ from scipy.optimize import minimize
 from scipy.spatial.distance import cdist
 
 from ordinalq.engine.kinds.custom.search.region import SHAPES, Inputs, Region
+from ordinalq.engine.kinds.custom.search.tune import P
 from ordinalq.engine.support.arrays import Floats, Integers
 
-# The median and the spread of a normal prior on each logarithm, for values with a variance of about 1.
-_PRIORS = {
-    "bowl": (0.5, 2),
-    "pairs": (0.05, 2),
-    "nugget": (0.002, 3),
-    "seed": (0.05, 3.5),
-    "seed nearby": (0.02, 3.5),
-    "noise": (0.02, 3.5),
-    "remote noise": (0.005, 3),
-    "remote error": (0.001, 3),
-    "matern": (0.3, 2),
-    "length": (2.0, 0.8),
-}
-_SHAPE_PRIORS = (0.3, 2), (0.2, 2), (0.03, 2), (0.003, 2), (0.0005, 2)
-_OWN_WEIGHT, _OWN_LENGTH = 1.0, 0.6  # how far one variable's logarithms may stray from the common ones
-_FIXED = 8  # the first terms, whose matrices do not change during a fit
 _LEVEL, _JITTER = 10.0, 1e-7
 
 
 class _Settings(NamedTuple):
-    variances: Floats  # of the fixed terms
-    matern: float
-    weights: Floats  # by shape
-    lengths: Floats  # by axis
+    """A fit moves their logarithms, as one vector in this order."""
+
+    plain: Floats  # the variances of the bowl, the pairs, the rough functions, the nugget and the seed
+    noise: Floats  # the variances of the noise that a block shares, that near designs share, and of the rest
+    remote: Floats
+    matern: Floats
+    length: Floats
+    kinds: Floats  # by kind of shape, a variance
+    weights: Floats  # by variable, a factor on its shapes' variances
+    lengths: Floats  # by variable, a factor on the length
+    loudness: Floats  # by axis, and last for remoteness: the factor by which each raises the noise
+
+
+def _priors(variables: int, couples: int, axes: int) -> list[list[tuple[float, float]]]:
+    """For each setting, its median and the spread of its logarithm, if the values have a variance of 1."""
+    return [
+        [P.bowl, (0.05, 2), P.rough, (0.002, 3), (0.05, 3.5)],
+        [(0.03, 3), (0.02, 3), (0.03, 3.5)],
+        [(0.001, 3)],
+        [(0.3, 2)],
+        [(2.0, 0.8)],
+        [P.lin, P.quad, *P.waves, P.pair],
+        [(1, P.own)] * variables + [(1, P.ownpair)] * couples,
+        [(1, 0.6)] * variables,
+        [(1, P.loud)] * axes + [(1.3, 0.3)],
+    ]
 
 
 class Kriging:
     def __init__(
-        self, region: Region, inputs: Inputs, values: Floats, blocks: Integers, calls: Integers, variables: int
+        self, region: Region, inputs: Inputs, values: Floats, blocks: Integers, calls: Integers
     ) -> None:
         """`values` have a variance of about 1 within the region. Call `fit` before anything else."""
-        self._region, self._inputs, self._values, self._variables = region, inputs, values, variables
+        self._region, self._inputs, self._values = region, inputs, values
         self._calls = float(calls.max())
-        share, remoteness = self._calls / calls, inputs.remoteness
-        together = (blocks[:, None] == blocks) * share
-        self._full = np.array([*self._smooth_terms(inputs, inputs), together, together * self._nearness(inputs)])
-        self._diagonal = np.array([share, share * remoteness**2, np.maximum(remoteness - 1, 0) ** 3])
-        priors = np.array([*_PRIORS.values(), *_SHAPE_PRIORS, *[(1, _OWN_WEIGHT), (1, _OWN_LENGTH)] * variables])
-        self._usual, self._doubt = np.log(priors[:, 0]), priors[:, 1]
+        self._share = self._calls / calls
+        together = (blocks[:, None] == blocks) * self._share
+        self._plain = np.array([*self._plain_terms(inputs, inputs), together])
+        # Few rows share a block, so the noise is kept as a list of pairs.
+        self._pairs = first, second = np.nonzero(together)
+        nearness = self._nearness(np.abs(inputs.axes[first] - inputs.axes[second]).sum(axis=1))
+        self._noise = np.array([np.ones(len(first)), nearness, first == second]) * self._share[first]
+        self._remote, self._causes = np.maximum(inputs.remoteness - 1, 0) ** 3, self._causes_of_noise(inputs)
+        priors = _priors(region.variables, region.couples, inputs.axes.shape[1])
+        medians, self._doubt = np.concatenate(priors).T
+        self._usual, self._ends = np.log(medians), np.cumsum(list(map(len, priors)))[:-1]
 
     def fit(self, start: Floats | None, evaluations: int) -> Floats:
         """Returns the logarithms of the most probable settings, from which a later fit can start."""
         logs = self._usual if start is None else start
         if evaluations:
-            # The settings that all variables share are pinned down more tightly than each one's own.
-            unit = np.where(np.arange(len(logs)) < len(_PRIORS) + SHAPES, 1, self._doubt)
+            # The optimizer does best if the data pin down each of its coordinates about equally.
+            unit = np.minimum(self._doubt, 1)
+            unit[self._ends[5] :] = self._doubt[self._ends[5] :]
+            unit[self._ends[-1] :] = np.minimum(unit[self._ends[-1] :], 0.15)
 
             def misfit(scaled: Floats) -> tuple[float, Floats]:
                 value, slopes = self._misfit(scaled * unit)
@@ -74,102 +90,163 @@ class Kriging:
 
             bounds = np.c_[self._usual - 5 * self._doubt, self._usual + 4 * self._doubt] / unit[:, None]
             limits = {"maxfun": evaluations, "maxls": 4, "ftol": 1e-4}
-            logs = minimize(misfit, logs / unit, jac=True, method="L-BFGS-B", bounds=bounds, options=limits).x * unit
-        self._settings = self._settings_of(logs)
-        root = _cholesky(self._covariance(self._settings)[0])
-        self._whitening = lapack.dtrtri(root, lower=1)[0]
+            found = minimize(misfit, logs / unit, jac=True, method="L-BFGS-B", bounds=bounds, options=limits)
+            logs = found.x * unit
+        self._use(logs)
+        self._whitening = lapack.dtrtri(_cholesky(self._covariance()[0]), lower=1)[0]
         self._pull = self._whitening.T @ (self._whitening @ self._values)
-        self._coefficients = self._settings.weights * (self._inputs.shapes.T @ self._pull)
+        self._coefficients = self._weights * (self._inputs.shapes.T @ self._pull)
         return logs
 
     def mean(self, inputs: Inputs) -> Floats:
         return self._between(inputs, self._inputs) @ self._pull + inputs.shapes @ self._coefficients
 
+    def hope(self, inputs: Inputs, optimism: float) -> Floats:
+        """The mean, less so many standard errors of its difference from the region's level."""
+        weighted, size = inputs.shapes * self._weights, self._region.size
+        prior, (shares, level) = (
+            self._between(inputs, self._inputs) + weighted @ self._inputs.shapes.T,
+            self._level,
+        )
+        own = [
+            (inputs.remoteness - 1) ** 2 * size / 2,
+            inputs.remoteness**2,
+            np.abs(inputs.axes).sum(axis=1) / size,
+        ]
+        variance = self._settings.plain[:3] @ own + self._settings.plain[3] + self._settings.matern + _LEVEL
+        variance += (weighted * inputs.shapes).sum(axis=1) - (2 * prior - level) @ shares
+        variance -= (((prior - level) @ self._whitening.T) ** 2).sum(axis=1)
+        return prior @ self._pull - optimism * np.sqrt(np.maximum(variance, 0))
+
     def covariance(self, inputs: Inputs) -> Floats:
         """Of the errors of `mean`."""
-        weighted = inputs.shapes * self._settings.weights
+        weighted = inputs.shapes * self._weights
         known = self._whitening @ (self._between(inputs, self._inputs) + weighted @ self._inputs.shapes.T).T
         return self._between(inputs, inputs) + weighted @ inputs.shapes.T - known.T @ known
 
     def noise(self, inputs: Inputs) -> Floats:
         """The covariance of single calls that share a seed."""
-        seed, nearby, own, remote = self._settings.variances[3:7]
-        return self._calls * (seed + nearby * self._nearness(inputs) + np.diag(own + remote * inputs.remoteness**2))
+        (shared, near, own), amplitude = self._settings.noise, self._amplitude(self._causes_of_noise(inputs))
+        noise = shared + near * self._nearness(cdist(inputs.axes, inputs.axes, "cityblock"))
+        noise = (noise + own * np.eye(len(noise))) * np.outer(amplitude, amplitude)
+        return self._calls * (noise + self._settings.plain[-1])
 
     def surprises(self) -> Floats:
         """How far each row is from what all the others predict, its block's among them."""
         return self._pull / (self._whitening**2).sum(axis=0)
 
-    def _settings_of(self, logs: Floats) -> _Settings:
-        region, common = self._region, np.exp(logs[: len(_PRIORS) + SHAPES])
-        weight, length = np.exp(logs[len(common) :]).reshape(-1, 2).T
-        weights = common[len(_PRIORS) :][region.kind_of_shape] * weight[region.variable_of_shape] / region.size
-        lengths = common[_FIXED + 1] * length[region.variable_of_axis] * np.sqrt(region.size)
-        return _Settings(common[:_FIXED], common[_FIXED], weights, lengths)
+    @property
+    def seeds_share(self) -> float:
+        """Of the noise within the region, the share that a whole block has in common."""
+        common = self._settings.plain[-1] + self._settings.noise[0]
+        return float(common / (self._settings.plain[-1] + self._settings.noise.sum()))
 
-    def _smooth_terms(self, first: Inputs, second: Inputs) -> tuple[Floats, Floats, Floats]:
-        size, products = self._region.size, first.axes @ second.axes.T / self._region.size
-        bowl = np.outer(first.remoteness - 1, second.remoteness - 1) * size / 2
-        same = np.add.outer(first.remoteness, second.remoteness) - 2 * products < 1e-11
-        return bowl, products**2, same
+    @cached_property
+    def _level(self) -> tuple[Floats, Floats]:
+        """Each row's share in the region's level, and its prior covariance with that."""
+        inputs, shares = self._inputs, (1 + self._inputs.remoteness) ** -3.0
+        shares /= shares.sum()
+        additive = inputs.shapes @ (self._weights * (shares @ inputs.shapes))
+        return shares, self._between(inputs, inputs) @ shares + additive
 
-    def _nearness(self, inputs: Inputs) -> Floats:
-        return np.exp(-cdist(inputs.axes, inputs.axes, "cityblock") / (3 * self._region.size))
+    def _use(self, logs: Floats) -> None:
+        region = self._region
+        self._settings = settings = _Settings(*np.split(np.exp(logs), self._ends))
+        self._weights = settings.kinds[region.kind_of_shape] * settings.weights[region.owner_of_shape]
+        self._weights /= region.size
+        self._lengths = settings.length * settings.lengths[region.variable_of_axis] * np.sqrt(region.size)
+
+    def _plain_terms(self, first: Inputs, second: Inputs) -> tuple[Floats, ...]:
+        size, apart = self._region.size, cdist(first.axes, second.axes, "cityblock")
+        bowl = np.outer(first.remoteness - 1, (second.remoteness - 1) * size / 2)
+        # Brownian motion along each axis, from the centre outwards.
+        rough = (np.add.outer(np.abs(first.axes).sum(axis=1), np.abs(second.axes).sum(axis=1)) - apart) / (
+            2 * size
+        )
+        return bowl, (first.axes @ (second.axes.T / size)) ** 2, rough, apart == 0
+
+    def _nearness(self, distances: Floats) -> Floats:
+        return np.exp(-distances / (3 * self._region.size))
+
+    def _causes_of_noise(self, inputs: Inputs) -> Floats:
+        return np.c_[
+            inputs.axes / np.sqrt(self._region.size * (1 + inputs.remoteness[:, None] / 4)),
+            np.log(0.5 + inputs.remoteness / 2),
+        ]
+
+    def _amplitude(self, causes: Floats) -> Floats:
+        return np.exp(causes @ np.log(self._settings.loudness))
 
     def _between(self, first: Inputs, second: Inputs) -> Floats:
         """The prior covariance of the mean, without the shapes."""
-        settings = self._settings
-        total = _LEVEL + settings.matern * _matern(first.axes / settings.lengths, second.axes / settings.lengths)[0]
-        for variance, term in zip(settings.variances, self._smooth_terms(first, second), strict=False):
+        total = (
+            _LEVEL
+            + self._settings.matern * _matern(first.axes / self._lengths, second.axes / self._lengths)[0]
+        )
+        for variance, term in zip(self._settings.plain, self._plain_terms(first, second), strict=False):
             total += variance * term
         return total
 
-    def _covariance(self, settings: _Settings) -> tuple[Floats, Floats, Floats]:
-        axes, shapes = self._inputs.axes / settings.lengths, self._inputs.shapes * np.sqrt(settings.weights)
-        matern, slope = _matern(axes, axes)
-        total = shapes @ shapes.T + settings.matern * matern + _LEVEL
-        total += np.tensordot(settings.variances[: len(self._full)], self._full, 1)
-        total[np.diag_indices(len(total))] += settings.variances[len(self._full) :] @ self._diagonal + _JITTER
-        return total, matern, slope
+    def _covariance(self) -> tuple[Floats, Floats, Floats, Floats]:
+        """Of the rows, with the parts that its gradient needs."""
+        settings, axes = self._settings, self._inputs.axes / self._lengths
+        shapes, (first, second) = self._inputs.shapes * np.sqrt(self._weights), self._pairs
+        (matern, slope), amplitude = _matern(axes, axes), self._amplitude(self._causes)
+        noise = settings.noise[:, None] * self._noise * amplitude[first] * amplitude[second]
+        total = (
+            shapes @ shapes.T
+            + settings.matern * matern
+            + np.tensordot(settings.plain, self._plain, 1)
+            + _LEVEL
+        )
+        total[first, second] += noise.sum(axis=0)
+        total[np.diag_indices(len(total))] += settings.remote * self._remote + _JITTER
+        return total, matern, slope, noise
 
     def _misfit(self, logs: Floats) -> tuple[float, Floats]:
         """The negative logarithm of the settings' posterior density, and its gradient."""
-        region, settings = self._region, self._settings_of(logs)
-        covariance, matern, slope = self._covariance(settings)
+        self._use(logs)
+        region, settings, (covariance, matern, slope, noise) = (
+            self._region,
+            self._settings,
+            self._covariance(),
+        )
         root = _cholesky(covariance)
         pull, strays = lapack.dpotrs(root, self._values, lower=1)[0], (logs - self._usual) / self._doubt
         misfit = self._values @ pull / 2 + np.log(root.diagonal()).sum() + strays @ strays / 2
 
-        # A term's slope is the sum of its derivative times this matrix, entry by entry.
+        # A setting's slope is the sum of the covariance's derivative times this matrix, entry by entry.
         half = lapack.dpotri(root, lower=1)[0]
         half[np.diag_indices(len(half))] /= 2
         tension = (half + half.T - np.outer(pull, pull)) / 2
-        fixed = np.r_[np.tensordot(self._full, tension, 2), self._diagonal @ tension.diagonal()]
-        shapes, axes = self._inputs.shapes, self._inputs.axes / settings.lengths
-        by_shape = settings.weights * np.einsum("ij,ij->j", shapes, tension @ shapes)
+        shapes, axes = self._inputs.shapes, self._inputs.axes / self._lengths
+        by_shape = self._weights * np.einsum("ij,ij->j", shapes, tension @ shapes)
         slope *= tension
-        by_axis = 2 * settings.matern * (slope.sum(axis=1) @ axes**2 - np.einsum("ij,ij->j", axes, slope @ axes))
-        own = [
-            np.bincount(region.variable_of_shape, by_shape, self._variables),
-            np.bincount(region.variable_of_axis, by_axis, self._variables),
-        ]
-        slopes = np.r_[
-            settings.variances * fixed,
-            settings.matern * np.vdot(matern, tension),
-            by_axis.sum(),
-            np.bincount(region.kind_of_shape, by_shape, SHAPES),
-            np.transpose(own).ravel(),
-        ]
-        return float(misfit), slopes + strays / self._doubt
+        noise *= tension[self._pairs]
+        by_axis = (
+            2 * settings.matern * (slope.sum(axis=1) @ axes**2 - np.einsum("ij,ij->j", axes, slope @ axes))
+        )
+        slopes = _Settings(
+            plain=settings.plain * np.tensordot(self._plain, tension, 2),
+            noise=noise.sum(axis=1),
+            remote=settings.remote * (self._remote @ tension.diagonal()),
+            matern=settings.matern * np.vdot(matern, tension),
+            length=by_axis.sum(keepdims=True),
+            kinds=np.bincount(region.kind_of_shape, by_shape, SHAPES),
+            weights=np.bincount(region.owner_of_shape, by_shape, region.variables + region.couples),
+            lengths=np.bincount(region.variable_of_axis, by_axis, region.variables),
+            loudness=2 * np.bincount(self._pairs[0], noise.sum(axis=0)) @ self._causes,
+        )
+        return float(misfit), np.concatenate(slopes) + strays / self._doubt
 
 
 def _matern(first: Floats, second: Floats) -> tuple[Floats, Floats]:
     """Matérn's correlation with smoothness 5/2, and -2 times its derivative by the square of the distance."""
-    squares = np.add.outer((first**2).sum(axis=1), (second**2).sum(axis=1)) - 2 * first @ second.T
-    distance = np.sqrt(5 * np.maximum(squares, 0))
+    squares = np.add.outer(5 * (first**2).sum(axis=1), 5 * (second**2).sum(axis=1)) - (10 * first) @ second.T
+    distance = np.sqrt(np.maximum(squares, 0, out=squares))
     decay = np.exp(-distance)
     slope = (1 + distance) * decay
-    return slope + distance**2 / 3 * decay, 5 / 3 * slope
+    return slope + squares / 3 * decay, 5 / 3 * slope
 
 
 def _cholesky(covariance: Floats) -> Floats:

@@ -4,12 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ordinalq.engine.kinds.custom.search.tune import P
 from ordinalq.engine.kinds.custom.spaces import CustomSpace
 from ordinalq.engine.support.arrays import Floats
 
 # The waves along each variable, in bands that each have a variance of their own.
 _BANDS = (range(1, 4), range(4, 8), range(8, 14))
-SHAPES = 2 + len(_BANDS)  # with a line and a parabola
+SHAPES = 3 + len(_BANDS)  # with a line, a parabola, and the product of two variables
 _STRAIGHT = 4.0  # standard deviations. Further out, distances count by their logarithm
 
 
@@ -36,6 +37,7 @@ class Region:
         self._option = np.arange(len(self._choice)) - np.searchsorted(self._choice, self._choice)
         self._share = (designs[:, self._choice] == self._option).mean(axis=0)
         self.variable_of_axis = np.append(self._numbers, self._choice)
+        self.variables = len(layout.names)
         self.size = max(len(self._numbers) + len(choices), 1)
 
         # An integer with few values within reach has no use for short waves.
@@ -48,8 +50,20 @@ class Region:
             for axis in np.flatnonzero(wave < 1.5 * values - 1)
         ]
         self._wave_axis, self._wave, band = np.array(waves, int).reshape(-1, 3).T
-        self.variable_of_shape = np.r_[self.variable_of_axis, self._numbers, self._numbers[self._wave_axis]]
-        self.kind_of_shape = np.r_[[0] * len(self.variable_of_axis), [1] * len(self._numbers), band].astype(int)
+        owners = self.variable_of_axis
+        pairs = np.array(np.nonzero(owners[:, None] < owners))
+        self._pairs = pairs if pairs.shape[1] <= P.mostpairs else pairs[:, :0]
+        couples, couple = np.unique(owners[self._pairs], axis=1, return_inverse=True)
+        self.couples = couples.shape[1]
+        self.owner_of_shape = np.r_[
+            owners, self._numbers, self._numbers[self._wave_axis], self.variables + couple.ravel()
+        ]
+        self.kind_of_shape = np.r_[
+            [0] * len(self.variable_of_axis),
+            [1] * len(self._numbers),
+            band,
+            [SHAPES - 1] * self._pairs.shape[1],
+        ].astype(int)
 
     def inputs(self, designs: Floats) -> Inputs:
         scores = (self._space.positions(designs)[:, self._numbers] - self._centre) / self._spread
@@ -60,5 +74,7 @@ class Region:
         # Single precision makes the cosines several times quicker.
         angles = (np.pi / 2 * (1 + np.tanh(scores / 2.5))).astype(np.float32)
         waves = np.cos(angles[:, self._wave_axis] * self._wave.astype(np.float32))
-        shapes = np.hstack([axes, (scores**2 - 1) / 1.5, waves])
+        shapes = np.hstack(
+            [axes, (scores**2 - 1) / 1.5, waves, axes[:, self._pairs[0]] * axes[:, self._pairs[1]]]
+        )
         return Inputs(axes, shapes, (axes**2).sum(axis=1) / self.size)

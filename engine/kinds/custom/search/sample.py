@@ -46,12 +46,14 @@ class Sample:
     @property
     def is_noisy(self) -> bool:
         """Whether a design that was repeated gave other numbers."""
-        first: dict[bytes, Floats] = {}
         rows = self[self.failed == 0]
-        return not all(
-            np.allclose(first.setdefault(design.tobytes(), scores), scores, 1e-12, 0)
-            for design, scores in zip(rows.design, rows.scores, strict=True)
-        )
+        return not np.allclose(rows.scores[rows.twins], rows.scores, 1e-12, 0)
+
+    @property
+    def twins(self) -> Integers:
+        """For each row, the first that has its design."""
+        first: dict[bytes, int] = {}
+        return np.array([first.setdefault(each.tobytes(), row) for row, each in enumerate(self.design)], int)
 
 
 def mean_of_finished(scores: Floats) -> Floats:

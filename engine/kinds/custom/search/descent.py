@@ -1,0 +1,155 @@
+"""One descent, in rounds: from a sample of the whole space down to the region of the best designs.
+
+A cloud of designs marks the region. Each round fits a surrogate around the cloud, lets the cloud settle on it
+at a lower temperature, and calls some of its designs.
+"""
+
+from functools import partial
+
+import numpy as np
+
+from ordinalq.engine.core.stage import Context
+from ordinalq.engine.kinds.custom.search.blocks import Blocks
+from ordinalq.engine.kinds.custom.search.cloud import settled, varied
+from ordinalq.engine.kinds.custom.search.sample import Sample
+from ordinalq.engine.kinds.custom.search.surrogate import Surrogate
+from ordinalq.engine.kinds.custom.search.telling import most_telling
+from ordinalq.engine.kinds.custom.search.tune import P
+from ordinalq.engine.kinds.custom.system import custom_of
+from ordinalq.engine.support.arrays import Floats, Integers, among, distinct, ranked, stacked
+
+MOST_ROWS = 2400
+_CLOUD, _LEADERS, _EVALUATIONS = 128, 48, 8
+_FASTEST_COOLING, _NARROWEST = 0.35, 3e-4
+_LEAST_SEVERITY, _MOST_SEVERITY = 3.0, 1e4
+# A row gets one call for every so many that have been made. The rows in a fit then hold most of the calls.
+_CALLS_TO_GROW = 200
+
+
+class Descent:
+    surrogate: Surrogate | None = None  # it stays None if every call fails
+    region: Floats  # the designs that the surrogate is about
+
+    def __init__(self, context: Context, rng: np.random.Generator, seeds: Integers, known: Floats) -> None:
+        """It may make as many calls as it has `seeds`. It begins with the `known` designs and random ones."""
+        self._context, self._system, self._rng = context, custom_of(context), rng
+        self._space, self.blocks, calls = self._system.space, Blocks(seeds), len(seeds)
+        self._size = max(int(self._space.is_free.sum()), 1)
+        # Each output needs a fit in each round. Even batches keep two workers busy.
+        batch = np.clip(max(calls / P.rounds, 0.8 * calls**0.5), 4, 36)
+        self._batch = _even(batch * max(self._system.goal.width / 2 * calls / (calls + 200), 1) ** 0.6)
+        self._cloud = self._space.sample(rng, _CLOUD)
+        self._leaders, self._last = self._cloud[:1], self._cloud[:0]
+        self._temperature, self._binding, self._idle = np.inf, np.zeros(0), 0
+        self.severity, self.noisy, self.predicted = _LEAST_SEVERITY, False, list[float]()
+        count = _even(np.clip(max(0.1 * calls, min(self._size + 4, calls / 2)), 8, 60 + 6 * self._size))
+        self.sample = self._call(stacked([known, self._space.sample(rng, count)])[: min(count, calls)])
+
+    @property
+    def best(self) -> Floats:
+        return self._leaders[0]
+
+    def run(self) -> None:
+        while (self.sample.failed < 1).sum() < 3 and self.blocks.rows_left and len(self.sample) < MOST_ROWS:
+            self.sample += self._call(self._space.sample(self._rng, min(self._batch, self.blocks.rows_left)))
+        while (self.sample.failed < 1).any():
+            self.noisy = self.noisy or self.sample.is_noisy
+            surrogate = self._fit()
+            self._move_the_cloud(surrogate)
+            if self._is_finished():
+                return
+            size = self.blocks.spent // _CALLS_TO_GROW
+            is_affordable = self.blocks.calls - self.blocks.spent >= size * self._batch
+            if self.noisy and size >= 1.4 * self.blocks.size and is_affordable:
+                self.blocks.grow(size)
+            self.sample += self._call(self._next_designs(surrogate))
+
+    def _fit(self) -> Surrogate:
+        self.region = stacked([self._cloud, self._last.repeat(_CLOUD // self._batch // 2 + 1, axis=0)])
+        earlier = self.surrogate.learned if self.surrogate else []
+        self.surrogate = Surrogate(self._space, self.sample, self.region, earlier, _EVALUATIONS)
+        return self.surrogate
+
+    def _move_the_cloud(self, surrogate: Surrogate) -> None:
+        space, rng, merit = self._space, self._rng, partial(surrogate.merit, severity=self.severity)
+        temperature = self._cooled(surrogate)
+        # While there are calls to check it, a design that may be good counts as good.
+        hope = partial(merit, optimism=P.beta * (1 - self.blocks.spent / self.blocks.calls))
+        self._cloud = settled(space, rng, self._cloud, hope, temperature, 10 + min(self._size, 24))
+        starts = stacked([self.best, self.sample.design[-self._batch :], self._cloud[:_LEADERS]])
+        starts = stacked([starts[np.argmin(merit(starts, optimism=-0.5))], self._cloud[: _LEADERS - 1]])
+        leaders = stacked([starts[0], settled(space, rng, starts, merit, temperature / 8, 10)])
+        self._leaders = leaders[ranked(merit(leaders, optimism=-0.5))]
+
+        # The penalty rises until a fair share of the cloud meets the targets.
+        meeting = (surrogate.past_limits(surrogate.region.inputs(self._cloud)) <= 0).all(axis=1).mean()
+        factor = 2 if meeting < 0.25 else 0.7 if meeting > 0.5 else 1
+        self.severity = float(np.clip(self.severity * factor, _LEAST_SEVERITY, _MOST_SEVERITY))
+        self._context.calls.best = f"{self._system.goal.sign * surrogate.predict(self.best[None])[0, 0]:.5g}"
+        if P.debug:
+            print(
+                len(self.sample),
+                self.blocks.spent,
+                f"T {self._temperature:.3g} unit {surrogate.objective.scale.unit:.3g} reach {surrogate.objective.scale.reach:.3g} sev {self.severity:.1f} meet {meeting:.2f} sd {self._space.positions(self._cloud).std(axis=0).mean():.3f}",
+                "excess %.4f" % P.debug(self._system.layout.values(self.best)),
+                np.round(np.exp(surrogate.objective.used["settings"][:17]), 3).tolist(),
+            )
+
+    def _cooled(self, surrogate: Surrogate) -> float:
+        """A temperature at which the cloud's designs differ by about as much as the surrogate errs.
+
+        In a narrower cloud, noise would hide the slopes. A wider one would need a finer surrogate.
+        """
+        errors = np.array([each.surprise for each in surrogate.targets])
+        is_near = surrogate.past_limits(surrogate.region.inputs(self._cloud)) > -errors
+        self._binding = np.minimum(2 * is_near.mean(axis=0), 1)
+        for failures in surrogate.outputs[self._system.goal.width :]:  # those by chance draw no line
+            self._binding[-1] *= (failures.spread / np.hypot(failures.spread, failures.surprise + 1e-9)) ** 4
+        error = np.hypot.reduce([surrogate.objective.surprise, *(self._binding * surrogate.prices * errors)])
+        # In a bowl of d variables, the merits' standard deviation is the temperature times the root of d / 2.
+        root, unit = np.sqrt(self._size / 2), surrogate.objective.scale.unit
+        wanted = P.kappa * error * (100 / min(len(self.sample), 400)) ** 0.25 / root
+        now = min(self._temperature / unit, surrogate.merit(self._cloud, self.severity).std() / root)
+        temperature = max(wanted, _FASTEST_COOLING * now, 1e-9)
+        self._temperature = temperature * unit
+        return temperature
+
+    def _is_finished(self) -> bool:
+        """The calls have run out, or for two rounds there has been nothing left to learn here."""
+        is_a_point = self._space.positions(self._cloud).std(axis=0).max() < _NARROWEST
+        is_known = among(self._cloud, self.sample.design).mean() > 0.98 and not self.noisy
+        is_flat = not np.ptp(self.sample.scores[-3 * self._batch :], axis=0).any()
+        self._idle = (self._idle + 1) * bool(is_a_point or is_known or is_flat)
+        return self._idle > 1 or not self.blocks.rows_left or len(self.sample) >= MOST_ROWS
+
+    def _next_designs(self, surrogate: Surrogate) -> Floats:
+        """The best so far, the most telling others, and one to repeat on other seeds."""
+        space, rng, left = self._space, self._rng, self.blocks.rows_left
+        count = left if left < 1.5 * self._batch else self._batch
+        nearby = varied(space, rng, np.tile(self.best, (_CLOUD, 1)), self._cloud)
+        pool = distinct(stacked([self._leaders, rng.permutation(self._cloud), nearby[space.allows(nearby)]]))
+        if not self.noisy:
+            is_new = ~among(pool, self.sample.design)
+            pool = pool[is_new] if is_new.any() else pool[:1]
+        pool, weights = pool[: _CLOUD + _LEADERS], np.append(1, self._binding * surrogate.prices)
+        merits = surrogate.merit(pool, self.severity)
+        rows = most_telling(surrogate, rng, pool, merits, weights, self.blocks.size, count)
+        designs = distinct(pool[[0, *rows]])
+        self._last = np.resize(designs, (count, pool.shape[1])) if self.noisy else designs
+        self._last = self._last[: max(count - 1, 1)]
+        oddest = surrogate.oddest(self.noisy)
+        return stacked([self._last, self.sample.design[-self._batch :][0] if oddest is None else oddest])[
+            :count
+        ]
+
+    def _call(self, designs: Floats) -> Sample:
+        # A target is about a level, and only more seeds can pin that down.
+        targets = self._binding[: self._system.goal.width - 1]
+        blocks, seeds = self.blocks.deal(len(designs), P.m - (P.m - P.mt) * targets.max(initial=0))
+        expected = self.surrogate.predict(designs)[:, 0] if self.surrogate else np.full(len(designs), np.nan)
+        self.predicted += expected.tolist()
+        return Sample.measured(self._context, designs, blocks, seeds)
+
+
+def _even(number: float) -> int:
+    return 2 * int(number / 2)
