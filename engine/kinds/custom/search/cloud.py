@@ -32,6 +32,8 @@ def varied(
     shifted = here + 1.2 * reach * (first - second) + 0.98 * grain * (anywhere - 0.5)
     jolted = here + 1.7 * reach * np.maximum(there.std(axis=0), 1e-6) * jolt + 0.6 * grain * np.sign(jolt)
     children = np.where(move <= _SOME, shifted, np.where(move == _JOLT, jolted, anywhere))
+    # Most bounce off the end of a range. If all stopped there, a wide cloud would gather in the corners.
+    children = np.where(rng.random((count, 1)) < 0.8, 1 - np.abs(1 - np.abs(children)), children)
     if space.layout.is_choice.any():
         swapped = np.where(here == first, second, np.where(here == second, first, here))
         picks = np.where(move == _ALL, np.where(rng.random((count, 1)) < 0.5, here, swapped), anywhere)

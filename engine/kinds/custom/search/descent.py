@@ -14,12 +14,13 @@ from ordinalq.engine.kinds.custom.search.cloud import settled, varied
 from ordinalq.engine.kinds.custom.search.sample import Sample
 from ordinalq.engine.kinds.custom.search.surrogate import Surrogate
 from ordinalq.engine.kinds.custom.search.telling import most_telling
-from ordinalq.engine.kinds.custom.search.tune import P
 from ordinalq.engine.kinds.custom.system import custom_of
 from ordinalq.engine.support.arrays import Floats, Integers, among, distinct, ranked, stacked
 
 MOST_ROWS = 2400
-_CLOUD, _LEADERS, _EVALUATIONS = 128, 48, 8
+_ROUNDS, _CLOUD, _LEADERS, _EVALUATIONS = 28, 128, 48, 8
+_SHARING = 3  # the designs of a round that share a block of seeds
+_TELLING = 0.6  # of a round's designs. The others are drawn from the cloud, in case the surrogate is wrong
 _FASTEST_COOLING, _NARROWEST = 0.35, 3e-4
 _LEAST_SEVERITY, _MOST_SEVERITY = 3.0, 1e4
 # A row gets one call for every so many that have been made. The rows in a fit then hold most of the calls.
@@ -36,11 +37,12 @@ class Descent:
         self._space, self.blocks, calls = self._system.space, Blocks(seeds), len(seeds)
         self._size = max(int(self._space.is_free.sum()), 1)
         # Each output needs a fit in each round. Even batches keep two workers busy.
-        batch = np.clip(max(calls / P.rounds, 0.8 * calls**0.5), 4, 36)
+        batch = np.clip(max(calls / _ROUNDS, 0.8 * calls**0.5), 4, 36)
         self._batch = _even(batch * max(self._system.goal.width / 2 * calls / (calls + 200), 1) ** 0.6)
         self._cloud = self._space.sample(rng, _CLOUD)
         self._leaders, self._last = self._cloud[:1], self._cloud[:0]
         self._temperature, self._binding, self._idle = np.inf, np.zeros(0), 0
+        self._relief = 0.0
         self.severity, self.noisy, self.predicted = _LEAST_SEVERITY, False, list[float]()
         count = _even(np.clip(max(0.1 * calls, min(self._size + 4, calls / 2)), 8, 60 + 6 * self._size))
         self.sample = self._call(stacked([known, self._space.sample(rng, count)])[: min(count, calls)])
@@ -74,7 +76,7 @@ class Descent:
         space, rng, merit = self._space, self._rng, partial(surrogate.merit, severity=self.severity)
         temperature = self._cooled(surrogate)
         # While there are calls to check it, a design that may be good counts as good.
-        hope = partial(merit, optimism=P.beta * (1 - self.blocks.spent / self.blocks.calls))
+        hope = partial(merit, optimism=1 - self.blocks.spent / self.blocks.calls)
         self._cloud = settled(space, rng, self._cloud, hope, temperature, 10 + min(self._size, 24))
         starts = stacked([self.best, self.sample.design[-self._batch :], self._cloud[:_LEADERS]])
         starts = stacked([starts[np.argmin(merit(starts, optimism=-0.5))], self._cloud[: _LEADERS - 1]])
@@ -86,14 +88,6 @@ class Descent:
         factor = 2 if meeting < 0.25 else 0.7 if meeting > 0.5 else 1
         self.severity = float(np.clip(self.severity * factor, _LEAST_SEVERITY, _MOST_SEVERITY))
         self._context.calls.best = f"{self._system.goal.sign * surrogate.predict(self.best[None])[0, 0]:.5g}"
-        if P.debug:
-            print(
-                len(self.sample),
-                self.blocks.spent,
-                f"T {self._temperature:.3g} unit {surrogate.objective.scale.unit:.3g} reach {surrogate.objective.scale.reach:.3g} sev {self.severity:.1f} meet {meeting:.2f} sd {self._space.positions(self._cloud).std(axis=0).mean():.3f}",
-                "excess %.4f" % P.debug(self._system.layout.values(self.best)),
-                np.round(np.exp(surrogate.objective.used["settings"][:17]), 3).tolist(),
-            )
 
     def _cooled(self, surrogate: Surrogate) -> float:
         """A temperature at which the cloud's designs differ by about as much as the surrogate errs.
@@ -108,9 +102,11 @@ class Descent:
         error = np.hypot.reduce([surrogate.objective.surprise, *(self._binding * surrogate.prices * errors)])
         # In a bowl of d variables, the merits' standard deviation is the temperature times the root of d / 2.
         root, unit = np.sqrt(self._size / 2), surrogate.objective.scale.unit
-        wanted = P.kappa * error * (100 / min(len(self.sample), 400)) ** 0.25 / root
+        wanted = 1.25 * error * (100 / min(len(self.sample), 400)) ** 0.25 / root
         now = min(self._temperature / unit, surrogate.merit(self._cloud, self.severity).std() / root)
-        temperature = max(wanted, _FASTEST_COOLING * now, 1e-9)
+        # However loud the noise, the cloud must prefer the better part of the space.
+        self._relief = max(self._relief, surrogate.merit(self._cloud, self.severity).std() * unit)
+        temperature = max(min(wanted, 0.7 * self._relief / unit / root), _FASTEST_COOLING * now, 1e-9)
         self._temperature = temperature * unit
         return temperature
 
@@ -133,8 +129,8 @@ class Descent:
             pool = pool[is_new] if is_new.any() else pool[:1]
         pool, weights = pool[: _CLOUD + _LEADERS], np.append(1, self._binding * surrogate.prices)
         merits = surrogate.merit(pool, self.severity)
-        rows = most_telling(surrogate, rng, pool, merits, weights, self.blocks.size, count)
-        designs = distinct(pool[[0, *rows]])
+        rows = most_telling(surrogate, rng, pool, merits, weights, self.blocks.size, int(_TELLING * count))
+        designs = distinct(pool[[0, *rows, *rng.permutation(len(pool))]])
         self._last = np.resize(designs, (count, pool.shape[1])) if self.noisy else designs
         self._last = self._last[: max(count - 1, 1)]
         oddest = surrogate.oddest(self.noisy)
@@ -145,7 +141,7 @@ class Descent:
     def _call(self, designs: Floats) -> Sample:
         # A target is about a level, and only more seeds can pin that down.
         targets = self._binding[: self._system.goal.width - 1]
-        blocks, seeds = self.blocks.deal(len(designs), P.m - (P.m - P.mt) * targets.max(initial=0))
+        blocks, seeds = self.blocks.deal(len(designs), _SHARING / (1 + targets.max(initial=0)))
         expected = self.surrogate.predict(designs)[:, 0] if self.surrogate else np.full(len(designs), np.nan)
         self.predicted += expected.tolist()
         return Sample.measured(self._context, designs, blocks, seeds)

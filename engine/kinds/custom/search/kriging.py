@@ -21,7 +21,6 @@ from scipy.optimize import minimize
 from scipy.spatial.distance import cdist
 
 from ordinalq.engine.kinds.custom.search.region import SHAPES, Inputs, Region
-from ordinalq.engine.kinds.custom.search.tune import P
 from ordinalq.engine.support.arrays import Floats, Integers
 
 _LEVEL, _JITTER = 10.0, 1e-7
@@ -36,7 +35,7 @@ class _Settings(NamedTuple):
     matern: Floats
     length: Floats
     kinds: Floats  # by kind of shape, a variance
-    weights: Floats  # by variable, a factor on its shapes' variances
+    weights: Floats  # by variable, and then by pair of them, a factor on its shapes' variances
     lengths: Floats  # by variable, a factor on the length
     loudness: Floats  # by axis, and last for remoteness: the factor by which each raises the noise
 
@@ -44,15 +43,15 @@ class _Settings(NamedTuple):
 def _priors(variables: int, couples: int, axes: int) -> list[list[tuple[float, float]]]:
     """For each setting, its median and the spread of its logarithm, if the values have a variance of 1."""
     return [
-        [P.bowl, (0.05, 2), P.rough, (0.002, 3), (0.05, 3.5)],
+        [(0.1, 2), (0.05, 2), (0.02, 2.5), (0.002, 3), (0.05, 3.5)],
         [(0.03, 3), (0.02, 3), (0.03, 3.5)],
         [(0.001, 3)],
         [(0.3, 2)],
         [(2.0, 0.8)],
-        [P.lin, P.quad, *P.waves, P.pair],
-        [(1, P.own)] * variables + [(1, P.ownpair)] * couples,
+        [(0.3, 2), (0.2, 2), (0.03, 2), (0.003, 2), (0.0005, 2), (0.01, 2)],
+        [(1, 1)] * variables + [(1, 2)] * couples,
         [(1, 0.6)] * variables,
-        [(1, P.loud)] * axes + [(1.3, 0.3)],
+        [(1, 0.4)] * axes + [(1.3, 0.3)],
     ]
 
 

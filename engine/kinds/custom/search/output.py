@@ -8,7 +8,6 @@ from ordinalq.engine.kinds.custom.search.kriging import Kriging
 from ordinalq.engine.kinds.custom.search.region import Inputs, Region
 from ordinalq.engine.kinds.custom.search.sample import Sample
 from ordinalq.engine.kinds.custom.search.scale import Scale
-from ordinalq.engine.kinds.custom.search.tune import P
 from ordinalq.engine.support.arrays import Flags, Floats
 from ordinalq.engine.support.formats import Json
 
@@ -52,7 +51,7 @@ class Output:
             np.sqrt(
                 max(
                     np.mean(self.surprises[good] ** 2),
-                    P.allsur * np.mean((self.surprises * ~self.squeezed)[inside] ** 2),
+                    0.3 * np.mean((self.surprises * ~self.squeezed)[inside] ** 2),
                 )
             )
         )

@@ -4,13 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ordinalq.engine.kinds.custom.search.tune import P
 from ordinalq.engine.kinds.custom.spaces import CustomSpace
 from ordinalq.engine.support.arrays import Floats
 
 # The waves along each variable, in bands that each have a variance of their own.
 _BANDS = (range(1, 4), range(4, 8), range(8, 14))
 SHAPES = 3 + len(_BANDS)  # with a line, a parabola, and the product of two variables
+_MOST_PRODUCTS = 330  # with more, a fit is too slow, and pairs get no variance of their own
 _STRAIGHT = 4.0  # standard deviations. Further out, distances count by their logarithm
 
 
@@ -52,7 +52,7 @@ class Region:
         self._wave_axis, self._wave, band = np.array(waves, int).reshape(-1, 3).T
         owners = self.variable_of_axis
         pairs = np.array(np.nonzero(owners[:, None] < owners))
-        self._pairs = pairs if pairs.shape[1] <= P.mostpairs else pairs[:, :0]
+        self._pairs = pairs if pairs.shape[1] <= _MOST_PRODUCTS else pairs[:, :0]
         couples, couple = np.unique(owners[self._pairs], axis=1, return_inverse=True)
         self.couples = couples.shape[1]
         self.owner_of_shape = np.r_[

@@ -32,8 +32,8 @@ class Scale:
         centre = float(np.quantile(near, level * 2 / 3))
         reach = float(spans[level] or np.ptp(near) or abs(centre) or 1)
         # A far value of a design that also gave a usual one is noise. Squeezing that would bias the means.
-        gaps = np.abs(repeats - centre)
-        reach = gaps[gaps.min(axis=1) <= 2 * reach].max(initial=reach)
+        is_usual = np.abs(repeats - centre).min(axis=1) <= 2 * reach
+        reach = np.ptp(repeats[is_usual], axis=1).max(initial=reach)
 
         scaled = cls(centre, reach, reach).inward(near)
         # What a seed does to all designs alike says nothing of their differences.

@@ -5,13 +5,12 @@ import numpy as np
 from ordinalq.engine.kinds.custom.search.output import Output, Training
 from ordinalq.engine.kinds.custom.search.region import Inputs, Region
 from ordinalq.engine.kinds.custom.search.sample import Sample
-from ordinalq.engine.kinds.custom.search.tune import P
 from ordinalq.engine.kinds.custom.spaces import CustomSpace
 from ordinalq.engine.support.arrays import Floats, ranked
 from ordinalq.engine.support.formats import Json
 
 _MOST_ROWS = 320  # the time of a fit grows as their cube
-_WITHIN, _RELEVANT = 2.0, 9.0  # in remoteness
+_WITHIN, _TRUSTED, _RELEVANT = 2.0, 5.0, 9.0  # in remoteness
 _BY_CHANCE = 0.3  # the greatest share of calls that may fail whatever the design
 _TOLERATED = 0.15  # a share of failures this far above the least may be the surrogate's own error
 
@@ -71,7 +70,7 @@ class Surrogate:
         inputs, kriging = self.region.inputs(designs), self.objective.kriging
         merit = kriging.hope(inputs, optimism) if optimism else kriging.mean(inputs)
         # Far from its rows, a surrogate can promise anything.
-        merit += 10 * np.maximum(inputs.remoteness - P.wall - 5 / self.region.size, 0)
+        merit += 10 * np.maximum(inputs.remoteness - _TRUSTED - 5 / self.region.size, 0)
         return merit + severity * np.maximum(self.past_limits(inputs) + margins, 0) @ self.prices
 
     def oddest(self, noisy: bool) -> Floats | None:
