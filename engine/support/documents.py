@@ -166,6 +166,7 @@ class Panel:
     high: Sequence[float]
     at: float
     log_x: bool
+    barred: Sequence[int] = ()  # the positions of points that are ruled out
 
 
 @dataclass(frozen=True)

@@ -14,6 +14,7 @@ from ordinalq.tasks.reporting.plots import OURS, THEIRS, WARM, as_text, canvas, 
 
 _NAMED_CHOICES, _MARKED_POINTS = 8, 12
 _LEGEND: dict[str, Any] = {"loc": "upper right", "frameon": False, "fontsize": 8, "borderaxespad": 0.2}
+_LEGEND |= {"columnspacing": 0.8, "handlelength": 1.2, "handletextpad": 0.4}
 _PLAIN = StrMethodFormatter("{x:g}")
 
 
@@ -57,6 +58,9 @@ def draw_panels(plot: Panels) -> Figure:
     for number, (axes, panel, title) in enumerate(zip(figure.axes, plot.panels, titles, strict=False)):
         axes.axhline(0, color=THEIRS, lw=0.8)
         (_draw_choices if isinstance(panel.x[0], str) else _draw_curve)(axes, panel, width)
+        if panel.barred:
+            x = panel.barred if isinstance(panel.x[0], str) else [panel.x[at] for at in panel.barred]
+            axes.plot(x, [panel.y[at] for at in panel.barred], "x", color="black", ms=6, label="ruled out")
         axes.plot(panel.at, 0, "D", color=WARM, ms=6, mec="white", clip_on=False, zorder=5, label=plot.mark)
         axes.set_title(title, fontsize=9, y=1, pad=4)
         axes.set_ylim(low, high)
@@ -64,10 +68,11 @@ def draw_panels(plot: Panels) -> Figure:
         axes.tick_params(labelsize=8, labelleft=number % columns == 0)
     for unused in figure.axes[count:]:
         unused.remove()
-    keys = dict(zip(*figure.axes[0].get_legend_handles_labels()[::-1], strict=True))
+    drawn = (zip(*axes.get_legend_handles_labels(), strict=True) for axes in figure.axes)
+    keys = {label: handle for pairs in drawn for handle, label in pairs}
     top = 1 - 0.36 / figure.get_figheight()
     figure.text(0.01, top, f"Vertical axis: {as_text(plot.y_label, 70)}", fontsize=9, va="top")
-    figure.legend(keys.values(), keys, bbox_to_anchor=(0.99, top), ncols=2, borderpad=0, **_LEGEND)
+    figure.legend(keys.values(), keys, bbox_to_anchor=(0.99, top), ncols=3, borderpad=0, **_LEGEND)
     figure.subplots_adjust(hspace=(0.3 + below) / tall, wspace=0.14)
     return margins(figure, 0.8, bottom=below + 0.05, top=0.95)
 

@@ -282,12 +282,13 @@ def test_the_report_orders_the_effects_and_keeps_names_as_text():
     variables = {"mean": range(9), "low": {"low": 0.1, "high": 99.0, "log": True}, name: [name, True]}
     effects = {"mean": effect([0, 4, 8], [1, 0, 1]), "low": effect([0.1, 1.0, 99.0], [-2, 0, 9])}
     effects[name] = effect([name, True], [0, 3])
+    effects["mean"]["allowed"] = [True, False, False]  # the design itself is never crossed out
     result = long_run(
         lambda design, seed: dict.fromkeys(["mean", "low", "high"], design["mean"] + noise(seed) - 9),
         [[4, 1, name]],
         variables,
         effects=effects,
-        checks={"predicted": [-1, -2], "measured": [-1.5, -2]},
+        checks={"predicted": [-1, -2] * 5 + [3e5], "measured": [-1.5, -2] * 5 + [-2]},
         minimize="mean",
         current={"mean": 6, "low": 2, name: True},
     )
@@ -296,7 +297,11 @@ def test_the_report_orders_the_effects_and_keeps_names_as_text():
     assert set(figures) == {"cost", "effects", "checks"}
     panels = figures["effects"].axes
     assert (panels[0].get_xscale(), len({axes.get_ylim() for axes in panels})) == ("log", 1)
+    crosses = [list(line.get_xdata()) for axes in panels for line in axes.lines if line.get_marker() == "x"]
+    assert crosses == [[8]]
+    assert figures["checks"].axes[0].get_xlim()[1] < 0
     pictures = {key: Picture(key, as_png(figure)) for key, figure in figures.items()}
+    assert re.search(r"(?s)A cross marks.+In 1 of 11 cases", str(result.report_blocks(pictures)))
     for page in render("", report(result, {}, pictures, [])).decode(), result._repr_html_():
         assert name not in page
         assert result.advice in html.unescape(page)

@@ -10,6 +10,7 @@ from ordinalq.engine.kinds.custom.advice import limits_of
 from ordinalq.engine.kinds.custom.designs import CustomDesign, spelled
 from ordinalq.engine.sampling.estimates import Estimate
 from ordinalq.engine.support.documents import Block, Heading, Picture, Plot, Rows, shortened
+from ordinalq.engine.support.errors import some
 
 _SHOWN_OUTPUTS, _LONGEST_CELL = 30, 60
 _WHOLE_TITLE = 18  # letters. The picture may have to cut a longer name, or lack a font for it
@@ -75,13 +76,7 @@ class CustomResult(Result):
         blocks += [Heading("The design"), self._values(), Heading("What it gives"), *self._outputs()]
         blocks += [*self._targets(), self.caption]
         if "effects" in pictures:
-            text = (
-                f"The surrogate's estimate, and no measurement: how the mean {self.objective} would change "
-                "if one variable of the search's best design moved, and the others stayed. The largest "
-                "effects come first. It is rough far from that design, and a move may miss a target or "
-                "break a bound. Check a move with simulate."
-            )
-            blocks += [Heading("What each variable does"), text, pictures["effects"]]
+            blocks += [Heading("What each variable does"), self._about_effects(), pictures["effects"]]
             names = [effect.variable for effect in self.effects]
             if not all(name.isascii() and len(name) <= _WHOLE_TITLE for name in names):
                 blocks.append(
@@ -102,14 +97,28 @@ class CustomResult(Result):
     def _chosen(self) -> dict[str, Any]:
         return cast(CustomDesign, self.design).values
 
+    def _about_effects(self) -> str:
+        drawn = {effect.variable for effect in self.effects}
+        others = [name for name in self._chosen if name not in drawn]
+        return (
+            f"How the mean {self.objective} would change if one variable of the search's best design moved, "
+            "and the others stayed. The largest effects come first. These are the surrogate's estimates, and "
+            "a move may miss a target, so check it with simulate."
+            + " A cross marks a move that breaks a bound, or is expected to miss a target."
+            * any(map(plots.barred, self.effects))
+            + (f" The surrogate has seen too few values of {some(others)} to draw any." if others else "")
+        )
+
     def _about_checks(self) -> str:
         surrogate = (self.search["surrogate"] if self.search else None) or {}
         rank = surrogate.get("rank_correlation")
+        wild = len(self.checks) - len(plots.drawn_checks(self))
         return (
             "Each point is a design: what the surrogate expected before it was called, and what the calls "
             "gave. Their noise scatters the points too. The surrogate only chose what to try, so the "
-            "answer's intervals "
-            "do not rest on it." + ("" if rank is None else f" Its rank correlation is {rank:.2f}.")
+            "answer's intervals do not rest on it."
+            + ("" if rank is None else f" Its rank correlation is {rank:.2f}.")
+            + f" In {wild} of {len(self.checks)} cases it was too far off to be drawn." * (wild > 0)
         )
 
     def _designs(self) -> dict[str, Any]:
