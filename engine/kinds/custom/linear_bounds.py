@@ -10,7 +10,8 @@ from ordinalq.engine.kinds.custom.layout import Layout
 from ordinalq.engine.support.arrays import Flags, Floats
 from ordinalq.engine.support.errors import InputError
 
-_ROUNDING, _PROJECTIONS, _NUDGES, _SOLVER_SECONDS = 1e-12, 12, 30, 10
+_ROUNDING, _INSIDE = 1e-12, 1e-10  # as shares of a sum's size
+_PROJECTIONS, _NUDGES, _SOLVER_SECONDS = 12, 30, 10
 
 
 class LinearBounds:
@@ -30,10 +31,10 @@ class LinearBounds:
         """By design and bound: how far the sum is above its limits, or below them if negative."""
         sums = designs @ self.weights.T
         past = sums - np.clip(sums, self.least, self.most)
-        return np.where(np.abs(past) > _ROUNDING * (np.abs(designs) @ np.abs(self.weights.T)), past, 0.0)
+        return np.where(np.abs(past) > _ROUNDING * self._sizes(designs), past, 0.0)
 
     def hold(self, designs: Floats) -> Flags:
-        return ~self.overshoot(designs).any(axis=1)
+        return np.count_nonzero(self.overshoot(designs), axis=1) == 0
 
     @cached_property
     def anchor(self) -> Floats:
@@ -75,14 +76,19 @@ class LinearBounds:
         designs[outside] = moved + 0.0
         return designs
 
+    def _sizes(self, designs: Floats) -> Floats:
+        return np.abs(designs) @ np.abs(self.weights.T)
+
     def _projected(self, designs: Floats, give: Floats) -> Floats:
-        """Onto the bounds that each breaks, all at once. A variable that reaches its range's end stays there."""
+        """Onto all the bounds that each breaks. A variable that reaches its range's end stays there."""
         low, high, binding = self._layout.low, self._layout.high, np.zeros((len(designs), len(self)), bool)
         for _ in range(_PROJECTIONS):
             past = self.overshoot(designs)
             if not (past.any() and give[:, self.weights.any(axis=0)].any()):
                 break
             binding |= past != 0
+            # A hair inside, so that the model's own sum agrees in spite of rounding.
+            past += np.sign(past) * np.minimum(_INSIDE * self._sizes(designs), (self.most - self.least) / 2)
             rows = self.weights * binding[:, :, None]
             pushes = rows * give[:, None, :]
             products = pushes @ rows.transpose(0, 2, 1)
@@ -94,7 +100,7 @@ class LinearBounds:
         return designs
 
     def _nudged(self, rng: np.random.Generator, designs: Floats) -> Floats:
-        """Rounding may break a bound again. One variable at a time then moves, never further outside."""
+        """Rounding to integers may break a bound again. One at a time then moves by a step."""
         low, high, step = self._layout.low, self._layout.high, self._layout.step
         for _ in range(_NUDGES):
             past = self.overshoot(designs)

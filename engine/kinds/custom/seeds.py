@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ordinalq.engine.support.arrays import Flags, Integers, distinct
+from ordinalq.engine.support.arrays import Flags, Integers
 
 _END = 2**31 - 1  # some generators refuse this seed, and 0
 
@@ -26,8 +26,9 @@ def is_for_judging(seeds: Integers) -> Flags:
 
 def _drawn(rng: np.random.Generator, count: int, for_judging: bool) -> Integers:
     """All differ. A larger count begins with the same seeds."""
-    seeds = np.empty(0, np.int64)
+    seeds: Integers = np.empty(0, np.int64)
     while len(seeds) < count:
         drawn = rng.integers(1, _END, 2 * count + 16)
-        seeds = distinct(np.append(seeds, drawn[is_for_judging(drawn) == for_judging]))
+        seeds = np.append(seeds, drawn[is_for_judging(drawn) == for_judging])
+        seeds = seeds[np.sort(np.unique(seeds, return_index=True)[1])]
     return seeds[:count]

@@ -15,6 +15,8 @@ from ordinalq.engine.support.arrays import Floats, Integers
 _OVERCONFIDENCE = {1.0: 0.65, 3.0: 0.25, 10.0: 0.07, 100.0: 0.02, 1e4: 0.007, 1e8: 0.003}
 # A miss counts this many times what it saves, so the winner has about one chance in as many of missing.
 _SEVERITY = 10
+# The surrogate's choice rests on far more calls than a race has, and among many rivals one is always lucky.
+_HANDICAP = 0.7
 _CLEAR = 3.0  # standard errors
 
 
@@ -27,6 +29,7 @@ class Beliefs:
     covariances: Floats  # by column, design and design
     failing: Floats  # by design: its failed calls beyond the fewest, and beyond chance
     prices: Floats  # by target: about what the objective pays for a unit of it
+    handicap: float = 0  # the standard errors by which a design must beat the first
 
     def order(self) -> Integers:
         """The best first. Next come a safer fallback, and a hope that may yet prove to meet the targets."""
@@ -36,8 +39,7 @@ class Beliefs:
 
     def is_settled(self, leader: int) -> bool:
         """Each other design is clearly worse, the same, or off target; and the leader is clearly within."""
-        covariance, gaps = self.covariances[0], self.means[:, 0] - self.means[leader, 0]
-        errors = np.sqrt(np.abs(covariance.diagonal() + covariance[leader, leader] - 2 * covariance[leader]))
+        gaps, errors = self.means[:, 0] - self.means[leader, 0], self._errors_against(leader)
         is_out = (self._misses(-_CLEAR) > 0) | (self.failing > self.failing[leader])
         return bool(
             np.delete((gaps >= _CLEAR * errors) | is_out, leader).all() and not self._misses(_CLEAR)[leader]
@@ -48,14 +50,18 @@ class Beliefs:
         """By design and target."""
         return np.sqrt(np.abs(np.einsum("cdd->dc", self.covariances[1:])))
 
+    def _errors_against(self, design: int) -> Floats:
+        """Of each design's difference from that one, in the objective."""
+        covariance = self.covariances[0]
+        return np.sqrt(np.abs(covariance.diagonal() + covariance[design, design] - 2 * covariance[design]))
+
     def _order(self, severity: float, caution: float) -> Integers:
         """By failures beyond chance, then by misses, then by the objective with the risk of a miss."""
         past, errors = self.means[:, 1:], np.maximum(self._errors, 1e-100)
         scores = np.clip(past / errors, -30, 30)
         risks = past * ndtr(scores) + errors * np.exp(-(scores**2) / 2) / np.sqrt(2 * np.pi)
-        return np.lexsort(
-            (self.means[:, 0] + severity * risks @ self.prices, self._misses(caution), self.failing)
-        )
+        losses = self.means[:, 0] + severity * risks @ self.prices + self.handicap * self._errors_against(0)
+        return np.lexsort((losses, self._misses(caution), self.failing))
 
     def _misses(self, caution: float) -> Floats:
         return np.maximum(self.means[:, 1:] + caution * self._errors, 0).sum(axis=1)
@@ -86,11 +92,11 @@ def beliefs_about(designs: Floats, calls: Floats, surrogate: Surrogate | None) -
         else:
             covariance = scatter / seeds
         means[alive, column], covariances[column][np.ix_(alive, alive)] = mean, covariance
-    return Beliefs(units, means, covariances, failing, prices[: width - 1])
+    return Beliefs(units, means, covariances, failing, prices[: width - 1], _HANDICAP if surrogate else 0)
 
 
 def _filled(values: Floats) -> Floats:
-    """A failed call gets its design's mean and its seed's effect, so that failing on a hard seed is no gain."""
+    """A failed call gets its design's mean and its seed's effect: failing on a hard seed is no gain."""
     values = values[:, np.isfinite(values).any(axis=0)]
     means = mean_of_finished(values)[:, None]
     return np.where(np.isnan(values), means + mean_of_finished((values - means).T), values)

@@ -11,6 +11,7 @@ import numpy as np
 from ordinalq.engine.core.stage import Context
 from ordinalq.engine.kinds.custom.search.blocks import Blocks
 from ordinalq.engine.kinds.custom.search.cloud import settled, varied
+from ordinalq.engine.kinds.custom.search.cooling import Cooling
 from ordinalq.engine.kinds.custom.search.sample import Sample
 from ordinalq.engine.kinds.custom.search.surrogate import Surrogate
 from ordinalq.engine.kinds.custom.search.telling import most_telling
@@ -21,8 +22,7 @@ MOST_ROWS = 2400
 _ROUNDS, _CLOUD, _LEADERS, _EVALUATIONS = 28, 128, 48, 8
 _SHARING = 3  # the designs of a round that share a block of seeds
 _TELLING = 0.6  # of a round's designs. The others are drawn from the cloud, in case the surrogate is wrong
-_FASTEST_COOLING, _NARROWEST = 0.35, 3e-4
-_LEAST_SEVERITY, _MOST_SEVERITY = 3.0, 1e4
+_NARROWEST = 3e-4  # of a variable's range
 # A row gets one call for every so many that have been made. The rows in a fit then hold most of the calls.
 _CALLS_TO_GROW = 200
 
@@ -41,9 +41,7 @@ class Descent:
         self._batch = _even(batch * max(self._system.goal.width / 2 * calls / (calls + 200), 1) ** 0.6)
         self._cloud = self._space.sample(rng, _CLOUD)
         self._leaders, self._last = self._cloud[:1], self._cloud[:0]
-        self._temperature, self._binding, self._idle = np.inf, np.zeros(0), 0
-        self._relief = 0.0
-        self.severity, self.noisy, self.predicted = _LEAST_SEVERITY, False, list[float]()
+        self.cooling, self.noisy, self.predicted, self._idle = Cooling(), False, list[float](), 0
         count = _even(np.clip(max(0.1 * calls, min(self._size + 4, calls / 2)), 8, 60 + 6 * self._size))
         self.sample = self._call(stacked([known, self._space.sample(rng, count)])[: min(count, calls)])
 
@@ -68,47 +66,23 @@ class Descent:
 
     def _fit(self) -> Surrogate:
         self.region = stacked([self._cloud, self._last.repeat(_CLOUD // self._batch // 2 + 1, axis=0)])
-        earlier = self.surrogate.learned if self.surrogate else []
+        earlier = [each.learned for each in self.surrogate.outputs] if self.surrogate else []
         self.surrogate = Surrogate(self._space, self.sample, self.region, earlier, _EVALUATIONS)
         return self.surrogate
 
     def _move_the_cloud(self, surrogate: Surrogate) -> None:
-        space, rng, merit = self._space, self._rng, partial(surrogate.merit, severity=self.severity)
-        temperature = self._cooled(surrogate)
+        space, rng, merit = self._space, self._rng, partial(surrogate.merit, severity=self.cooling.severity)
+        temperature = self.cooling.temperature(surrogate, self._cloud, len(self.sample))
         # While there are calls to check it, a design that may be good counts as good.
         hope = partial(merit, optimism=1 - self.blocks.spent / self.blocks.calls)
         self._cloud = settled(space, rng, self._cloud, hope, temperature, 10 + min(self._size, 24))
+        # The leaders are a colder cloud, and the best of them must be good in spite of doubt.
         starts = stacked([self.best, self.sample.design[-self._batch :], self._cloud[:_LEADERS]])
         starts = stacked([starts[np.argmin(merit(starts, optimism=-0.5))], self._cloud[: _LEADERS - 1]])
         leaders = stacked([starts[0], settled(space, rng, starts, merit, temperature / 8, 10)])
         self._leaders = leaders[ranked(merit(leaders, optimism=-0.5))]
-
-        # The penalty rises until a fair share of the cloud meets the targets.
-        meeting = (surrogate.past_limits(surrogate.region.inputs(self._cloud)) <= 0).all(axis=1).mean()
-        factor = 2 if meeting < 0.25 else 0.7 if meeting > 0.5 else 1
-        self.severity = float(np.clip(self.severity * factor, _LEAST_SEVERITY, _MOST_SEVERITY))
+        self.cooling.adjust_severity(surrogate, self._cloud)
         self._context.calls.best = f"{self._system.goal.sign * surrogate.predict(self.best[None])[0, 0]:.5g}"
-
-    def _cooled(self, surrogate: Surrogate) -> float:
-        """A temperature at which the cloud's designs differ by about as much as the surrogate errs.
-
-        In a narrower cloud, noise would hide the slopes. A wider one would need a finer surrogate.
-        """
-        errors = np.array([each.surprise for each in surrogate.targets])
-        is_near = surrogate.past_limits(surrogate.region.inputs(self._cloud)) > -errors
-        self._binding = np.minimum(2 * is_near.mean(axis=0), 1)
-        for failures in surrogate.outputs[self._system.goal.width :]:  # those by chance draw no line
-            self._binding[-1] *= (failures.spread / np.hypot(failures.spread, failures.surprise + 1e-9)) ** 4
-        error = np.hypot.reduce([surrogate.objective.surprise, *(self._binding * surrogate.prices * errors)])
-        # In a bowl of d variables, the merits' standard deviation is the temperature times the root of d / 2.
-        root, unit = np.sqrt(self._size / 2), surrogate.objective.scale.unit
-        wanted = 1.25 * error * (100 / min(len(self.sample), 400)) ** 0.25 / root
-        now = min(self._temperature / unit, surrogate.merit(self._cloud, self.severity).std() / root)
-        # However loud the noise, the cloud must prefer the better part of the space.
-        self._relief = max(self._relief, surrogate.merit(self._cloud, self.severity).std() * unit)
-        temperature = max(min(wanted, 0.7 * self._relief / unit / root), _FASTEST_COOLING * now, 1e-9)
-        self._temperature = temperature * unit
-        return temperature
 
     def _is_finished(self) -> bool:
         """The calls have run out, or for two rounds there has been nothing left to learn here."""
@@ -127,20 +101,19 @@ class Descent:
         if not self.noisy:
             is_new = ~among(pool, self.sample.design)
             pool = pool[is_new] if is_new.any() else pool[:1]
-        pool, weights = pool[: _CLOUD + _LEADERS], np.append(1, self._binding * surrogate.prices)
-        merits = surrogate.merit(pool, self.severity)
+        pool, weights = pool[: _CLOUD + _LEADERS], np.append(1, self.cooling.binding * surrogate.prices)
+        merits = surrogate.merit(pool, self.cooling.severity)
         rows = most_telling(surrogate, rng, pool, merits, weights, self.blocks.size, int(_TELLING * count))
         designs = distinct(pool[[0, *rows, *rng.permutation(len(pool))]])
         self._last = np.resize(designs, (count, pool.shape[1])) if self.noisy else designs
         self._last = self._last[: max(count - 1, 1)]
         oddest = surrogate.oddest(self.noisy)
-        return stacked([self._last, self.sample.design[-self._batch :][0] if oddest is None else oddest])[
-            :count
-        ]
+        again = self.sample.design[-self._batch :][0] if oddest is None else oddest
+        return stacked([self._last, again])[:count]
 
     def _call(self, designs: Floats) -> Sample:
         # A target is about a level, and only more seeds can pin that down.
-        targets = self._binding[: self._system.goal.width - 1]
+        targets = self.cooling.binding[: self._system.goal.width - 1]
         blocks, seeds = self.blocks.deal(len(designs), _SHARING / (1 + targets.max(initial=0)))
         expected = self.surrogate.predict(designs)[:, 0] if self.surrogate else np.full(len(designs), np.nan)
         self.predicted += expected.tolist()

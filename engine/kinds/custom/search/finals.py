@@ -59,7 +59,7 @@ def _effect(system: CustomSystem, surrogate: Surrogate, winner: Floats, variable
         values = seen[:, variable]
     else:
         ends = np.quantile(space.positions(seen), [0.03, 0.97], axis=0, method="nearest")
-        values = space.at(np.linspace(*ends, _POINTS))[:, variable]
+        values = space.at(np.linspace(ends[0], ends[1], _POINTS))[:, variable]
     values = np.unique(np.append(values, winner[variable]))
     designs, own = np.tile(winner, (len(values), 1)), np.searchsorted(values, winner[variable])
     designs[:, variable] = values

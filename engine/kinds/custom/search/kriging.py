@@ -9,7 +9,7 @@ A row's value is the sum of
 * an error that grows away from the region, where the other terms need not hold.
 
 The variance of each term is fitted to the data, so a model that ignores its seed, or has no noise, needs no
-setting. The terms for seeds follow Pearce, Poloczek and Branke (2022).
+setting.
 """
 
 from functools import cached_property
@@ -49,7 +49,7 @@ def _priors(variables: int, couples: int, axes: int) -> list[list[tuple[float, f
         [(0.3, 2)],
         [(2.0, 0.8)],
         [(0.3, 2), (0.2, 2), (0.03, 2), (0.003, 2), (0.0005, 2), (0.01, 2)],
-        [(1, 1)] * variables + [(1, 2)] * couples,
+        [(1.0, 1.0)] * variables + [(1.0, 2.0)] * couples,
         [(1, 0.6)] * variables,
         [(1, 0.4)] * axes + [(1.3, 0.3)],
     ]
@@ -231,12 +231,16 @@ class Kriging:
             remote=settings.remote * (self._remote @ tension.diagonal()),
             matern=settings.matern * np.vdot(matern, tension),
             length=by_axis.sum(keepdims=True),
-            kinds=np.bincount(region.kind_of_shape, by_shape, SHAPES),
-            weights=np.bincount(region.owner_of_shape, by_shape, region.variables + region.couples),
-            lengths=np.bincount(region.variable_of_axis, by_axis, region.variables),
-            loudness=2 * np.bincount(self._pairs[0], noise.sum(axis=0)) @ self._causes,
+            kinds=_sums_by(region.kind_of_shape, by_shape, SHAPES),
+            weights=_sums_by(region.owner_of_shape, by_shape, region.variables + region.couples),
+            lengths=_sums_by(region.variable_of_axis, by_axis, region.variables),
+            loudness=2 * _sums_by(self._pairs[0], noise.sum(axis=0), len(axes)) @ self._causes,
         )
         return float(misfit), np.concatenate(slopes) + strays / self._doubt
+
+
+def _sums_by(groups: Integers, values: Floats, count: int) -> Floats:
+    return np.bincount(groups, values, count).astype(float)
 
 
 def _matern(first: Floats, second: Floats) -> tuple[Floats, Floats]:

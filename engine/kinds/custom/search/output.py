@@ -41,20 +41,14 @@ class Output:
 
         fitted = self.kriging.mean(inputs)
         residuals = values - scale.outward(fitted)
-        good = inside & (fitted <= np.median(fitted[inside]))
         self.limit, self.spread = float(scale.inward(np.zeros(1))[0]), float(fitted[inside].std())
-        self.surprises, self.squeezed = (
-            self.kriging.surprises(),
-            np.abs(values - shifts - scale.centre) > scale.reach,
-        )
-        self.surprise = float(
-            np.sqrt(
-                max(
-                    np.mean(self.surprises[good] ** 2),
-                    0.3 * np.mean((self.surprises * ~self.squeezed)[inside] ** 2),
-                )
-            )
-        )
+        self.squeezed = np.abs(values - shifts - scale.centre) > scale.reach
+        self.surprises = self.kriging.surprises()
+        # The error that matters is that near the best, but a rare event may have missed those few rows.
+        squares, good = self.surprises**2, inside & (fitted <= np.median(fitted[inside]))
+        weights = sample.customers**2.0  # the next rows will have as many calls as the latest
+        overall = np.average(squares * ~self.squeezed, weights=weights * inside)
+        self.surprise = float(max(np.average(squares, weights=weights * good), 0.3 * overall) ** 0.5)
         self.used = {**earlier, "settings": settings.tolist()}
         straight = np.abs(fitted) * scale.unit < scale.reach
         straight &= np.abs(residuals) < 10 * scale.reach

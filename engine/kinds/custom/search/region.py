@@ -18,7 +18,7 @@ class Inputs(NamedTuple):
     """Each has a row for each design."""
 
     axes: Floats  # a number in the region's standard deviations, and a choice as a column for each option
-    shapes: Floats  # functions of one variable each, whose weighted sum is an additive model
+    shapes: Floats  # functions of one variable or two, whose weighted sum is a regression
     remoteness: Floats  # the mean square distance from the centre: about 1 within the region
 
 
@@ -55,15 +55,11 @@ class Region:
         self._pairs = pairs if pairs.shape[1] <= _MOST_PRODUCTS else pairs[:, :0]
         couples, couple = np.unique(owners[self._pairs], axis=1, return_inverse=True)
         self.couples = couples.shape[1]
-        self.owner_of_shape = np.r_[
-            owners, self._numbers, self._numbers[self._wave_axis], self.variables + couple.ravel()
-        ]
-        self.kind_of_shape = np.r_[
-            [0] * len(self.variable_of_axis),
-            [1] * len(self._numbers),
-            band,
-            [SHAPES - 1] * self._pairs.shape[1],
-        ].astype(int)
+        # By shape: the variable or the couple that it is about, and its kind.
+        couple = self.variables + couple.ravel()
+        self.owner_of_shape = np.r_[owners, self._numbers, self._numbers[self._wave_axis], couple]
+        lines_and_parabolas = np.repeat([0, 1], [len(owners), len(self._numbers)])
+        self.kind_of_shape = np.r_[lines_and_parabolas, band, np.full(len(couple), SHAPES - 1)]
 
     def inputs(self, designs: Floats) -> Inputs:
         scores = (self._space.positions(designs)[:, self._numbers] - self._centre) / self._spread
@@ -74,7 +70,6 @@ class Region:
         # Single precision makes the cosines several times quicker.
         angles = (np.pi / 2 * (1 + np.tanh(scores / 2.5))).astype(np.float32)
         waves = np.cos(angles[:, self._wave_axis] * self._wave.astype(np.float32))
-        shapes = np.hstack(
-            [axes, (scores**2 - 1) / 1.5, waves, axes[:, self._pairs[0]] * axes[:, self._pairs[1]]]
-        )
+        products = axes[:, self._pairs[0]] * axes[:, self._pairs[1]]
+        shapes = np.hstack([axes, (scores**2 - 1) / 1.5, waves, products])
         return Inputs(axes, shapes, (axes**2).sum(axis=1) / self.size)

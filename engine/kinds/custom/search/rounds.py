@@ -77,8 +77,8 @@ def _trained(descents: list[Descent], sign: float) -> Trained:
         accuracy={"rank_correlation": rank_correlation(predicted[checked], measured[checked])},
         descent=order[0],
         region=best.region.tolist(),
-        settings=best.surrogate.used,
-        severity=best.severity,
+        settings=[each.used for each in best.surrogate.outputs],
+        severity=best.cooling.severity,
         champions=[descents[number].best.tolist() for number in order],
         noisy=sample.is_noisy,
     )

@@ -16,7 +16,7 @@ from ordinalq.engine.support.parallel import one_blas_thread
 
 # In the surrogate's standard errors: how far inside the targets to look, and what doubt costs a design.
 _MARGINS, _PESSIMISM = (1.3, 3.0, 0.2, 6.0, 2.0, -0.7), 0.5
-_APART = 0.05  # in the region's variances. A race cannot tell nearer designs apart
+_APART = 0.03  # in the region's variances. A race cannot tell nearer designs apart
 
 
 def screen(context: Context, trained: Trained, count: int) -> Stage:
@@ -39,9 +39,10 @@ def screen(context: Context, trained: Trained, count: int) -> Stage:
         starts = stacked([best, region])
         ladder = [evolved(space, rng, starts, other, generations // 3).designs[0] for other in others]
         called = _best_called(Sample.from_table(trained.table), merit, trained.noisy)[: max(count // 6, 1)]
-        around = _around(space, rng, surrogate, best, region)
+        around = _around(space, rng, best, region)
+        around = _apart(space, surrogate, stacked([best, around[ranked(merit(around))]]), count)
         sure = stacked([best, called[0], *ladder, system.advisable_baselines, champions[1:], called])
-        designs = distinct(stacked([sure, around[ranked(merit(around))], found.designs]))[:count]
+        designs = distinct(stacked([sure, around, found.designs]))[:count]
         predicted = system.goal.sign * surrogate.predict(designs)[:, 0]
     curves = {"ga_best": found.best, "ga_median": found.median}
     return Stage(
@@ -53,19 +54,24 @@ def screen(context: Context, trained: Trained, count: int) -> Stage:
     )
 
 
-def _around(
-    space: CustomSpace, rng: np.random.Generator, surrogate: Surrogate, best: Floats, region: Floats
-) -> Floats:
-    """Designs of the region, short steps towards them, and mutations; but none that is nearly `best`."""
-    reach = rng.uniform(0.2, 0.7, (len(region), 1))
+def _around(space: CustomSpace, rng: np.random.Generator, best: Floats, region: Floats) -> Floats:
+    """Designs of the region, short steps towards them, and mutations."""
+    reach = rng.uniform(0.1, 0.7, (len(region), 1))
     between = space.near(rng, space.positions(best) * (1 - reach) + space.positions(region) * reach)
     between = np.where(space.layout.is_choice, best, between)
     around = distinct(stacked([between, varied(space, rng, np.tile(best, (256, 1)), region), region]))
-    gaps = surrogate.region.inputs(around).axes - surrogate.region.inputs(best[None]).axes
-    is_apart = (gaps**2).sum(axis=1) > _APART * surrogate.region.size
-    return around[
-        space.allows(around) & (is_apart | ((around != best) & (space.layout.step > 0)).any(axis=1))
-    ]
+    return around[space.allows(around)]
+
+
+def _apart(space: CustomSpace, surrogate: Surrogate, designs: Floats, count: int) -> Floats:
+    """The first `count` that are not nearly the same as an earlier one."""
+    axes, is_whole, kept = surrogate.region.inputs(designs).axes, space.layout.step > 0, []
+    is_left = np.ones(len(designs), bool)
+    while is_left.any() and len(kept) < count:
+        kept.append(row := is_left.argmax())
+        is_far = ((axes - axes[row]) ** 2).sum(axis=1) > _APART * surrogate.region.size
+        is_left &= is_far | (designs != designs[row])[:, is_whole].any(axis=1)
+    return designs[kept]
 
 
 def _best_called(sample: Sample, merit: Merit, noisy: bool) -> Floats:

@@ -21,44 +21,28 @@ class Surrogate:
     def __init__(
         self, space: CustomSpace, sample: Sample, designs: Floats, earlier: list[Json], evaluations: int
     ) -> None:
-        """About the region that `designs` fill. `earlier` is another's `learned`, or its `used`."""
-        self.region, self._width = Region(space, designs), sample.scores.shape[1]
-        earlier = earlier + [{}] * (self._width + 1 - len(earlier))
+        """About the region that `designs` fill. `earlier` has each earlier output's `learned` or `used`."""
+        self.region = Region(space, designs)
+        earlier = earlier + [{}] * (sample.scores.shape[1] + 1 - len(earlier))
         worked = sample[sample.failed < 1]
         self.training = training = self._nearest(worked)
-        repeats = np.stack([worked.scores, worked.scores[worked.twins]], axis=1)[
-            worked.twins != np.arange(len(worked))
-        ]
-        self.outputs = [
-            Output(
-                training,
-                training.sample.scores[:, column],
-                repeats[:, :, column],
-                earlier[column],
-                evaluations,
-            )
-            for column in range(self._width)
-        ]
-        if sample.failed.any() and (tried := self._nearest(sample)).sample.failed.any():
-            failures = Output(tried, tried.sample.failed, np.array([[0.0, 1.0]]), earlier[-1], evaluations)
-            least = np.quantile(failures.past_limit(tried.inputs), 0.1) * failures.scale.unit
-            failures.limit += (np.clip(least, 0, _BY_CHANCE) + _TOLERATED) / failures.scale.unit
-            self.outputs.append(failures)
+        again = np.flatnonzero(worked.twins != np.arange(len(worked)))
+        repeats = np.stack([worked.scores[again].T, worked.scores[worked.twins[again]].T], axis=-1)
+        columns = zip(training.sample.scores.T, repeats, earlier, strict=False)
+        self._goal = [Output(training, *column, evaluations) for column in columns]
+        self.failures = self._fit_failures(sample, earlier[-1], evaluations)
+        self.outputs = [*self._goal, *filter(None, [self.failures])]
         self.objective, *self.targets = self.outputs
-        self.used, self.learned = (
-            [each.used for each in self.outputs],
-            [each.learned for each in self.outputs],
-        )
         # What a unit of each target is worth in the objective, if the two trade against each other.
-        self.prices = max(self.objective.spread, 0.1) / np.maximum(
-            [each.spread for each in self.targets], 0.1
-        )
-        self.prices[self._width - 1 :] *= 3
+        spreads = np.maximum([each.spread for each in self.outputs], 0.1)
+        self.prices = spreads[0] / spreads[1:]
+        if self.failures:
+            self.prices[-1] *= 3  # where calls fail, nothing corrects a hopeful objective
 
     def predict(self, designs: Floats) -> Floats:
         """By design and column of the goal, in the model's own units."""
-        inputs, outputs = self.region.inputs(designs), self.outputs[: self._width]
-        return np.transpose([each.scale.outward(each.kriging.mean(inputs)) for each in outputs])
+        inputs = self.region.inputs(designs)
+        return np.transpose([each.scale.outward(each.kriging.mean(inputs)) for each in self._goal])
 
     def merit(
         self, designs: Floats, severity: float, optimism: float = 0, margins: Floats | float = 0
@@ -77,8 +61,7 @@ class Surrogate:
         """A design whose value may be a cliff or a rare event. Only calling it again can tell which."""
         sample, twins = self.training.sample, self.training.sample.twins
         is_lone = np.bincount(twins)[twins] == 1
-        outputs = self.outputs[: self._width]
-        odds = np.max([np.abs(each.surprises) * (each.squeezed | (not noisy)) for each in outputs], axis=0)
+        odds = np.max([np.abs(each.surprises) * (each.squeezed | (not noisy)) for each in self._goal], axis=0)
         odds = odds * is_lone * self.training.inside
         return sample.design[odds.argmax()] if odds.any() else None
 
@@ -86,6 +69,14 @@ class Surrogate:
         """By design and target."""
         columns = [each.past_limit(inputs) for each in self.targets]
         return np.reshape(columns, (len(columns), len(inputs.axes))).T
+
+    def _fit_failures(self, sample: Sample, earlier: Json, evaluations: int) -> Output | None:
+        if not (sample.failed.any() and (tried := self._nearest(sample)).sample.failed.any()):
+            return None
+        failures = Output(tried, tried.sample.failed, np.array([[0.0, 1.0]]), earlier, evaluations)
+        least = np.quantile(failures.past_limit(tried.inputs), 0.1) * failures.scale.unit
+        failures.limit += (np.clip(least, 0, _BY_CHANCE) + _TOLERATED) / failures.scale.unit
+        return failures
 
     def _nearest(self, sample: Sample) -> Training:
         inputs = self.region.inputs(sample.design)
