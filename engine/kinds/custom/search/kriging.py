@@ -43,12 +43,12 @@ class _Settings(NamedTuple):
 def _priors(variables: int, couples: int, axes: int) -> list[list[tuple[float, float]]]:
     """For each setting, its median and the spread of its logarithm, if the values have a variance of 1."""
     return [
-        [(0.1, 2), (0.05, 2), (0.02, 2.5), (0.002, 3), (0.05, 3.5)],
+        [(0.1, 2), (0.05, 2), (0.003, 3), (0.0005, 3), (0.05, 3.5)],
         [(0.03, 3), (0.02, 3), (0.03, 3.5)],
         [(0.001, 3)],
         [(0.3, 2)],
         [(2.0, 0.8)],
-        [(0.3, 2), (0.2, 2), (0.03, 2), (0.003, 2), (0.0005, 2), (0.01, 2)],
+        [(0.3, 2), (0.2, 2), (0.01, 2.5), (0.001, 2.5), (0.0002, 2.5), (0.01, 2)],
         [(1.0, 1.0)] * variables + [(1.0, 2.0)] * couples,
         [(1, 0.6)] * variables,
         [(1, 0.4)] * axes + [(1.3, 0.3)],
