@@ -23,7 +23,8 @@ class Chosen(Finalists):
     """Its table has `design`, best first. All figures have the objective's own sign.
 
     `effects` has, by variable, some `values` and the `change` in the objective that the surrogate expects if
-    the winner had each: an estimate as JSON. A variable with one value is left out.
+    the winner had each: an estimate as JSON. `allowed` is false for a value that would break a bound, or is
+    expected to miss a target. A variable with one value is left out.
     `checks` has the lists `predicted` and `measured`: the surrogate's figures for designs before they were
     called, and what the calls gave. `noisy` is False if no call that was repeated on another seed differed.
     """
@@ -75,4 +76,5 @@ def _effect(system: CustomSystem, surrogate: Surrogate, winner: Floats, variable
     return {
         "values": [system.layout.values(design)[system.layout.names[variable]] for design in designs],
         "change": to_json([change.negated() if system.maximized else change for change in changes]),
+        "allowed": (space.allows(designs) & (surrogate.past_limits(inputs) <= 0).all(axis=1)).tolist(),
     }
