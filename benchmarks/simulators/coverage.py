@@ -4,11 +4,11 @@ from itertools import cycle, islice, product
 
 import numpy as np
 
-from benchmarks.simulators import ours, reported, tuning
+from benchmarks.simulators import more_tuning, ours, reported, tuning
 from benchmarks.tables import print_table
 
 RUNS, BUDGETS = 400, (50, 80, 120, 160, 200)
-MODELS = [model for model in tuning.MODELS + reported.MODELS if model.is_noisy]
+MODELS = [model for model in tuning.MODELS + more_tuning.MODELS + reported.MODELS if model.is_noisy]
 
 
 def main():

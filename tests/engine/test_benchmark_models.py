@@ -2,9 +2,11 @@
 
 import numpy as np
 import pytest
-from simulators import reported, tuning
+from simulators import more_tuning, reported, tuning
 
-each_model = pytest.mark.parametrize("model", tuning.MODELS + reported.MODELS, ids=lambda model: model.name)
+each_model = pytest.mark.parametrize(
+    "model", tuning.MODELS + more_tuning.MODELS + reported.MODELS, ids=lambda model: model.name
+)
 
 
 def _moved(model, rng, share):
