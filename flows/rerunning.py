@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Any
 
-from ordinalq.engine.core.calls import model_change
+from ordinalq.engine.core.calls import CallsAModel, model_change
 from ordinalq.engine.core.stage import Context
 from ordinalq.engine.stages.surrogate import offline
 from ordinalq.engine.support.errors import InputError
@@ -18,7 +18,7 @@ from ordinalq.flows.simulating import simulate_tracked
 from ordinalq.flows.studying import study
 from ordinalq.flows.training import train
 from ordinalq.tasks.storage.history import find_run
-from ordinalq.tasks.storage.rerun_inputs import rerun_inputs, reusable_calls
+from ordinalq.tasks.storage.rerun_inputs import rerun_inputs
 from ordinalq.tasks.storage.store import Store
 from ordinalq.tasks.tracking.tracked_run import Origin
 
@@ -30,17 +30,18 @@ def rerun(
     """Repeat a run. `changes` maps options or dotted scenario keys to new values, as `--set` does.
 
     With no changes, everything is computed again. With some, the stages that they do not affect are reused.
-    A simulator of your own is called as it is now, with a warning if it has changed. `{"model": function}`
-    gives it anew.
+    A simulator of your own is called afresh, as it is now, with a warning if it has changed.
+    `{"model": function}` gives it anew.
     """
     past, changes = find_run(Store.from_environment(), run), dict(changes or {})
     scenario, options = rerun_inputs(past, changes)
     described = ", ".join(f"{key}={value}" for key, value in changes.items())
+    if isinstance(scenario, CallsAModel):
+        remark(f"This calls {scenario.model_in_words()}.")
     if change := model_change(scenario, past.scenario):
         remark(change, warns=True)
     tags = {"rerun_of": past.run_id, "changes": described or None, "model_changed": change}
-    calls = reusable_calls(past, scenario) if changes and not change else None
-    origin = Origin(tags, experience=options.pop("experience", None), calls=calls)
+    origin = Origin(tags, experience=options.pop("experience", None))
     if cluster is not None and past.command != "optimize":
         raise InputError("cluster: only a run of optimize is repeated on a cluster. Remove the option.")
     workers = workers_for(scenario, workers, cluster)

@@ -52,7 +52,7 @@ class CallTable:
 
     def contradicts(self, other: "CallTable") -> bool:
         """Whether some design and seed gave other outputs there."""
-        theirs, designs = EarlierCalls(other, with_failures=True), list(self.designs)
+        theirs, designs = EarlierCalls(other), list(self.designs)
         pairs = ((row, theirs.take(designs[self.design_at[row]], self.seeds[row])) for row in self.in_order())
         return any(found and found.outputs != self.outcome(row).outputs for row, found in pairs)
 
@@ -63,14 +63,13 @@ class CallTable:
 class EarlierCalls:
     """Each stands in for one call with its design and seed. Equal calls are handed out in their order."""
 
-    def __init__(self, table: CallTable, with_failures: bool) -> None:
+    def __init__(self, table: CallTable) -> None:
         self._table, self._first = table, dict[int, int]()
         self._next = array("q", [-1]) * len(table)
         # A full table may have left outputs out.
         for row in reversed(table.in_order()) if len(table.outputs) < MOST_OUTPUTS else ():
-            if with_failures or table.errors[row] is None:
-                key = table.design_at[row] << 32 | table.seeds[row]
-                self._next[row], self._first[key] = self._first.get(key, -1), row
+            key = table.design_at[row] << 32 | table.seeds[row]
+            self._next[row], self._first[key] = self._first.get(key, -1), row
 
     def take(self, design: str, seed: int) -> Outcome | None:
         key = self._table.designs.get(design, -1) << 32 | seed

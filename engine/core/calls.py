@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any, NamedTuple, Protocol, Self, TypeVar, runtime_checkable
 
 from ordinalq.engine.core.call_table import CallLog
+from ordinalq.engine.support.errors import InputError, some
 from ordinalq.engine.support.formats import Json
 from ordinalq.engine.support.progress import remark
 
@@ -24,6 +25,12 @@ class Failure(NamedTuple):
 
     def __str__(self) -> str:
         return f"With the design {self.design} and the seed {self.seed}: {self.error}"
+
+
+class MissingModel(InputError):
+    def __init__(self, cause: str, advice: str = "") -> None:
+        super().__init__(f"the run's model is missing: {cause} {advice}" if advice else cause)
+        self.cause = cause
 
 
 class Cluster(NamedTuple):
@@ -43,15 +50,25 @@ class Calls:
     best: str | None = None  # the best so far, in a few words
     failed: int = 0
     failures: list[Failure] = field(default_factory=list)  # the first few
-    reused: int = 0  # from a killed run, or from the run that this one repeats
+    reused: int = 0  # from an unfinished run
     step: str = "simulate"
     log: CallLog | None = None  # of a tracked run
     cluster: Cluster | None = None
     sessions: dict[Any, Any] = field(default_factory=dict, repr=False)  # a simulator's, until the end
+    edits: list[Callable[[], list[str]]] = field(default_factory=list, repr=False)  # each lists edited files
 
     def __post_init__(self) -> None:
         self.cleanup, self._depth = ExitStack(), 0
         weakref.finalize(self, self.cleanup.close)
+
+    def edit_warning(self) -> str | None:
+        """If a file of the model has changed since the calls began."""
+        if not (paths := sorted({path for edited in self.edits for path in edited()})):
+            return None
+        return (
+            f"The model changed while it was being called: {some(paths)}. These figures may mix two models, "
+            "so do not rely on them. Run it again."
+        )
 
     def __enter__(self) -> Self:
         self._depth += 1
@@ -75,13 +92,16 @@ class CallsAModel(Protocol):
         """A sentence, if the model is not that of `past`."""
 
     def model_inputs(self) -> dict[str, str]:
-        """A digest of each data file that the model names, and has not been seen to write."""
+        """A digest of each file that the model names or has read, and has not been seen to write."""
 
     def model_place(self) -> Json:
         """Where the model is, and what it is called."""
 
-    def call_terms(self) -> Json:
-        """What makes a call fail, apart from the model."""
+    def adopt_inputs(self, inputs: Mapping[str, str]) -> bool:
+        """Whether the files that an earlier run's calls used are unchanged. They then count as its own."""
+
+    def model_in_words(self) -> str:
+        """What is called, with its full path."""
 
     def to_override(self, keys: Collection[str]) -> Json:
         """`to_dict` with the model itself, unless one of `keys` replaces it."""

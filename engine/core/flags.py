@@ -3,11 +3,12 @@
 import math
 from collections.abc import Collection
 
-OVERLOADED, LOSES_CUSTOMERS, PLACEHOLDERS, UNSTEADY, MODEL_FAILED, AT_RANGE_END = FLAGS = (
+OVERLOADED, LOSES_CUSTOMERS, PLACEHOLDERS, UNSTEADY, MODEL_CHANGED, MODEL_FAILED, AT_RANGE_END = FLAGS = (
     "overloaded",
     "loses-customers",
     "placeholders",
     "unsteady",
+    "model-changed",
     "model-failed",
     "at-range-end",
 )

@@ -27,6 +27,8 @@ def percent(share: Estimate) -> str:
 
 
 def percent_with_ends(share: Estimate) -> str:
+    if 0 < max(abs(share.low), abs(share.high)) < 1e-5:
+        return "under 0.001%"
     if share.margin < 1e-9:
         return f"{share.mean:z.1%}" if abs(share.mean) >= 0.01 else f"{100 * share.mean:z.2g}%"
     return Estimate(100 * share.mean, 100 * share.low, 100 * share.high).with_ends("%")

@@ -110,7 +110,8 @@ def _resolve(data: Mapping[str, Any], folder: Path) -> Scenario:
     if isinstance(version, int):
         check_version("format_version", version, FORMAT_VERSION)
     if "kind" not in data:
-        raise InputError('kind: this key is missing. Begin the scenario with kind = "polling".')
+        likely = "custom" if data.keys() & {"model", "command", "variables"} else "polling"
+        raise InputError(f'kind: this key is missing. Begin the scenario with kind = "{likely}".')
     kind = str(data["kind"]).lower()
     if kind not in KINDS:
         raise InputError(f"kind: {data['kind']!r} is not known. {suggest(kind, KINDS)}")

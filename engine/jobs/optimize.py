@@ -9,6 +9,7 @@ from ordinalq.engine.core.results import Result
 from ordinalq.engine.core.scenario import Scenario, log_of
 from ordinalq.engine.core.stage import Context
 from ordinalq.engine.core.steps import Runner
+from ordinalq.engine.stages.long_run.flagging import checked_for_edits
 from ordinalq.engine.stages.method import HasMethods, method_for
 
 
@@ -42,4 +43,5 @@ def optimize_on(run: Runner, options: Options) -> Result:
         candidates = run(method.screen_with_ga(surrogate))
         finalists = run(method.select_in_stages(candidates))
         result = run(method.simulate_long(finalists, run.done))
+        result = checked_for_edits(result, run.context.calls)
     return result.timed(time.perf_counter() - began)

@@ -10,7 +10,7 @@ from ordinalq.engine.core.results import Result
 from ordinalq.engine.core.scenario import log_of
 from ordinalq.engine.core.stage import Context
 from ordinalq.engine.core.system import Runs
-from ordinalq.engine.stages.long_run.flagging import flagged
+from ordinalq.engine.stages.long_run.flagging import checked_for_edits, flagged
 from ordinalq.engine.stages.long_run.judging import judge_designs
 from ordinalq.engine.stages.long_run.replaying import check_against_the_log, replayed
 from ordinalq.engine.stages.long_run.verdict import as_result, labelled
@@ -35,7 +35,7 @@ def _simulate(context: Context, design: Any, customers: int | None) -> Result:
         raise judgement
     result = labelled(as_result(context, row, judgement, customers), context.scenario)
     check = check_against_the_log(context, row, result.cost) if context.scenario.logged else None
-    return flagged(result, context.scenario, check)
+    return checked_for_edits(flagged(result, context.scenario, check), context.calls)
 
 
 def _replay(context: Context, design: Any) -> Result:

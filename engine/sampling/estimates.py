@@ -32,6 +32,9 @@ class Estimate:
         """The distance to the further end, so that `mean ± margin` holds the whole interval."""
         return max(self.mean - self.low, self.high - self.mean)
 
+    def widened(self, below: float, above: float) -> "Estimate":
+        return Estimate(self.mean, self.low - below, self.high + above)
+
     def negated(self) -> "Estimate":
         return Estimate(-self.mean, -self.high, -self.low)
 
@@ -60,6 +63,8 @@ class Estimate:
         """The mean, the ends and the margin, to two digits of `resolution`. Extreme ones get an exponent."""
         size = max(abs(self.low), abs(self.high))
         power = math.floor(math.log10(size)) if 1e-300 < size < _TINY or _HUGE <= size < math.inf else 0
+        if power and abs(self.mean) > size / 100:  # so that the mean has one digit before its point
+            power = math.floor(math.log10(abs(self.mean)))
         decimals = 1 + power - math.floor(math.log10(resolution)) if 0 < resolution < math.inf else 0
         figures = (each / 10.0**power for each in (*astuple(self), self.margin))
         return [f"{each:z.{min(max(decimals, 0), 14)}f}" + f"e{power}" * bool(power) for each in figures]

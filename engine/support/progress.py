@@ -33,6 +33,12 @@ def announce_detail(activity: str, text: str) -> None:
         hearer.detail(activity, text)
 
 
+def announce_event(text: str) -> None:
+    """A line of progress that is never left out, and stays."""
+    if listener.get() and (hearer := audience.get()):
+        hearer.remark(f"... {text}")
+
+
 def remark(text: str, warns: bool = False) -> None:
     """What the user must be told, though it is no part of the result."""
     if hearer := audience.get():

@@ -1,10 +1,8 @@
 """The inputs of a past run, with overrides."""
 
-import math
 from collections.abc import Mapping
 from typing import Any
 
-from ordinalq.engine.core.call_table import EarlierCalls
 from ordinalq.engine.core.calls import CallsAModel
 from ordinalq.engine.core.options import Options
 from ordinalq.engine.core.scenario import Scenario
@@ -53,18 +51,6 @@ def rerun_inputs(past: Run, overrides: Mapping[str, Any]) -> tuple[Scenario, dic
             scenario, scenario.checked_options(**{key: options[key] for key in names & set(options)}).method
         )
     return scenario, options
-
-
-def reusable_calls(past: Run, scenario: Scenario) -> EarlierCalls | None:
-    """For a model that has not changed. A call that failed may work with another timeout or objective."""
-    if not (isinstance(scenario, CallsAModel) and isinstance(past.scenario, CallsAModel)):
-        return None
-    now, then = scenario.call_terms(), past.scenario.call_terms()
-    # A call that worked may be too late for a shorter timeout, or have too many outputs for no objective.
-    is_stricter = (now["timeout"] or math.inf) < (then["timeout"] or math.inf)
-    if is_stricter or (then["objective"] and not now["objective"]):
-        return None
-    return EarlierCalls(past.stored_calls(), with_failures=past.status == "FINISHED" and now == then)
 
 
 def _carried_over(design: str, old: Scenario, new: Scenario, needed: bool) -> str | None:

@@ -13,20 +13,25 @@ from ordinalq.tasks.tracking.run_writer import RunWriter
 class KeptCalls:
     """A search is quick, and its calls decide it. So it resumes by running again on those calls."""
 
-    def __init__(
-        self, store: Store, key: str, scenario: CallsAModel, calls: Calls, past: EarlierCalls | None
-    ) -> None:
-        self._journal, self.table = CallJournal(store, key, scenario.model_inputs), CallTable()
-        earlier, found = [past] if past else [], self._journal.found
-        if _any_worked(found):  # else the user may have mended what we cannot see
-            earlier.append(EarlierCalls(found, with_failures=True))
-            remark(f"Resuming: {len(found):,} finished calls of an earlier run are reused.")
-        calls.log = CallLog(self.table, earlier, self._journal.keep)
+    def __init__(self, store: Store, key: str, scenario: CallsAModel, calls: Calls) -> None:
+        self._journal = CallJournal(store, key, scenario.model_inputs, scenario.adopt_inputs)
+        self._calls, self.table, found = calls, CallTable(), self._journal.found
+        if found:
+            remark(
+                f"Resuming: {len(found):,} finished calls of an earlier run are reused. This assumes that "
+                f"the model is unchanged. To start afresh, stop this run and delete {self._journal.path}"
+            )
+        calls.log = CallLog(self.table, [EarlierCalls(found)] if found else [], self._journal.keep)
 
     def close(self, error: BaseException | None) -> None:
         """If the model's failures ended the run, the next one tries those calls again."""
         keep = error is not None and (_any_worked(self.table) or _any_worked(self._journal.found))
-        self._journal.close(keep, with_failures=not isinstance(error, InputError))
+        is_mixed = keep and self._calls.edit_warning()
+        self._journal.close(keep and not is_mixed, with_failures=not isinstance(error, InputError))
+        if is_mixed:
+            remark("The model changed while it was being called, so its calls are not kept for a resume.")
+        elif keep:
+            remark("The finished calls are kept. The same command resumes from them.")
 
 
 def log_calls(writer: RunWriter, table: CallTable, reused: int) -> None:

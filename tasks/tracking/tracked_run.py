@@ -7,13 +7,13 @@ from dataclasses import dataclass, field
 from typing import Any, Self
 
 from ordinalq.engine.core.abilities import Detailed
-from ordinalq.engine.core.call_table import EarlierCalls
 from ordinalq.engine.core.calls import CallsAModel
 from ordinalq.engine.core.result_parts import Seconds
 from ordinalq.engine.core.results import Result
 from ordinalq.engine.core.scenario import Scenario
 from ordinalq.engine.core.stage import Context, Stage, StoredStage
 from ordinalq.engine.core.steps import Runner, Step
+from ordinalq.engine.stages.long_run.flagging import checked_for_edits
 from ordinalq.engine.support.errors import StoreError
 from ordinalq.engine.support.formats import Json, digest_of
 from ordinalq.engine.support.progress import announce
@@ -39,7 +39,6 @@ class Origin:
     reusable: Mapping[str, StoredStage] = field(default_factory=dict)  # by key
     trained: Json | None = None  # the registered surrogate to use
     experience: Json | None = None  # a learner's past observations
-    calls: EarlierCalls | None = None  # of a user's own simulator, to reuse
 
 
 def scenario_tags(scenario: Scenario) -> dict[str, Any]:
@@ -65,7 +64,7 @@ class TrackedRun(RunHandle, Runner):
         title, tags = f"{scenario.name}, {origin.name or name}", {**scenario_tags(scenario), **origin.tags}
         self._kept: KeptCalls | None = None
         self._has_ended = False
-        self._calls_are_stored, self._options, self._past_calls = False, options, origin.calls
+        self._calls_are_stored, self._options = False, options
         RunHandle.__init__(self, Store.from_environment(), command, title, tags, params)
         Runner.__init__(self, context)
         self.checkpoints, self.reused, self.seconds = Checkpoints(self.store), list[str](), 0.0
@@ -78,7 +77,7 @@ class TrackedRun(RunHandle, Runner):
         if isinstance(scenario, CallsAModel) and self.command in ("optimize", "simulate"):
             key = digest_of([self.command, scenario.digest, scenario.model_place(), self._options])
             try:
-                self._kept = KeptCalls(self.store, key, scenario, calls, self._past_calls)
+                self._kept = KeptCalls(self.store, key, scenario, calls)
             except BaseException as error:
                 self.__exit__(type(error), error, None)
                 raise
@@ -105,8 +104,10 @@ class TrackedRun(RunHandle, Runner):
         if self._kept and not self._calls_are_stored:
             self._calls_are_stored = True
             self.submit(log_calls, self._kept.table, self.context.calls.reused)
-            # By now it is known which of the files that the model names are its own output.
-            self.submit(RunWriter.attach, "scenario.json", self.context.scenario.to_dict())
+            # By now it is known which files the model reads. The store's place tells if the project moves.
+            stored = self.context.scenario.to_dict()
+            stored["model"]["store"] = str(self.store.home)
+            self.submit(RunWriter.attach, "scenario.json", stored)
 
     def input_keys(self, step: Step[Any]) -> list[str]:
         """An input that no step of this run gave must be covered by the salt."""
@@ -132,7 +133,7 @@ class TrackedRun(RunHandle, Runner):
 
     def store_result(self, result: Result) -> Result:
         """Returns it with the run's id and report."""
-        system = self.context.system
+        system, result = self.context.system, checked_for_edits(result, self.context.calls)
         with _keeping(result):
             assumptions = system.assumptions() if isinstance(system, Detailed) else []
             self._store_calls()

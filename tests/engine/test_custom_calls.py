@@ -6,6 +6,7 @@ import json
 import math
 import os
 import random
+import shutil
 import signal
 import subprocess
 import sys
@@ -204,6 +205,7 @@ def test_a_command_gets_values_as_arguments_in_its_own_folder(tmp_path):
     [
         ("./sim {x}", r'should be a list.*\["./sim", "{x}"\]'),
         (["sh", "{x}", "{sed}"], "{sed} is not a variable. Did you mean 'seed'"),
+        (["echo {x} {seed}"], r'each argument as an item.*\["echo", "{x}", "{seed}"\]'),
         (["sh", "{x"], "no partner"),
         (["sh", "{seed}"], "never receives x"),
         (["./no-such-program", "{x}"], "no program './no-such-program'"),
@@ -325,14 +327,16 @@ def test_failing_on_some_designs_or_on_one_seed_stops_nothing():
 
 def test_progress_has_the_calls_and_the_best():
     heard = []
-    hearer = SimpleNamespace(detail=lambda activity, text: heard.append(f"{activity}: {text}"))
+    hearer = SimpleNamespace(detail=lambda step, text: heard.append(f"{step}: {text}"), remark=heard.append)
     tokens = listener.set(lambda *_: None), audience.set(hearer)
     try:
         call(scenario_of(Scaled(1)), [1], calls=Calls(budget=50, best="x=3", step="finals"))
+        call(scenario_of(troubled), [1, 20])
     finally:
         listener.reset(tokens[0])
         audience.reset(tokens[1])
-    assert heard == ["finals: 1 of 50 calls, best: x=3"]
+    assert heard[0] == "finals: 1 of 50 calls, best: x=3"
+    assert "... 1 of 2 calls so far failed. The latest: ValueError: no stock" in heard
 
 
 NOTEBOOK = """
@@ -400,6 +404,79 @@ def test_a_commands_digest_covers_its_program_and_a_scripts_neighbours(tmp_path,
         digests.add(scenario.digest)
     assert len(digests) == 4
     assert "receives no {seed}" in scenario.notes[0]
+
+
+def test_a_shell_script_brings_in_the_files_that_it_names(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    script = '# see notes\necho >> log\n"$(dirname "$0")/inner.sh" --data="my data"'
+    files = {
+        "bin/run.sh": script,
+        "bin/inner.sh": "./sim",
+        "sim": "\0",
+        "my data": "1",
+        "log": "1",
+        "notes": "1",
+    }
+    (tmp_path / "bin").mkdir()
+    for name, text in files.items():
+        (tmp_path / name).write_text(text)
+    inputs = scenario_of(command=["sh", "bin/run.sh", "{x}"]).model_inputs()
+    assert set(inputs) == {str(tmp_path / name) for name in list(files)[:4]}
+
+
+def test_a_worker_tells_what_the_model_reads_from_what_it_or_its_child_writes(tmp_path):
+    def model(design, seed):
+        (tmp_path / "in").write_text(str(seed))
+        subprocess.run(["cp", "in", "out"], cwd=tmp_path, check=True)
+        return sum(len((tmp_path / name).read_text()) for name in ("in", "out", f"data{design['x']}"))
+
+    for name in "data1", "data2":
+        (tmp_path / name).write_text("1")
+        os.utime(tmp_path / name, (1, 1))
+    scenario = scenario_of(model).with_model_now()
+    assert None not in costs(call(scenario, [1, 1, 1, 2], workers=2))
+    assert set(scenario.model_inputs()) == {str(tmp_path / "data1"), str(tmp_path / "data2")}
+
+
+def test_a_script_that_is_edited_between_calls_flags_the_result(tmp_path):
+    (script := tmp_path / "sim").write_text('#!/bin/sh\n[ $1 = 1 ] || echo "#" >> "$0"; echo 1\n')
+    script.chmod(0o700)
+    scenario = scenario_of(command=[script, "{x}"])
+    assert ordinalq.simulate(scenario, "x=1", customers=5).flags == []
+    result = ordinalq.simulate(scenario, "x=2", customers=5)
+    assert result.flags == ["model-changed"]
+    assert str(script) in result.headline
+
+
+def test_a_copied_project_calls_its_own_model(tmp_path):
+    old, new = tmp_path / "old", tmp_path / "new"
+    old.mkdir()
+    (old / "price").write_text("3")
+    (old / "m.py").write_text(
+        "from pathlib import Path\ndef run(d, s): return float(Path(__file__).with_name('price').read_text())"
+    )
+    keys = scenario_of(f"{old}/m.py:run").to_dict()
+    keys["model"]["store"] = str(old / "mlruns")
+    shutil.copytree(old, new)
+    (old / "price").write_text("4")
+    with read_from(store=new / "mlruns"):
+        stored = ordinalq.load(keys)
+    now, change = with_model_now(stored)
+    assert (now.model_in_words(), change, costs(call(now, [1]))) == (f"{new}/m.py:run", None, [3])
+    (new / "price").write_text("5")
+    assert str(new / "price") in with_model_now(stored)[1]
+
+
+def test_a_models_working_folder_is_its_own(tmp_path):
+    def model(design, seed):
+        if design["x"]:
+            os.chdir(tmp_path)
+        return os.path.samefile(".", tmp_path)
+
+    scenario, folder = scenario_of(model), os.getcwd()
+    with Calls() as calls:
+        assert [costs(call(scenario, [x], calls=calls)) for x in (0, 1, 0)] == [[0], [1], [1]]
+        assert os.getcwd() == folder
 
 
 def test_overrides_keep_a_function_and_can_replace_it():

@@ -11,8 +11,10 @@ from systems import strict_json
 
 import ordinalq
 from ordinalq.engine.core.abilities import grid_of
+from ordinalq.engine.core.summary import percent_with_ends
 from ordinalq.engine.jobs.schedule import Loop
 from ordinalq.engine.jobs.study_plan import checked_study
+from ordinalq.engine.sampling.estimates import Estimate
 from ordinalq.engine.stages.surrogate.offline import checked_plan
 from ordinalq.tasks.storage.exporting import FORMATS
 
@@ -245,3 +247,41 @@ def test_any_design_comes_back_from_its_text_and_its_files(tmp_path_factory, var
         (folder / f"design{suffix}").write_bytes(write(SimpleNamespace(design=design, stations=())))
     for form in str(design), folder / "design.json", str(folder / "design.csv"):
         assert json.dumps(understood(system, form)) == json.dumps(design.values)
+
+
+def stocked(design, seed):
+    return 1
+
+
+@pytest.mark.parametrize(
+    ("keys", "message"),
+    [
+        ({"targets": {"a": (0, 1)}}, 'targets.a: .*{"min": 0, "max": 1}'),
+        ({"variables": {"x": [1], "current": {"x": 1}}}, "variables.current: .*Move it to the top"),
+        ({"variables": {"x": [1], "minimize": "cost"}}, "variables.minimize: .*Move it to the top"),
+        ({"variables": {"x": [1], "command": ["a"]}, "model": None}, "variables.command: .*Move it"),
+        ({"targets": {"maximize": "a"}}, "targets.maximize: .*Move it to the top"),
+    ],
+)
+def test_a_key_in_the_wrong_place_or_form_gets_the_mend(keys, message):
+    with pytest.raises(ordinalq.InputError, match=message):
+        ordinalq.custom(**{"model": stocked, "variables": {"x": [1]}} | keys)
+
+
+def test_the_kind_and_the_name_are_suggested_by_the_model():
+    with pytest.raises(ordinalq.InputError, match='kind = "custom"'):
+        ordinalq.load({"model": stocked})
+    names = [ordinalq.custom(model, {"x": [1]}).name for model in (stocked, lambda design, seed: 1)]
+    assert names == ["stocked", "simulator"]
+
+
+def test_two_numbers_that_look_like_a_range_get_one_note():
+    scenario = ordinalq.custom(stocked, {"a": [0.0, 10.0], "b": [0.0, 1.0], "c": [3, 4], "d": (0, 10)})
+    (note,) = ordinalq.load(scenario.to_dict()).notes
+    assert note.startswith("a is either 0.0 or 10.0")
+    assert "{ low = 0.0, high = 10.0 }" in note
+
+
+def test_extreme_figures_read_well():
+    assert percent_with_ends(Estimate(4e-12, 4e-12, 4e-12)) == "under 0.001%"
+    assert Estimate(3e199, 1e199, 1.2e200).with_ends() == "3.0e199 (1.0e199 to 12.0e199)"

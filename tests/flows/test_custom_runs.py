@@ -3,6 +3,7 @@
 import json
 import os
 import random
+import sys
 from dataclasses import dataclass, field
 
 import pytest
@@ -13,8 +14,11 @@ from systems import small
 import ordinalq
 from ordinalq import InputError, flows
 from ordinalq.engine.core.call_table import CallTable, Outcome, design_text
+from ordinalq.engine.core.stage import Context
+from ordinalq.flows.simulating import simulate_tracked
 from ordinalq.tasks.storage.call_journal import CallJournal, prune_journals
 from ordinalq.tasks.storage.calls_table import calls_from_parquet, calls_to_parquet
+from ordinalq.tasks.storage.comparing import compare_runs
 from ordinalq.tasks.storage.store import Store
 
 VARIABLES = {"x": range(20), "step": ["a", 1, 2.5]}
@@ -36,7 +40,7 @@ def findings(result):
     return {key: each for key, each in result.to_dict().items() if key not in ("run_id", "seconds", "report")}
 
 
-def test_calls_are_stored_and_reused_only_while_the_model_is_the_same(store):
+def test_calls_are_stored_and_a_rerun_makes_them_afresh(store):
     shop = Shop()
     keys = {"kind": "custom", "model": shop, "variables": VARIABLES, "minimize": "cost"}
     result = flows.optimize(keys, budget=60)
@@ -47,12 +51,15 @@ def test_calls_are_stored_and_reused_only_while_the_model_is_the_same(store):
     assert table["error"].str.contains("no room").tolist() == (table["x"] > 15).tolist()
     assert not list((store.home / "checkpoints").iterdir())
 
-    renamed = flows.rerun(result, {"name": "again"})
-    assert len(shop.seen) == count
-    assert ordinalq.load_run(renamed).tables["calls"].equals(table)
     with pytest.warns(UserWarning, match="The model has changed"):
-        moved = flows.rerun(result, {"model": Shop(best=3)})
-    assert "reused_calls" not in ordinalq.load_run(moved).tags
+        other = flows.rerun(result, {"model": Shop(best=3)})
+    assert "reused_calls" not in ordinalq.load_run(other).tags
+    warned = compare_runs([result, other], 5, 0, 1)["warnings"]
+    assert any(text.startswith(f"Run {other.run_id[:8]} was made with another model") for text in warned)
+    flows.rerun(result, {"name": "again"})
+    assert shop.seen[-count:] == shop.seen[:count]
+    assert len(shop.seen) >= 2 * count
+    count = len(shop.seen)
 
     shared = flows.rerun(result, workers=2, cluster="local")
     assert len(shop.seen) == count  # every call was made again, elsewhere
@@ -75,13 +82,91 @@ def test_a_run_whose_first_calls_failed_keeps_them_and_calls_again(store, monkey
     assert flows.optimize(scenario, budget=50).cost.mean == 4
 
 
+MODEL = """
+import os, pathlib, sys
+HERE = pathlib.Path(__file__).parent
+sys.path.insert(0, str(HERE / ".." / "common"))
+import shop_rent
+
+def run(design, seed):
+    with open(HERE / "log", "a") as log:
+        log.write("x")
+    count = len((HERE / "log").read_text())
+    if count == int(os.environ["STOP_AT"]):
+        raise KeyboardInterrupt
+    if count > int(os.environ.get("DOWN_AFTER", count)):
+        raise OSError("no licence")
+    return shop_rent.RENT + float((HERE / "data" / "price").read_text())
+"""
+
+
+@pytest.fixture
+def project(tmp_path, monkeypatch):
+    files = {"models/m.py": MODEL, "models/data/price": "1", "common/shop_rent.py": "RENT = 10"}
+    for name, text in files.items():
+        (tmp_path / "a" / name).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / "a" / name).write_text(text)
+    monkeypatch.setattr(sys, "path", sys.path[:])
+    monkeypatch.setenv("STOP_AT", "6")
+    return tmp_path / "a"
+
+
+def simulated(project):
+    scenario = ordinalq.custom(f"{project}/models/m.py:run", {"x": range(3)})
+    return simulate_tracked(Context(scenario, 0, 1), "x=1", 10, False)
+
+
+@pytest.mark.parametrize(
+    ("edit", "cost", "calls"),
+    [({}, 11, 11), ({"models/data/price": "2"}, 12, 16), ({"common/shop_rent.py": "RENT = 200"}, 201, 16)],
+)
+def test_a_resume_sees_what_the_model_has_read_and_imported(store, project, edit, cost, calls, caplog):
+    with pytest.raises(KeyboardInterrupt):
+        simulated(project)
+    assert "calls are kept" in caplog.text
+    for name, text in edit.items():
+        (project / name).write_text(text)
+    result = simulated(project)
+    assert (result.cost.mean, result.flags) == (cost, [])
+    assert len((project / "models/log").read_text()) == calls
+    assert ("To start afresh" in caplog.text) == (not edit)
+    stored = ordinalq.load_run(result).scenario
+    inputs = stored.model_inputs()
+    assert stored.to_dict()["model"]["store"] == str(store.home)
+    assert sorted(map(os.path.basename, inputs)) == ["price", "shop_rent.py"]
+
+
+def test_a_resume_calls_again_what_failed_in_an_outage(store, project, monkeypatch):
+    monkeypatch.setenv("DOWN_AFTER", "2")
+    with pytest.raises(KeyboardInterrupt):
+        simulated(project)
+    monkeypatch.delenv("DOWN_AFTER")
+    result = simulated(project)
+    assert (result.flags, ordinalq.load_run(result).tags["reused_calls"]) == ([], "2")
+
+
+def test_calls_of_a_model_that_was_edited_meanwhile_are_not_kept(store, tmp_path):
+    def model(design, seed):
+        if len(seen) == 5:
+            price.write_text("2")
+            raise KeyboardInterrupt
+        seen.append(seed)
+        return float(price.read_text())
+
+    seen, price, before = [], tmp_path / "price", set(store.home.glob("checkpoints/*.calls"))
+    price.write_text("1")
+    with pytest.raises(KeyboardInterrupt):
+        simulate_tracked(Context(ordinalq.custom(model, {"x": range(3)}), 0, 1), "x=1", 10, False)
+    assert set(store.home.glob("checkpoints/*.calls")) == before
+
+
 def test_other_kinds_refuse_a_cluster(store):
     with pytest.raises(InputError, match="only a simulator of your own"):
         flows.optimize(small(), cluster="local")
 
 
 def test_prune_removes_only_the_old_journals_that_no_run_holds(store, command):
-    journals = {key: CallJournal(store, key, dict) for key in ("old", "new", "held")}
+    journals = {key: CallJournal(store, key, dict, bool) for key in ("old", "new", "held")}
     folder = store.home / "checkpoints"
     for key, journal in journals.items():
         journal.keep(0, "{}", 5, Outcome({"cost": 1}, None, 1))
@@ -97,7 +182,8 @@ def test_prune_removes_only_the_old_journals_that_no_run_holds(store, command):
 
 def test_a_journal_gives_back_every_whole_line_and_only_to_one_run(tmp_path):
     def opened(inputs=None):
-        return CallJournal(Store(tmp_path), "key", lambda: inputs or {"data": "1"})
+        inputs = inputs or {"data": "1"}
+        return CallJournal(Store(tmp_path), "key", inputs.copy, inputs.__eq__)
 
     first, twin = opened(), opened()
     outcomes = [Outcome({"cost": 0.1}, None, 1.0), Outcome({}, "a\tb\n", 2.0), Outcome({"cost": 3}, None, 1)]
@@ -113,7 +199,8 @@ def test_a_journal_gives_back_every_whole_line_and_only_to_one_run(tmp_path):
         torn = opened()
         torn.keep(9, "{}", 5, outcomes[0])
         torn.close(keep=True, with_failures=True)
-        mended, lines = opened(), max(whole[:length].count(b"\n") - 1, 0)
+        mended, lines = opened(), max(whole[:length].count(b"\n") - 2, 0)
+        lines -= lines == 2  # a failure at the end is called again
         assert list(map(mended.found.outcome, range(len(mended.found)))) == [*outcomes[:lines], outcomes[0]]
         mended.close(keep=True, with_failures=True)
     path.write_bytes(whole)

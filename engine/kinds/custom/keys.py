@@ -7,7 +7,7 @@ from typing import Annotated, Any, Self
 import numpy as np
 from pydantic import Field, StrictBool, field_validator, model_validator
 
-from ordinalq.engine.kinds.custom.model_keys import ModelKeys
+from ordinalq.engine.kinds.custom.model_keys import MOVE_IT_UP, ModelKeys
 from ordinalq.engine.support.errors import InputError, suggest
 from ordinalq.engine.support.schema import Name, Number, Table, Whole, check
 
@@ -15,6 +15,8 @@ MAX_VARIABLES, MAX_CHOICES, MAX_CHOICES_IN_ALL, MAX_TARGETS, MAX_BOUNDS = 50, 10
 MAX_INTEGER, MAX_REAL = 2**53, 1e30  # a design is a row of floats, which hold every integer up to the first
 _LONGEST_CHOICE = 1000
 _STEP = "step is for integers. Write low, high and step with no point, or list the values."
+_ONLY_TWO = "because a list gives choices. For the values between them too, write"
+_TOP_KEYS = "minimize", "maximize", "timeout", "name", "model"
 Value = Any  # of a variable: a number, or one of its choices
 
 
@@ -217,6 +219,41 @@ def _choices(given: list[Any], place: str) -> tuple[Value, ...]:
     return tuple(seen)
 
 
+def _refuse_stray(table: str, name: str, value: Any, variables: Mapping[str, Any]) -> None:
+    """In TOML, a key that is written below a table's header falls into that table."""
+    is_design = name == "current" and isinstance(value, Mapping) and value.keys() & variables.keys()
+    is_table = (
+        name == "targets" and isinstance(value, Mapping) and not value.keys() & {"low", "high", "min", "max"}
+    )
+    if is_design or is_table or (name in _TOP_KEYS and isinstance(value, str | int | float)):
+        raise InputError(f"{table}.{name}: {MOVE_IT_UP}") from None
+
+
+def _check_targets(targets: Any, variables: Mapping[str, Variable]) -> None:
+    for name, limits in targets.items() if isinstance(targets, Mapping) else ():
+        _refuse_stray("targets", name, limits, variables)
+        if not isinstance(limits, Mapping | Limits):
+            raise InputError(
+                f"targets.{name}: should be a table with min, max or both, not {repr(limits)[:60]}. Write "
+                '{ min = 0, max = 1 }, or in Python {"min": 0, "max": 1}.'
+            )
+
+
+def _with_pair_notes(notes: Any, variables: Mapping[str, Variable]) -> Any:
+    """A list of two numbers looks like a range."""
+    if not isinstance(notes, list | tuple):
+        return notes
+    notes = [note for note in notes if _ONLY_TWO not in str(note)]  # a rerun may change the variables
+    for name, each in variables.items():
+        if isinstance(each, tuple) and len(each) == 2 and all(map(is_number, each)):
+            low, high = sorted(each)
+            if (low, high) != (0, 1) and not (high - low == 1 and isinstance(low + high, int)):
+                notes.append(
+                    f"{name} is either {low} or {high}, {_ONLY_TWO} {{ low = {low}, high = {high} }}."
+                )
+    return notes
+
+
 def _variables(given: Any) -> dict[Any, Variable]:
     if not isinstance(given, Mapping) or not given:
         raise InputError("variables: give a table of one or more, such as stock = { low = 0, high = 59 }.")
@@ -229,7 +266,13 @@ def _variables(given: Any) -> dict[Any, Variable]:
             raise InputError(f"variables: a name should be text, not {repr(name)[:60]}.")
     if "seed" in given:
         raise InputError("variables: 'seed' is the name of each call's own seed. Give the variable another.")
-    variables = {name: _variable(each, f"variables.{name}") for name, each in given.items()}
+    variables = {}
+    for name, each in given.items():
+        try:
+            variables[name] = _variable(each, f"variables.{name}")
+        except InputError:
+            _refuse_stray("variables", name, each, given)
+            raise
     if (
         count := sum(len(each) for each in variables.values() if isinstance(each, tuple))
     ) > MAX_CHOICES_IN_ALL:
@@ -254,6 +297,8 @@ class CustomKeys(ModelKeys):
         if not isinstance(data, Mapping) or "variables" not in data:
             return data
         data = {**data, "variables": _variables(data["variables"])}
+        data["notes"] = _with_pair_notes(data.get("notes", ()), data["variables"])
+        _check_targets(data.get("targets"), data["variables"])
         if isinstance(data.get("bounds"), Mapping):
             data["bounds"] = [data["bounds"]]
         for key, most in ("bounds", MAX_BOUNDS), ("targets", MAX_TARGETS):

@@ -4,6 +4,7 @@ import inspect
 import os
 from collections.abc import Collection, Mapping
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Any, Self, cast
 
@@ -13,6 +14,7 @@ from ordinalq.engine.core.calls import Sealed, provenance
 from ordinalq.engine.core.scenario import Scenario
 from ordinalq.engine.kinds.custom.calling import models
 from ordinalq.engine.kinds.custom.calling.command import check_placeholders, placeholders
+from ordinalq.engine.kinds.custom.calling.files import changed_files
 from ordinalq.engine.kinds.custom.calling.models import CommandModel, FileModel, FunctionModel, Model
 from ordinalq.engine.kinds.custom.calling.sources import read_model_file
 from ordinalq.engine.kinds.custom.calling.stored import StoredModel, change_since, checked_command
@@ -20,6 +22,7 @@ from ordinalq.engine.support.errors import InputError
 from ordinalq.engine.support.formats import Json, digest_of
 from ordinalq.engine.support.schema import Positive
 
+MOVE_IT_UP = "this is a key of the scenario. Move it to the top of the file, above the first table."
 _NO_SEED = "The command receives no {seed}, so designs do not meet the same random numbers."
 
 
@@ -75,10 +78,14 @@ class ModelKeys(Scenario):
     def model_place(self) -> Json:
         return {key: value for key, value in self._description().items() if key not in ("digest", "inputs")}
 
-    def call_terms(self) -> Json:
-        keys = self.model_dump(mode="json", include={"minimize", "maximize", "targets"})
-        objective = keys["minimize"] or keys["maximize"]
-        return {"timeout": self.timeout, "objective": objective, "targets": sorted(keys["targets"])}
+    def adopt_inputs(self, inputs: Mapping[str, str]) -> bool:
+        if changed_files(inputs):
+            return False
+        self.model.note_files(inputs)
+        return True
+
+    def model_in_words(self) -> str:
+        return str(self.model.pinned().place)
 
     def to_override(self, keys: Collection[str]) -> Json:
         data = super().to_dict() | {"model": self.model}
@@ -91,6 +98,10 @@ class ModelKeys(Scenario):
 def resolve_model(data: Mapping[str, Any], folder: Path) -> dict[str, Any]:
     """Runs none of the user's code."""
     model, command, (file, store) = data.get("model"), data.get("command"), provenance.get()
+    variables = data.get("variables")
+    for key in ("model", "command") if not (model or command) and isinstance(variables, Mapping) else ():
+        if key in data["variables"]:
+            raise InputError(f"variables.{key}: {MOVE_IT_UP}")
     command = None if command is None else checked_command(command)
     if store or isinstance(model, Mapping):
         return {**data, "model": StoredModel(model, command, store), "command": command}
@@ -101,12 +112,19 @@ def resolve_model(data: Mapping[str, Any], folder: Path) -> dict[str, Any]:
         file = file and Path(os.path.abspath(file))
         model = CommandModel(command, folder, file) if command else _python_model(model, folder)
         models.given.append(model)
-    keys = {**data, "model": model, "command": command}
-    if isinstance(model, CommandModel) and isinstance(variables := data.get("variables"), Mapping):
+    keys = {"name": _default_name(model), **data, "model": model, "command": command}
+    if isinstance(model, CommandModel) and isinstance(variables, Mapping):
         check_placeholders(model.arguments, list(map(str, variables)))
     if not isinstance(model, StoredModel) and isinstance(notes := data.get("notes", ()), list | tuple):
         keys["notes"] = _notes(notes, model)
     return keys
+
+
+def _default_name(model: Model | StoredModel) -> str:
+    function = getattr(model, "function", "")
+    function = function.func if isinstance(function, partial) else function
+    name = function if isinstance(function, str) else FunctionModel(function).name
+    return name if name.replace(".", "").isidentifier() else "simulator"
 
 
 def _notes(notes: Collection[str], model: Model) -> tuple[str, ...]:

@@ -83,11 +83,13 @@ class CustomResult(Result):
                     "In order: " + "; ".join(f"#{at} {name}" for at, name in enumerate(names, 1)) + "."
                 )
         if self.search:
-            rows = [[each.name, f"{each.designs:,}", f"{each.calls:,}"] for each in self.steps]
+            steps = [each for each in self.steps if each.calls or each.name == "screening"]
+            rows = [[each.name, f"{each.designs:,}", f"{each.calls:,}"] for each in steps]
             blocks += [
                 Heading("How it was found"),
                 *self.search_lines(),
                 Rows([["step", "designs", "calls"], *rows]),
+                "Screening runs on the surrogate, so it needs no calls.",
             ]
         if "checks" in pictures:
             blocks += [self._about_checks(), pictures["checks"]]
@@ -99,13 +101,13 @@ class CustomResult(Result):
 
     def _about_effects(self) -> str:
         drawn = {effect.variable for effect in self.effects}
+        or_misses = ", or is expected to miss a target" * bool(self.targets)
         others = [name for name in self._chosen if name not in drawn]
         return (
             f"How the mean {self.objective} would change if one variable of the search's best design moved, "
-            "and the others stayed. The largest effects come first. These are the surrogate's estimates, and "
-            "a move may miss a target, so check it with simulate."
-            + " A cross marks a move that breaks a bound, or is expected to miss a target."
-            * any(map(plots.barred, self.effects))
+            "and the others stayed. The largest effects come first. These are the surrogate's estimates, "
+            f"{'and a move may miss a target, ' * bool(self.targets)}so check a move with simulate."
+            + f" A cross marks a move that breaks a bound{or_misses}." * any(map(plots.barred, self.effects))
             + (f" The surrogate has seen too few values of {some(others)} to draw any." if others else "")
         )
 

@@ -1,7 +1,8 @@
 """What a result must say before anything else, so that its numbers cannot mislead."""
 
 from ordinalq.engine.core.abilities import baseline_in_words
-from ordinalq.engine.core.flags import FLAGS, OVERLOADED, UNSTEADY, in_order
+from ordinalq.engine.core.calls import Calls
+from ordinalq.engine.core.flags import FLAGS, MODEL_CHANGED, OVERLOADED, UNSTEADY, in_order
 from ordinalq.engine.core.result_parts import Replay, missed
 from ordinalq.engine.core.results import Result, read_replay
 from ordinalq.engine.core.scenario import Scenario
@@ -33,6 +34,14 @@ def flagged(result: Result, scenario: Scenario, check: Findings | None = None) -
     texts = *filter(None, [warnings.pop(OVERLOADED, None)]), *of_the_log, *warnings.values()
     advice = result.advice and "\n\n".join([*texts, "In the steady model: " * leads + result.advice])
     return result.replace(flags=flags, warnings=texts, advice=advice, notes=tuple(notes))
+
+
+def checked_for_edits(result: Result, calls: Calls) -> Result:
+    """With a warning before all others, if the user's model changed between its calls."""
+    if MODEL_CHANGED in result.flags or not (text := calls.edit_warning()):
+        return result
+    flags, advice = in_order([MODEL_CHANGED, *result.flags]), result.advice and f"{text}\n\n{result.advice}"
+    return result.replace(flags=flags, warnings=(text, *result.warnings), advice=advice)
 
 
 def standing_warnings(scenario: Scenario, is_replayed: bool = False) -> Json:

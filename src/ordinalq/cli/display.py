@@ -89,7 +89,7 @@ def print_result(result: "Result") -> None:
     for note in result.notes:
         say(f"Note: {note}")
     if result.advice:
-        about = f": {', '.join(result.flags)}" if result.flags else ""
+        about = f" (flagged {', '.join(result.flags)})" if result.flags else ""
         if result.warnings:
             say(f"\nFirst read the warning{'s' * (len(result.warnings) > 1)} at the top{about}.", _WARNING)
         say("\n" + result.advice.removeprefix("\n\n".join(result.warnings)).lstrip(), "bold")

@@ -34,9 +34,8 @@ def rerun(
     rerun_inputs(past, overrides)
     new = load_run(show(lambda: flows.rerun(past.run_id, overrides, workers, cluster), as_json))
     if overrides and "calls" in new.tables:
-        reused = int(new.tags.get("reused_calls", 0))
-        remark = f"Calls reused from run {past.run_id[:8]}: {reused:,} of {len(new.tables['calls']):,}."
-    elif overrides:
+        return  # a simulator of the user's own has no stages to reuse
+    if overrides:
         remark = f"Stages reused from run {past.run_id[:8]}: {new.tags.get('reused_stages', 'none')}."
     elif past.status != "FINISHED":
         return

@@ -5,26 +5,24 @@ import dis
 import hashlib
 import io
 import logging
-import os
 import random
-import site
 import sys
-import sysconfig
 import uuid
 import warnings
 from collections import deque
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
-from functools import cache, partial
+from functools import partial
 from pathlib import Path, PurePath
 from types import CodeType, FunctionType, MethodType, ModuleType
 from typing import Any
 
 import numpy as np
 
+from ordinalq.engine.kinds.custom.calling.files import library_folders
 from ordinalq.engine.kinds.custom.calling.sources import local_sources
 
-_LARGEST_READ, _MOST_KEYS, _MOST_OBJECTS = 2**26, 200, 2_000_000
+_MOST_KEYS, _MOST_OBJECTS = 200, 2_000_000
 _PLAIN = type(None), bool, int, float, complex, range, type(...)
 # Python's and pydantic's own entries in a class or a module. Methods such as __call__ are not among them.
 _BOOKKEEPING = """__module__ __doc__ __dict__ __weakref__ __annotations__ __dataclass_fields__ __slotnames__
@@ -36,31 +34,13 @@ _IGNORED = frozenset(_BOOKKEEPING.split())
 _before_calls: dict[tuple[str, str, str], str | None] = {}
 
 
-def file_digests(names: Iterable[str], folders: Iterable[Path]) -> dict[str, str]:
-    """By path, for each name that is a file with something in it. A very large one goes by size and time."""
-    found = {}
-    for path in {folder / name for folder in folders for name in names if 0 < len(name) < 1000}:
-        with suppress(OSError, ValueError):
-            if path.is_file() and (stat := path.stat()).st_size:
-                is_large = stat.st_size > _LARGEST_READ
-                content = f"{stat.st_size} {stat.st_mtime_ns}".encode() if is_large else path.read_bytes()
-                found[os.path.abspath(path)] = hashlib.sha256(content).hexdigest()
-    return dict(sorted(found.items()))
-
-
-@cache
-def _library_folders() -> tuple[str, ...]:
-    folders = [sysconfig.get_path("stdlib"), *site.getsitepackages(), site.getusersitepackages()]
-    return tuple(os.path.join(folder, "") for folder in folders)
-
-
 def is_library(name: str | None) -> bool:
     """Whether a module is installed, and so not the user's own work."""
     module = sys.modules.get(name or "")
     if module is None or name == "__main__":
         return False
     file = getattr(module, "__file__", None)
-    return file is None or file.startswith(_library_folders()) or str(name).startswith("ordinalq.")
+    return file is None or file.startswith(library_folders()) or str(name).startswith("ordinalq.")
 
 
 def shared_generator(value: object) -> tuple[str, str] | None:

@@ -17,10 +17,12 @@ from pathlib import Path
 from typing import Any, Self
 
 from ordinalq.engine.kinds.custom.calling.command import Command, filled, placeholders
-from ordinalq.engine.kinds.custom.calling.fingerprint import Fingerprint, file_digests
+from ordinalq.engine.kinds.custom.calling.files import file_digests, named_by_scripts
+from ordinalq.engine.kinds.custom.calling.fingerprint import Fingerprint
 from ordinalq.engine.kinds.custom.calling.replies import BrokenModel, Function, Target
 from ordinalq.engine.kinds.custom.calling.sending import Here, Sent, pickled
 from ordinalq.engine.kinds.custom.calling.sources import ModelFile, Source, importing, imports, local_sources
+from ordinalq.engine.kinds.custom.calling.watching import Seen
 from ordinalq.engine.support.formats import Json, digest_of
 from ordinalq.engine.support.progress import remark
 
@@ -33,6 +35,7 @@ class Model(ABC):
     """A user's files and variables may change at any time. `pinned` gives a copy that reads them once."""
 
     name: str
+    place: str  # in words, with the full path
     is_pinned = False
     _loose: "Model"
 
@@ -53,17 +56,31 @@ class Model(ABC):
 
     @cached_property
     def description(self) -> Json:
-        """Once pinned. Its `digest` covers the code, and its `inputs` the data files that it names."""
-        description: Json = self._description() | {"inputs": self._inputs()}
+        """Once pinned. Its `digest` covers the code, and its `inputs` the other files that it depends on."""
+        description: Json = self._description() | {"inputs": self.inputs}
         described[description["digest"]] = self._loose
         return description
 
-    def note_first_call(self) -> None:
-        """A file that the call has changed is the model's output, such as a log."""
-        if "description" in vars(self):
-            inputs, now = self.description["inputs"], self._inputs()
-            for path in [path for path in inputs if now.get(path) != inputs[path]]:
-                del inputs[path]
+    @cached_property
+    def inputs(self) -> dict[str, str]:
+        """Digests by path, as the calls first met them. They grow with what the calls are seen to read."""
+        return self._inputs()
+
+    @cached_property
+    def _outputs(self) -> set[str]:
+        return set()
+
+    def files_in_use(self) -> dict[str, str]:
+        """The inputs, and any code that each call reads anew."""
+        return self.inputs
+
+    def note_files(self, seen: Seen) -> None:
+        for path, digest in seen.items():
+            if digest is None:
+                self._outputs.add(path)
+                self.inputs.pop(path, None)
+            elif path not in self._outputs:
+                self.inputs.setdefault(path, digest)
 
     @contextmanager
     def in_use(self) -> Iterator[None]:
@@ -83,6 +100,7 @@ class Model(ABC):
 class FileModel(Model):
     def __init__(self, path: Path, function: str) -> None:
         self.path, self.function, self.name = path, function, f"{path.name}:{function}"
+        self.place = f"{path}:{function}"
 
     @cached_property
     def file(self) -> ModelFile:
@@ -103,6 +121,7 @@ class CommandModel(Model):
     def __init__(self, arguments: tuple[str, ...], folder: Path, scenario_file: Path | None) -> None:
         self.arguments, self.folder, self.scenario_file = arguments, folder, scenario_file
         self.name = " ".join(each if placeholders([each]) else shlex.quote(each) for each in arguments)
+        self.place = f"{self.name} in {folder}"
 
     def pinned(self) -> Self:
         program = self.arguments[0]
@@ -138,26 +157,48 @@ class CommandModel(Model):
             found += [script, *local_sources(imports(script), [Path(path).parent]).values()]
         return found
 
+    @cached_property
+    def _program_digests(self) -> dict[str, str]:
+        return file_digests([] if placeholders(self.arguments[:1]) else [self._program() or ""])
+
+    def files_in_use(self) -> dict[str, str]:
+        scripts = {each.path: sha256(each.text).hexdigest() for each in self._scripts if each.text}
+        return self.inputs | self._program_digests | scripts
+
     def _description(self) -> Json:
-        program = [] if placeholders(self.arguments[:1]) else [self._program() or ""]
-        code = [*file_digests(program, [Path.cwd()]).values(), *_code_digests(self._scripts)]
+        code = [*self._program_digests.values(), *_code_digests(self._scripts)]
         file = self.scenario_file and str(self.scenario_file)
         digest = digest_of([self.arguments, code])
         return {"form": "command", "folder": str(self.folder), "scenario_file": file, "digest": digest}
 
     def _inputs(self) -> dict[str, str]:
         folders = {self.folder, *(Path(script.path).parent for script in self._scripts)}
-        return file_digests(self._named[1:], [self.folder]) | file_digests(_texts(self._scripts), folders)
+        wrapped = named_by_scripts([*self._program_digests, *self.arguments[1:]], self.folder)
+        for path in [path for path in wrapped if path.endswith(".py")]:
+            with suppress(OSError):
+                neighbours = local_sources(
+                    imports(Source(path, Path(path).read_bytes())), [Path(path).parent]
+                )
+                wrapped |= {each.path for each in neighbours.values()}
+        named = [*self._named[1:], *wrapped - self._program_digests.keys()]
+        return file_digests(named, [self.folder]) | file_digests(_texts(self._scripts), folders)
 
 
 class FunctionModel(Model):
     def __init__(self, function: Function) -> None:
         self.function = function
         self.name = str(getattr(function, "__name__", type(function).__name__))
+        file = getattr(getattr(function, "__code__", None), "co_filename", "")
+        self.place = f"{self.name} of this Python session" + f", from {file}" * os.path.isfile(file)
 
     @cached_property
     def _fingerprint(self) -> Fingerprint:
         return Fingerprint(self.function)
+
+    @cached_property
+    def inputs(self) -> dict[str, str]:
+        """An untracked run goes only by what its calls read, since a fingerprint may be slow."""
+        return self._inputs() if "_fingerprint" in vars(self) else {}
 
     @contextmanager
     def in_use(self) -> Iterator[None]:

@@ -17,6 +17,7 @@ from typing import Any
 from ordinalq.engine.kinds.custom.calling import worker
 from ordinalq.engine.kinds.custom.calling.command import end_group
 from ordinalq.engine.kinds.custom.calling.replies import BrokenModel, Job, Reply, Target, ending, timed_out
+from ordinalq.engine.kinds.custom.calling.watching import Seen, merge
 
 _GROUP_SECONDS, _LARGEST_GROUP, _LOOK_SECONDS, _IMPORT_SECONDS = 0.02, 2000, 0.5, 300
 
@@ -86,6 +87,11 @@ class Processes:
         self._count, self._timeout, self._groups = count, timeout, Groups(_GROUP_SECONDS)
         self._workers: list[_Worker] = []
         self._selector = selectors.DefaultSelector()
+        self._seen: Seen = {}
+
+    def seen(self) -> Seen:
+        seen, self._seen = self._seen, {}
+        return seen
 
     def run(self, jobs: deque[Job]) -> Iterator[tuple[Job, Reply]]:
         """Each call as it ends. The caller may add jobs meanwhile."""
@@ -150,6 +156,8 @@ class Processes:
             if len(message) == 3:
                 self._groups.note(message[2])
                 yield each.jobs.popleft(), tuple(message)
+            elif message[0] == worker.SEEN:
+                merge(self._seen, message[1])
             elif message[0] == worker.READY:
                 each.is_ready = True
             else:

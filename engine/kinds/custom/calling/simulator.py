@@ -1,6 +1,7 @@
 """Calling the model for a batch of designs and seeds."""
 
 import math
+import os
 import time
 from collections import deque
 from collections.abc import Generator, Iterator, Mapping, Sequence
@@ -11,14 +12,16 @@ import numpy as np
 
 from ordinalq.engine.core.call_table import Outcome, design_text
 from ordinalq.engine.core.calls import Calls, Failure, as_it_is_now
+from ordinalq.engine.kinds.custom.calling.files import change_times, changed_files
 from ordinalq.engine.kinds.custom.calling.here import ThisProcess, has_alarm
 from ordinalq.engine.kinds.custom.calling.models import CommandModel, FileModel, Model
 from ordinalq.engine.kinds.custom.calling.on_cluster import OnCluster
 from ordinalq.engine.kinds.custom.calling.processes import Processes
 from ordinalq.engine.kinds.custom.calling.replies import BrokenModel, Job, Reply
+from ordinalq.engine.kinds.custom.calling.watching import Seen
 from ordinalq.engine.kinds.custom.seeds import search_seeds
 from ordinalq.engine.support.errors import InputError, UnstableError, some, suggest
-from ordinalq.engine.support.progress import announce_detail
+from ordinalq.engine.support.progress import announce_detail, announce_event
 
 __all__ = ["LONE_OUTPUT", "Outcome", "Simulator"]
 LONE_OUTPUT = "cost"
@@ -42,6 +45,9 @@ class _Backend(Protocol):
     def run(self, jobs: deque[Job]) -> Iterator[tuple[Job, Reply]]:
         """Each call as it ends. The caller may add jobs meanwhile."""
 
+    def seen(self) -> Seen:
+        """The files that the model has used since the last time."""
+
     def close(self) -> None: ...
 
 
@@ -60,6 +66,7 @@ class Simulator:
             raise RuntimeError(f"{len(designs)} calls after {calls.made} would pass the budget.")
         if self not in calls.sessions:
             calls.sessions[self] = _Session(self._keys, workers, calls.cleanup)
+            calls.edits.append(calls.sessions[self].edited)
         jobs = list(zip(range(len(designs)), designs, map(int, seeds), strict=True))
         return _Batch(self, calls.sessions[self], calls, jobs).outcomes()
 
@@ -106,7 +113,23 @@ class _Session:
         self.model: Model = as_it_is_now(keys).model
         self._timeout, self._workers, self._cleanup = keys.timeout, workers, cleanup
         self._backend: _Backend | None = None
-        self.fresh, self.began, self.shown = 0, 0.0, 0.0  # of the calls that are not reused
+        self.fresh, self.failed, self.began, self.shown = 0, 0, 0.0, 0.0  # of the calls that are not reused
+        self.model.files_in_use()  # as they are before the first call
+        self._times: dict[str, int] | None = change_times(self.model.inputs)  # until a call has worked
+
+    def note_call(self, seen: Seen, has_worked: bool) -> None:
+        """A file that the first calls write to is the model's output, such as a log."""
+        self.fresh += 1
+        if self._times is not None:
+            now = change_times(self._times)
+            seen = seen | {path: None for path, then in self._times.items() if now.get(path) != then}
+            self._times = None if has_worked else self._times
+        self.model.note_files(seen)
+
+    def edited(self) -> list[str]:
+        """Nothing is mixed before a call has worked, and a file that is gone cannot give other numbers."""
+        files = self.model.files_in_use() if self._times is None else {}
+        return list(filter(os.path.exists, changed_files(files)))
 
     def backend(self, calls: Calls) -> _Backend:
         if self._backend is None:
@@ -172,21 +195,30 @@ class _Batch:
         waiting.extend(self._released())
         if not waiting:
             return
-        with closing(cast(Generator[Any, None, None], session.backend(calls).run(waiting))) as replies:
+        backend = session.backend(calls)
+        with closing(cast(Generator[Any, None, None], backend.run(waiting))) as replies:
             for job, reply in replies:
-                if session.fresh == 0:
-                    session.model.note_first_call()
-                session.fresh += 1
                 outcome = self._simulator.outcome_of(reply)
+                session.note_call(backend.seen(), outcome.error is None)
                 text = design_text(job[1]) if calls.log else ""
                 if calls.log:
                     calls.log.keep(self._first + job[0], text, job[2], outcome)
                 self._note(job, text, outcome)
+                if outcome.error:
+                    self._tell_of(outcome.error)
                 if self._held:
                     waiting.extend(self._released())
                 if (now := time.monotonic()) > session.shown + _SHOW_SECONDS:
                     session.shown = now
                     announce_detail(calls.step, self._progress(now))
+
+    def _tell_of(self, error: str) -> None:
+        """The first failure, the second, the fourth and so on, so that an outage shows at once."""
+        calls, session = self._calls, self._session
+        session.failed += 1
+        if session.failed.bit_count() == 1:
+            cause = error.partition("\n  at ")[0].replace("\n ", "")[:200]
+            announce_event(f"{calls.failed:,} of {calls.made:,} calls so far failed. The latest: {cause}")
 
     def _released(self) -> list[Job]:
         if self._calls.made == self._calls.failed:

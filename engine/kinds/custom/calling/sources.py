@@ -14,6 +14,7 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any, NamedTuple
 
+from ordinalq.engine.kinds.custom.calling.files import is_users
 from ordinalq.engine.kinds.custom.calling.replies import BrokenModel, Function, explained
 from ordinalq.engine.support.errors import InputError, suggest
 
@@ -103,7 +104,8 @@ class ModelFile(MetaPathFinder):
 
     @contextmanager
     def opened(self) -> Iterator[Function]:
-        displaced = {name: sys.modules.pop(name) for name in self.sources if name in sys.modules}
+        displaced = {name: sys.modules.pop(name) for name in {*self.sources, *self._modules} & {*sys.modules}}
+        before = set(sys.modules)
         sys.modules.update(self._modules)
         sys.meta_path.insert(0, self)
         sys.path[:0] = map(str, self.roots)
@@ -114,7 +116,8 @@ class ModelFile(MetaPathFinder):
             for root in self.roots:
                 with suppress(ValueError):
                     sys.path.remove(str(root))
-            self._modules = {name: sys.modules.pop(name) for name in self.sources if name in sys.modules}
+            own = {*self.sources, *_users_modules({*sys.modules} - before)}
+            self._modules = {name: sys.modules.pop(name) for name in own if name in sys.modules}
             sys.modules.update(displaced)
 
     def _imported(self) -> Function:
@@ -134,6 +137,14 @@ class ModelFile(MetaPathFinder):
         if not callable(found):
             raise BrokenModel(f"model: {path} has no function {self.function!r} at its top level.")
         return found
+
+
+def _users_modules(names: set[str]) -> set[str]:
+    """Those that the next command can import anew: whole packages of the user's, with no compiled code."""
+    files = {name: getattr(sys.modules.get(name), "__dict__", {}).get("__file__") for name in names}
+    own = {name for name, file in files.items() if file and file.endswith(".py") and is_users(file)}
+    packages = own - {name.partition(".")[0] for name in names - own if files[name]}
+    return {name for name in names if name.partition(".")[0] in packages}
 
 
 class _Loader(SourceLoader):

@@ -1,6 +1,8 @@
 """A model that a stored scenario describes. The description only helps to find the user's own."""
 
 import json
+import os
+import re
 import sys
 import tomllib
 from collections.abc import Mapping
@@ -10,7 +12,9 @@ from typing import Any, Literal
 
 from pydantic import Field
 
+from ordinalq.engine.core.calls import MissingModel
 from ordinalq.engine.kinds.custom.calling import models
+from ordinalq.engine.kinds.custom.calling.files import file_digests, moved
 from ordinalq.engine.kinds.custom.calling.fingerprint import Fingerprint, is_library
 from ordinalq.engine.kinds.custom.calling.models import CommandModel, FileModel, FunctionModel, Model
 from ordinalq.engine.readers.text import read_text
@@ -35,11 +39,16 @@ class _Description(Table):
     file: str | None = None
     folder: str | None = None
     scenario_file: str | None = None
+    store: str | None = None  # where it was when the run was made
 
 
 class StoredModel:
     def __init__(self, description: Any, command: tuple[str, ...] | None, store: Path | None) -> None:
         self._said, self._command, self._store = check(_Description, description, "model"), command, store
+        if store and (then := self._said.store) and then != str(store):  # the project may have moved with it
+            places = self._said.model_dump(include={"file", "folder", "scenario_file"}, exclude_none=True)
+            here = {key: moved(path, Path(then).parent, store.parent) for key, path in places.items()}
+            self._said = self._said.model_copy(update=here)
         self.description: Json = {"inputs": {}, **description}
         file = f"{Path(self._said.file or '').name}:" * (self._said.form == "file")
         self.name = " ".join(command) if command else file + self._said.function
@@ -57,7 +66,7 @@ class StoredModel:
         except InputError as error:
             cause = str(error).removeprefix("model: ").removeprefix("command: ")
             advice = _PASS_A_COMMAND if is_command else _PASS_A_MODEL
-            raise InputError(f"the run's model is missing: {cause} {advice}") from None
+            raise MissingModel(cause, advice) from None
 
     def _own_file(self) -> FileModel:
         model = FileModel(self._outside_stores(self._said.file or ""), self._said.function)
@@ -128,6 +137,9 @@ def checked_command(command: Any) -> tuple[str, ...]:
             argument
         ):
             raise InputError(f"command: each argument should be text in quotes, not {argument!r:.60}.")
+    if re.search(r"\s[^/]*\{", program := str(command[0])):
+        split = json.dumps([*program.split(), *map(str, command[1:])])
+        raise InputError(f"command: no shell reads it, so give each argument as an item: command = {split}")
     return tuple(map(str, command))
 
 
@@ -137,9 +149,16 @@ def change_since(past: Mapping[str, Any], now: Model) -> str | None:
     if past["form"] == "function" and isinstance(now, FileModel) and now.function == past["function"]:
         with now.file.opened() as function:  # the same function, found again in its file
             digest = digest_of(Fingerprint(function).settled())
-    what, inputs = "command" if isinstance(now, CommandModel) else "model", now.description["inputs"]
+    what = "command" if isinstance(now, CommandModel) else "model"
     if digest != past["digest"]:
         return f"The {what} has changed since the run was made. This uses {now.name} as it is now."
-    if changed := [path for path in past["inputs"] if inputs.get(path) != past["inputs"][path]]:
-        return f"A file that the {what} names has changed since the run was made: {some(changed)}."
+    old, new = _folder_of(past), _folder_of(now.description)
+    places = {path: moved(path, old, new) if old and new else path for path in past["inputs"]}
+    inputs = file_digests(places.values())
+    if changed := [here for path, here in places.items() if inputs.get(here) != past["inputs"][path]]:
+        return f"A file that the {what} uses has changed since the run was made: {some(changed)}."
     return None
+
+
+def _folder_of(description: Mapping[str, Any]) -> str:
+    return description.get("folder") or os.path.dirname(description.get("file") or "")

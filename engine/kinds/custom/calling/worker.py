@@ -6,12 +6,14 @@ import pickle
 import queue
 import sys
 import threading
+from contextlib import ExitStack
 from typing import Any, BinaryIO
 
 from ordinalq.engine.kinds.custom.calling import command
 from ordinalq.engine.kinds.custom.calling.replies import BrokenModel, reply_of
+from ordinalq.engine.kinds.custom.calling.watching import Watch
 
-READY, BROKEN, INTERRUPTED = "ready", "broken", "interrupted"
+READY, SEEN, BROKEN, INTERRUPTED = "ready", "seen", "broken", "interrupted"
 
 
 def main() -> None:
@@ -27,11 +29,17 @@ def main() -> None:
 
     try:
         sys.path[:], target = waiting.get()
-        with pickle.loads(target).opened() as function:
+        watch, opened = Watch(), pickle.loads(target).opened()
+        with ExitStack() as stack:
+            with watch:
+                function = stack.enter_context(opened)
             say(READY, None)
             while group := waiting.get():
                 for _, design, seed in group:
-                    reply = reply_of(function, design, seed)
+                    with watch:
+                        reply = reply_of(function, design, seed)
+                    if watch.news:
+                        say(SEEN, watch.taken())
                     sys.stdout.flush()
                     say(*reply)
     except BrokenModel as error:
