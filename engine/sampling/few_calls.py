@@ -54,6 +54,8 @@ def relative_difference(ours: Floats, theirs: Floats, noisy: bool = True) -> Est
     high = max(difference.high / base.low, difference.high / base.high)
     if not math.isfinite(high - low):
         return None
+    if ours.min() >= 0:  # what is never negative cannot fall by more than all of it
+        low = min(max(low, -1.0), share)
     if low == high or (_is_binary(ours) and _is_binary(theirs)):
         return Estimate(share, low, high)
     ours, theirs = ours / base.high, theirs / base.high

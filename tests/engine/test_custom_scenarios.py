@@ -15,6 +15,7 @@ from ordinalq.engine.core.summary import percent_with_ends
 from ordinalq.engine.jobs.schedule import Loop
 from ordinalq.engine.jobs.study_plan import checked_study
 from ordinalq.engine.sampling.estimates import Estimate
+from ordinalq.engine.sampling.few_calls import relative_difference
 from ordinalq.engine.stages.surrogate.offline import checked_plan
 from ordinalq.tasks.storage.exporting import FORMATS
 
@@ -284,4 +285,6 @@ def test_two_numbers_that_look_like_a_range_get_one_note():
 
 def test_extreme_figures_read_well():
     assert percent_with_ends(Estimate(4e-12, 4e-12, 4e-12)) == "under 0.001%"
+    ours, theirs = np.array([0, 0, 0, 1.5, 0, 0]), np.array([5.0, 6, 7, 5, 6, 7])
+    assert relative_difference(ours, theirs).low >= -1
     assert Estimate(3e199, 1e199, 1.2e200).with_ends() == "3.0e199 (1.0e199 to 12.0e199)"

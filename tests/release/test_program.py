@@ -552,6 +552,11 @@ def test_a_simulator_of_ones_own(ask):
     assert other["difference"]["mean"] == pytest.approx(other["cost"]["mean"] - 10)
     assert list(ordinalq.evaluate("stall.json", ["stall.csv", result.design.values])) == [10, 40]
 
+    Path("drifting.sh").write_text('#!/bin/sh\necho "#" >> "$0"; echo $1\n')  # it edits itself
+    Path("drifting.sh").chmod(0o700)
+    keys = {"kind": "custom", "command": ["./drifting.sh", "{x}"], "variables": {"x": [1, 2]}}
+    assert ordinalq.simulate(keys, "x=2", customers=5).flags == ["model-changed"]
+
 
 def test_past_runs(optimized, simulated, ask):
     past = ordinalq.load_run(optimized["run_id"][:12])

@@ -21,7 +21,7 @@ _WARNING = "bold red"
 _BAR_LINES = 5
 
 
-def _console(aside: bool = False) -> Console:
+def new_console(aside: bool = False) -> Console:
     stream = sys.stderr if aside else sys.stdout
     return Console(file=stream, highlight=False, width=None if stream.isatty() else _PIPE_WIDTH)
 
@@ -33,7 +33,7 @@ def printable(text: str) -> str:
 
 
 def say(text: str, style: str = "", aside: bool = False, wrap: bool = True) -> None:
-    console = _console(aside)
+    console = new_console(aside)
     console.print(Text(printable(text), style), soft_wrap=not (wrap and console.is_terminal))
 
 
@@ -50,11 +50,11 @@ def print_table(rows: list[list[str]], text_columns: int = 1) -> None:
         table.add_column(Text(printable(title)), justify=side, overflow="fold")
     for row in rows[1:]:
         table.add_row(*(Text(printable(cell)) for cell in row))
-    _console().print(table, "")
+    new_console().print(table, "")
 
 
 def print_bars(bars: Bars) -> None:
-    eighths, top = " ..:::###" if _console().options.ascii_only else " ▁▂▃▄▅▆▇█", max(bars.heights) or 1
+    eighths, top = " ..:::###" if new_console().options.ascii_only else " ▁▂▃▄▅▆▇█", max(bars.heights) or 1
     levels, width = [math.ceil(8 * _BAR_LINES * height / top) for height in bars.heights], len(bars.labels[0])
     scale = {_BAR_LINES - 1: f"{top:,.0f}" if top >= 100 else f"{top:.3g}", 0: "0"}
     margin = max(map(len, scale.values()))

@@ -10,7 +10,7 @@ from contextlib import contextmanager, redirect_stdout, suppress
 from rich.status import Status
 from rich.text import Text
 
-from ordinalq.cli.display import _console, printable
+from ordinalq.cli.display import new_console, printable
 from ordinalq.engine.support.progress import audience, listener
 
 _LOG_EVERY_SECONDS = 5
@@ -18,7 +18,7 @@ _LOG_EVERY_SECONDS = 5
 
 class _Line:
     def __init__(self) -> None:
-        self._console = _console(aside=True)
+        self._console = new_console(aside=True)
         self.status = Status("working", console=self._console)
         self._activity, self._quiet_until = "", 0.0
 

@@ -1,5 +1,6 @@
 """Seeing which files a Python model reads and writes, as Python's audit events tell it."""
 
+import inspect
 import os
 import sys
 import threading
@@ -94,7 +95,8 @@ def _hook(event: str, arguments: tuple[Any, ...]) -> None:
     if event in _EVENTS and (watch := _active.pop(threading.get_ident(), None)):  # deaf to its own reading
         try:
             with suppress(Exception):  # the model must not notice
-                if sys._getframe(1).f_globals.get("__name__") != "tokenize":  # a traceback's or a warning's
+                opener = getattr(inspect.currentframe(), "f_back", None)
+                if opener is None or opener.f_globals.get("__name__") != "tokenize":  # as for a traceback
                     watch.hear(event, arguments)
         finally:
             _active[threading.get_ident()] = watch
