@@ -6,6 +6,7 @@ and for normal values it widens the interval by 39% at 10 values and by 5% at 80
 """
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -70,6 +71,13 @@ def relative_difference(ours: Floats, theirs: Floats, noisy: bool = True) -> Est
         return outside
 
     return Estimate(share, min(end(low), share), max(end(high), share))
+
+
+def unseen_jumps(values: Floats, jumps: Sequence[float]) -> tuple[float, float]:
+    """How far the mean may lie below and above, if jumps down and up can happen that `values` do not show."""
+    chance, gaps = share_interval(0, len(values)).high, values - np.median(values)
+    down, up = (0.0 if abs(jump) == 1 and _is_binary(np.abs(values)) else abs(jump) for jump in jumps)
+    return chance * down * float(-gaps.min() < down / 2), chance * up * float(gaps.max() < up / 2)
 
 
 def has_heavy_tail(values: Floats) -> bool:

@@ -41,7 +41,7 @@ def line(design, seed):
     return {"y": design["x"] + noise(seed), "fill": design["x"] / 10 + noise(seed + 1) / 10}
 
 
-def long_run(model, finalists, variables=None, *, left=40, noisy=True, effects=None, checks=None, **keys):
+def long_run(model, finalists, variables=None, *, left=40, chance=None, effects=None, checks=None, **keys):
     """The last stage alone, as if a search had chosen these, and `left` of 100 calls were unspent."""
     made = []
 
@@ -53,7 +53,7 @@ def long_run(model, finalists, variables=None, *, left=40, noisy=True, effects=N
     context = Context(scenario, 0, 1)
     method = method_for(context, scenario.checked_options(budget=100))
     table = {"design": stacked(scenario.system.parse(each if variables else [each]) for each in finalists)}
-    chosen = Chosen(table, noisy=noisy, effects=effects or {}, checks=checks or {})
+    chosen = Chosen(table, noisy=chance != {}, chance=chance, effects=effects or {}, checks=checks or {})
     result = Runner(context)(
         method.simulate_long(chosen, {"surrogate": Surrogate(table, 100 - left, source="")})
     )
@@ -188,11 +188,48 @@ def test_a_share_that_never_fell_short_in_a_few_calls_is_not_yet_shown_to_meet_i
 
 
 def test_spare_calls_go_to_the_long_run_only_if_there_is_noise():
-    steady = long_run(lambda design, seed: design["x"], [1], left=70, noisy=False)
+    steady = long_run(lambda design, seed: design["x"], [1], left=70, chance={})
     assert (steady.customers, steady.cost) == (10, Estimate(1, 1, 1))
-    suspect = long_run(lambda design, seed: design["x"], [3], left=70)
+    suspect = long_run(lambda design, seed: design["x"], [3], left=70, chance={"cost": [0, 0]})
     assert suspect.customers == 40
     assert "the search saw it vary" in suspect.notes[0]
+
+
+def test_a_rare_jump_that_the_search_saw_and_the_long_run_did_not_widens_every_interval():
+    keys = {"minimize": "y", "targets": {"down": {"max": 1}}, "current": {"x": 4}, "left": 20}
+    seen = {"y": [0, 1000], "down": [0, 50]}
+    result = long_run(lambda design, seed: {"y": design["x"], "down": 0}, [0], chance=seen, **keys)
+    most = 1 - 0.025 ** (1 / 10)  # the chance of an event that ten calls may all miss: a jump, or a mere 1
+    assert (result.cost.high, result.outputs["down"].high) == pytest.approx((1001 * most, 51 * most))
+    assert (result.targets[0].status, result.gain) == ("unclear", None)
+    assert "not clearly better" in result.advice
+
+
+def test_one_jump_of_both_designs_does_not_make_their_difference_exact():
+    seeds = []
+
+    def model(design, seed):
+        seeds.append(seed)
+        return design["x"] + 1000 * (seed == seeds[0])
+
+    result = long_run(model, [0], chance={"cost": [0, 1000]}, current={"x": 4})
+    assert result.baselines["current"].difference.high > 0
+
+
+@pytest.mark.parametrize(("limit", "status"), [(0, "met"), (0.001, "unclear")])
+def test_an_output_that_was_always_zero_is_exact_unless_its_target_makes_it_a_chance(limit, status):
+    keys = {"minimize": "y", "targets": {"bad": {"max": limit}}, "chance": {"y": [0, 0]}}
+    result = long_run(lambda design, seed: {"y": noise(seed), "bad": 0}, [3], **keys)
+    assert result.targets[0].status == status
+
+
+def test_a_current_design_that_may_miss_a_target_is_not_kept_over_a_safer_one():
+    def model(design, seed):
+        return {"y": design["x"], "fill": design["x"] + 1000 * noise(seed)}
+
+    result = long_run(model, [5], minimize="y", current={"x": 4}, targets={"fill": {"min": 4.5}})
+    assert (result.targets[0].status, result.design.values) == ("unclear", {"x": 5})
+    assert "The current design may miss a target" in result.advice
 
 
 def fragile(design, seed):

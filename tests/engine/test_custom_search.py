@@ -151,6 +151,32 @@ def test_the_search_keeps_off_a_cliff_beside_the_optimum(beyond):
     assert np.mean(outside[-100:]) < 0.4  # its share of the space
 
 
+def test_the_search_works_outwards_from_the_one_design_that_is_known_to_work():
+    def model(design, seed):
+        distance = sum((value - 3) ** 2 for value in design.values())
+        return distance if distance < 12 else np.nan  # in all but 1 part in 1,000 of the space
+
+    result = search(model, dict.fromkeys("abcdefgh", (0, 10)), current=dict.fromkeys("abcdefgh", 4))
+    assert result.cost.mean < 1
+
+
+def test_the_search_tells_the_long_run_of_a_rare_event():
+    def model(design, seed):
+        rng = np.random.default_rng(seed)
+        return {"cost": design["x"] + rng.normal(), "down": 50 * (rng.random() < 0.1)}
+
+    scenario = ordinalq.custom(model, {"x": (0, 1)}, minimize="cost", targets={"down": {"max": 1}})
+    result = ordinalq.optimize(scenario, budget=200, customers=5)  # 50 seeds all miss it once in 200 runs
+    assert result.outputs["down"].high > 5
+
+
+def test_a_variable_with_no_effect_gets_no_warning_and_untried_choices_get_a_note():
+    result = search(lambda design, seed: design["x"], {"x": range(9), "idle": range(3)}, 60)
+    assert result.range_ends == {"x": "low"}
+    result = search(lambda design, seed: design["c"], {"c": list(range(100))}, 60)
+    assert any("of the 100 choices of c" in note for note in result.notes)
+
+
 def test_a_race_prefers_a_design_that_works_unless_failures_are_chance():
     calls = np.tile(np.array([1.0, 2, 3])[:, None, None], (1, 40, 1))
     by_chance, by_design = calls.copy(), calls.copy()

@@ -113,7 +113,7 @@ def _about_targets(result: Result) -> list[str]:
         return [
             f"It is not clear that every target is met: {_targets(unclear)}.",
             *["The current design meets every target."] * is_safe,
-            "Simulate this design with more calls before you rely on it.",
+            "Simulate the advised design with more calls before you rely on it.",
         ]
     return ["Every target is met."] if result.targets and not missed(result.targets) else []
 

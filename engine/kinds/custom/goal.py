@@ -23,6 +23,7 @@ class Goal:
             for sign, limit in ((-1.0, target.min), (1.0, target.max))
             if limit is not None
         ]
+        self.outputs = [(name, sign) for name, sign, _ in self._columns]
         self.width = len(self._columns)
 
     def scores(self, outcomes: Sequence[Outcome]) -> Floats:

@@ -1,6 +1,7 @@
 """What a design's calls say: its outputs with their intervals, its targets, and its failures."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -15,6 +16,7 @@ from ordinalq.engine.sampling.few_calls import (
     has_heavy_tail,
     mean_interval,
     relative_difference,
+    unseen_jumps,
 )
 from ordinalq.engine.support.arrays import Floats
 from ordinalq.engine.support.errors import UnstableError, some
@@ -22,6 +24,11 @@ from ordinalq.engine.support.formats import Json
 
 _LEAST_CALLS = 2  # for an interval
 _LONGEST_ERROR = 400
+
+
+@dataclass(frozen=True)
+class _Judged(Judgement):
+    jump: float = 0  # the size of the objective's rare jumps, if a search saw any
 
 
 def totals_of(goal: Goal, outcomes: Sequence[Outcome]) -> Floats:
@@ -68,9 +75,9 @@ def judged(
     limits: Mapping[str, Limits],
     outcomes: Sequence[Outcome],
     seeds: Sequence[int],
-    noisy: bool | None,
+    chance: Json | None,
 ) -> Judgement | UnstableError:
-    """`noisy` says whether a search saw the seed make a difference. It is None if there was no search."""
+    """`chance` is what a search saw of each output: see `chance_seen`. It is None if there was no search."""
     worked, failures = [each.outputs for each in outcomes if not each.error], failures_of(outcomes, seeds)
     if failures and len(worked) < _LEAST_CALLS:
         return UnstableError(f"the model {failures_in_words(failures)}")
@@ -78,25 +85,38 @@ def judged(
     columns = {name: np.array([outputs.get(name, np.nan) for outputs in worked], float) for name in names}
     columns = {name: values[np.isfinite(values)] for name, values in columns.items()}
     varies = {name: bool((values != values[:1]).any()) for name, values in columns.items()}
-    may_vary = noisy is not False or any(varies.values())
     outputs = {
-        name: mean_interval(each, may_vary) for name, each in columns.items() if len(each) >= _LEAST_CALLS
+        name: mean_interval(values, _may_vary(name, limits, chance, any(varies.values()), goal))
+        for name, values in columns.items()
+        if len(values) >= _LEAST_CALLS
     }
+    unseen = {name: unseen_jumps(columns[name], jumps) for name, jumps in (chance or {}).items()}
+    outputs |= {name: outputs[name].widened(*reach) for name, reach in unseen.items()}
     targets = tuple(
         OutputTarget.between(name, each.min, each.max, outputs[name]) for name, each in limits.items()
     )
 
     notes, calls = [], f"{len(worked):,} calls"
     needed = list(dict.fromkeys([goal.objective, *limits]))
-    if noisy and not any(varies[name] for name in needed):
+    if rare := [name for name, reach in unseen.items() if any(reach)]:
         notes.append(
-            f"All {calls} gave the same {some(needed)}, though the search saw it vary with the seed. A "
+            f"The search saw rare jumps in {some(rare)}, and these {calls} had none. The interval allows for "
+            "them, so it is wide. More calls would narrow it."
+        )
+    elif same := [name for name in chance or () if not varies[name]]:
+        notes.append(
+            f"All {calls} gave the same {some(same)}, though the search saw it vary with the seed. A "
             f"rarer outcome, in up to {1 - 0.05 ** (1 / len(worked)):.1%} of calls, could move it past its "
             "interval."
         )
     elif not any(varies.values()):
         notes.append(
             f"All {calls} gave the same outputs. If the model has chance in it, check that it uses the seed."
+        )
+    elif chance and (zeros := [name for name in limits if not columns[name].any()]):
+        notes.append(
+            f"{some(zeros)} was 0 in all {calls}, and never varied with the seed in the search. If it "
+            "counts a rare event, the run may have met none: simulate for longer in each call."
         )
     if heavy := [name for name in needed if has_heavy_tail(columns[name])]:
         notes.append(
@@ -111,9 +131,27 @@ def judged(
         "outputs": outputs,
         "failures": failures,
     }
-    return Judgement(
-        totals_of(goal, outcomes), outputs[goal.objective], (), targets, 0, tuple(notes), findings
+    return _Judged(
+        totals_of(goal, outcomes),
+        outputs[goal.objective],
+        (),
+        targets,
+        0,
+        tuple(notes),
+        findings,
+        jump=max(map(abs, (chance or {}).get(goal.objective, [0]))),
     )
+
+
+def _may_vary(
+    name: str, limits: Mapping[str, Limits], chance: Json | None, any_varies: bool, goal: Goal
+) -> bool:
+    """Whether an output that was always 0, or always 1, may be a chance."""
+    if name in limits:  # only a chance would have a limit between the two
+        return name in (chance or ()) or any(
+            0 < (end or 0) < 1 for end in (limits[name].min, limits[name].max)
+        )
+    return chance is None or name in chance or (any_varies and name != goal.objective)
 
 
 def compared(goal: Goal, ours: Judgement, theirs: Judgement) -> tuple[Estimate | None, Estimate | None]:
@@ -123,6 +161,10 @@ def compared(goal: Goal, ours: Judgement, theirs: Judgement) -> tuple[Estimate |
         return None, None
     pair, noisy = (ours.totals[both, 0], theirs.totals[both, 0]), bool(ours.cost.margin or theirs.cost.margin)
     noisy &= ours is not theirs  # a design cannot differ from itself
+    assert isinstance(ours, _Judged)
+    # A jump that both designs made on one seed does not show how often only one does.
+    if ours is not theirs and any(reach := unseen_jumps(pair[0] - pair[1], [ours.jump] * 2)):
+        return difference_interval(*pair, noisy).widened(*reach), None
     rise = relative_difference(*pair, noisy)
     if rise and goal.sign > 0:
         rise = Estimate(0.0 - rise.mean, 0.0 - rise.high, 0.0 - rise.low)  # a table would show a zero as -0.0

@@ -15,6 +15,7 @@ from ordinalq.engine.kinds.custom.designs import CustomDesign
 from ordinalq.engine.kinds.custom.edges import binding_notes, range_ends
 from ordinalq.engine.kinds.custom.judging import error_in_words
 from ordinalq.engine.kinds.custom.search.finals import Chosen
+from ordinalq.engine.kinds.custom.search.rounds import Trained
 from ordinalq.engine.kinds.custom.search.stages import SearchMethod
 from ordinalq.engine.kinds.custom.system import BUDGET, CustomSystem, custom_of
 from ordinalq.engine.kinds.custom.verdict import judge_winner
@@ -22,7 +23,7 @@ from ordinalq.engine.stages.long_run.flagging import flagged
 from ordinalq.engine.stages.long_run.verdict import labelled
 from ordinalq.engine.stages.surrogate.training import Surrogate
 from ordinalq.engine.support.arrays import distinct
-from ordinalq.engine.support.errors import InputError
+from ordinalq.engine.support.errors import InputError, some
 from ordinalq.engine.support.formats import Json
 
 _LEAST_LONG_RUN, _LEAST_SEARCH = 10, 30
@@ -73,14 +74,16 @@ class CustomMethod(SearchMethod):
         }
         system, result = custom_of(self.context), scenario.read_result(verdict.result)
         notes = (*result.notes, *binding_notes(system.keys, system.space, verdict.design), *failed)
+        notes += tuple(_untried_note(system, surrogate))
         steps = [
             {"name": name, "designs": len(distinct(stage.table["design"])), "calls": stage.spent}
             for name, stage in ({**earlier, "verdict": verdict}).items()
             if "design" in stage.table
         ]
+        ends = range_ends(system.space, verdict.design)
         checks = zip(finalists.checks.get("predicted", ()), finalists.checks.get("measured", ()), strict=True)
         result = result.replace(search=search, notes=notes).with_findings(
-            range_ends=range_ends(system.space, verdict.design),
+            range_ends={name: end for name, end in ends.items() if _may_matter(finalists.effects.get(name))},
             effects=_effects(system, finalists),
             checks=[{"predicted": predicted, "measured": measured} for predicted, measured in checks],
             steps=steps,
@@ -96,6 +99,28 @@ def _failures_note(calls: Calls, searched: int) -> list[str]:
         f"The model failed in {calls.failed:,} of the search's {searched:,} calls. The first was "
         f"{CustomDesign(first.design)} with seed {first.seed}: {error_in_words(first.error)}"
     ]
+
+
+def _may_matter(effect: Json | None) -> bool:
+    """A variable with no effect to be seen may end anywhere, so its place says nothing of its range."""
+    if effect is None or not all(effect.get("allowed", ())):
+        return True
+    return any(change["low"] > 0 or change["high"] < 0 for change in effect["change"])
+
+
+def _untried_note(system: CustomSystem, surrogate: Surrogate) -> list[str]:
+    if not isinstance(surrogate, Trained):
+        return []
+    layout, tried = system.layout, surrogate.table["design"]
+    counts = {
+        name: (len(np.unique(column)), len(choices))
+        for name, choices, column in zip(layout.names, layout.choices, tried.T, strict=True)
+        if choices
+    }
+    parts = [
+        f"{seen} of the {every} choices of {name}" for name, (seen, every) in counts.items() if seen < every
+    ]
+    return [f"The surrogate saw only {some(parts)}. A larger budget would try more."] if parts else []
 
 
 def _effects(system: CustomSystem, finalists: Chosen) -> list[Json]:

@@ -58,6 +58,11 @@ class CustomScenario(CustomKeys):
         if result and result.failures:
             subject = "the design below" if result.advice else "this design"
             warnings[MODEL_FAILED] = failure_warning(result.failures, subject)
+        elif result and result.search and 2 * result.search.get("failed", 0) > result.search["customers"]:
+            warnings[MODEL_FAILED] = (
+                "The model failed in most of the search's calls, so a better design may have been missed. A "
+                "note has the first error. Mend the model, or narrow the variables' ranges."
+            )
         if result and (ends := result.findings.get("range_ends")):
             warnings[AT_RANGE_END] = range_warning(ends)
         return warnings

@@ -1,7 +1,7 @@
 """The long run: the winner and the current design, on the same seeds, which no search has seen."""
 
 from ordinalq.engine.core.abilities import Judgement
-from ordinalq.engine.core.result_parts import Baseline, missed
+from ordinalq.engine.core.result_parts import Baseline, OutputTarget, Target, missed
 from ordinalq.engine.core.results import Result
 from ordinalq.engine.core.stage import Context
 from ordinalq.engine.kinds.custom import advice
@@ -34,7 +34,8 @@ def judge_winner(context: Context, finals: Chosen, calls: int, left: int) -> Ver
         found = _called(context, rows, seeds)
         spent += sum(map(len, found))
         verdicts = [
-            judged(system.goal, system.keys.targets, each, seeds[: len(each)], finals.noisy) for each in found
+            judged(system.goal, system.keys.targets, each, seeds[: len(each)], finals.chance)
+            for each in found
         ]
         ours, theirs = verdicts[0], verdicts[-1]
         if isinstance(ours, UnstableError):
@@ -85,13 +86,25 @@ def _result(
     return result.replace(baselines={"current": line}).with_findings(current=system.keys.current)
 
 
+def _is_safer(ours: Target, theirs: Target) -> bool:
+    """Where both are unclear, the one whose mean is further inside the limits."""
+    if ours.status == theirs.status == "unclear":
+        return _room(ours) > _room(theirs)
+    return _STANDING[theirs.status] > _STANDING[ours.status]
+
+
+def _room(target: Target) -> float:
+    assert isinstance(target, OutputTarget)
+    mean = target.value.mean
+    return target.bound - mean if target.bound == target.max else mean - target.bound
+
+
 def _is_worse(result: Result) -> bool:
     """Than the current design: it misses a target and that does not, or it is clearly worse and no safer."""
     line = result.baselines["current"]
     if (line.failures or {"count": 0})["count"] > (result.failures or {"count": 0})["count"]:
         return False
-    pairs = zip(line.targets, result.targets, strict=True)
-    if any(_STANDING[theirs.status] > _STANDING[ours.status] for theirs, ours in pairs):
+    if any(_is_safer(ours, theirs) for theirs, ours in zip(line.targets, result.targets, strict=True)):
         return bool(missed(result.targets)) and not missed(line.targets)
     if len(missed(result.targets)) > len(missed(line.targets)):
         return True

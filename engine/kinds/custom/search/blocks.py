@@ -27,7 +27,7 @@ class Blocks:
     def deal(self, count: int, sharing: float) -> tuple[Integers, Integers]:
         """For `count` designs, each one's block and its seeds. The last design's block is a new one."""
         wanted = min(max(round(count / sharing), 2), count)
-        old = self._open[: wanted // 2]
+        old = self._open[: wanted // 2] if sharing > 1 else []
         # A block is named by the position of its first seed.
         self._open = [self.spent + self.size * number for number in range(wanted - len(old))]
         blocks = np.resize([*self._open, *old], count)[::-1]

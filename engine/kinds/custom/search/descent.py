@@ -40,18 +40,18 @@ class Descent:
         batch = np.clip(max(calls / _ROUNDS, 0.8 * calls**0.5), 4, 36)
         self._batch = _even(batch * max(self._system.goal.width / 2 * calls / (calls + 200), 1) ** 0.6)
         self._cloud = self._space.sample(rng, _CLOUD)
-        self._leaders, self._last = self._cloud[:1], self._cloud[:0]
+        self._leaders, self._last, self.past_bests = self._cloud[:1], self._cloud[:0], list[Floats]()
         self.cooling, self.noisy, self.predicted, self._idle = Cooling(), False, list[float](), 0
         count = _even(np.clip(max(0.1 * calls, min(self._size + 4, calls / 2)), 8, 60 + 6 * self._size))
-        self.sample = self._call(stacked([known, self._space.sample(rng, count)])[: min(count, calls)])
+        first = stacked([known, self._space.sample(rng, count)])[: min(count, calls) - 1]
+        self.sample = self._call(stacked([first, first[-1]]))  # a repeat shows whether the seed matters
 
     @property
     def best(self) -> Floats:
         return self._leaders[0]
 
     def run(self) -> None:
-        while (self.sample.failed < 1).sum() < 3 and self.blocks.rows_left and len(self.sample) < MOST_ROWS:
-            self.sample += self._call(self._space.sample(self._rng, min(self._batch, self.blocks.rows_left)))
+        self._find_a_foothold()
         while (self.sample.failed < 1).any():
             self.noisy = self.noisy or self.sample.is_noisy
             surrogate = self._fit()
@@ -63,6 +63,28 @@ class Descent:
             if self.noisy and size >= 1.4 * self.blocks.size and is_affordable:
                 self.blocks.grow(size)
             self.sample += self._call(self._next_designs(surrogate))
+
+    def _find_a_foothold(self) -> None:
+        """Where nearly every design fails, the search must work outwards from the few that do not."""
+        space, rng, strength, is_rare = self._space, self._rng, 0.2, self.sample.failed.mean() > 0.8
+        while self.blocks.rows_left and len(self.sample) < MOST_ROWS:
+            working = distinct(self.sample.design[self.sample.failed < 1])
+            if len(working) >= min(self._size + 2, 12) or (self.sample.failed < 1).mean() >= 0.3:
+                break
+            count = min(self._batch, self.blocks.rows_left)
+            tried = self._call(
+                self._near(working, count, strength) if len(working) else space.sample(rng, count)
+            )
+            self.sample += tried
+            strength *= 0.6 if len(working) and tried.failed.mean() > 0.5 else 1
+        if is_rare and (works := self.sample.failed < 1).any():
+            self._cloud = self._near(self.sample.design[works], _CLOUD, strength)
+            self._leaders = self.sample.design[works][:1]
+
+    def _near(self, designs: Floats, count: int, strength: float) -> Floats:
+        centres = designs[self._rng.integers(len(designs), size=count)]
+        moved = self._space.mutate(self._rng, centres, strength)
+        return np.where(self._space.allows(moved)[:, None], moved, centres)
 
     def _fit(self) -> Surrogate:
         self.region = stacked([self._cloud, self._last.repeat(_CLOUD // self._batch // 2 + 1, axis=0)])
@@ -81,6 +103,7 @@ class Descent:
         starts = stacked([starts[np.argmin(merit(starts, optimism=-0.5))], self._cloud[: _LEADERS - 1]])
         leaders = stacked([starts[0], settled(space, rng, starts, merit, temperature / 8, 10)])
         self._leaders = leaders[ranked(merit(leaders, optimism=-0.5))]
+        self.past_bests.append(self.best)
         self.cooling.adjust_severity(surrogate, self._cloud)
         self._context.calls.best = f"{self._system.goal.sign * surrogate.predict(self.best[None])[0, 0]:.5g}"
 
@@ -107,14 +130,23 @@ class Descent:
         designs = distinct(pool[[0, *rows, *rng.permutation(len(pool))]])
         self._last = np.resize(designs, (count, pool.shape[1])) if self.noisy else designs
         self._last = self._last[: max(count - 1, 1)]
-        oddest = surrogate.oddest(self.noisy)
+        oddest = surrogate.oddest()
         again = self.sample.design[-self._batch :][0] if oddest is None else oddest
         return stacked([self._last, again])[:count]
 
+    def _sharing(self) -> float:
+        """Fewer designs share a block where that gains little, since only more seeds show a rare event."""
+        if self.surrogate is None:
+            return _SHARING
+        if not self.noisy:
+            return 1
+        if (np.fmax.reduce(self.sample.scores) == np.fmin.reduce(self.sample.scores)).any():
+            return _SHARING / 2
+        # A target is about a level, which a shared seed cannot cancel.
+        return _SHARING / (1 + self.cooling.binding[: self._system.goal.width - 1].max(initial=0))
+
     def _call(self, designs: Floats) -> Sample:
-        # A target is about a level, and only more seeds can pin that down.
-        targets = self.cooling.binding[: self._system.goal.width - 1]
-        blocks, seeds = self.blocks.deal(len(designs), _SHARING / (1 + targets.max(initial=0)))
+        blocks, seeds = self.blocks.deal(len(designs), self._sharing())
         expected = self.surrogate.predict(designs)[:, 0] if self.surrogate else np.full(len(designs), np.nan)
         self.predicted += expected.tolist()
         return Sample.measured(self._context, designs, blocks, seeds)

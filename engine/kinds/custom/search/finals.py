@@ -6,8 +6,10 @@ import numpy as np
 
 from ordinalq.engine.core.result_parts import to_json
 from ordinalq.engine.core.stage import Context, Finalists, Stage
+from ordinalq.engine.kinds.custom.search.chance import chance_seen
 from ordinalq.engine.kinds.custom.search.race import Race
 from ordinalq.engine.kinds.custom.search.rounds import Trained
+from ordinalq.engine.kinds.custom.search.sample import Sample
 from ordinalq.engine.kinds.custom.search.surrogate import Surrogate
 from ordinalq.engine.kinds.custom.system import CustomSystem, custom_of
 from ordinalq.engine.sampling.estimates import Estimate
@@ -27,11 +29,13 @@ class Chosen(Finalists):
     expected to miss a target. A variable with one value is left out.
     `checks` has the lists `predicted` and `measured`: the surrogate's figures for designs before they were
     called, and what the calls gave. `noisy` is False if no call that was repeated on another seed differed.
+    `chance` is from `chance_seen`, or None if it is not known.
     """
 
     effects: Json = field(default_factory=dict)
     checks: Json = field(default_factory=dict)
     noisy: bool = True
+    chance: Json | None = None
 
 
 def conclude(context: Context, trained: Stage, last: Race) -> Chosen:
@@ -48,9 +52,10 @@ def conclude(context: Context, trained: Stage, last: Race) -> Chosen:
     rows = np.flatnonzero(trained.table["checked"])[-_MOST_CHECKS:]
     predicted, measured = (trained.table[name][rows].tolist() for name in ("predicted", "objective"))
     effects = {name: effect for name, effect in effects.items() if len(effect["values"]) > 1}
-    return Chosen(
-        table, effects=effects, checks={"predicted": predicted, "measured": measured}, noisy=last.noisy
-    )
+    training, checks = surrogate.training, {"predicted": predicted, "measured": measured}
+    near = training.sample.scores[training.inside]
+    chance = chance_seen(system.goal, Sample.from_table(trained.table), near, last)
+    return Chosen(table, effects=effects, checks=checks, noisy=last.noisy, chance=chance)
 
 
 def _effect(system: CustomSystem, surrogate: Surrogate, winner: Floats, variable: int) -> Json:

@@ -57,9 +57,19 @@ def _priors(variables: int, couples: int, axes: int) -> list[list[tuple[float, f
 
 class Kriging:
     def __init__(
-        self, region: Region, inputs: Inputs, values: Floats, blocks: Integers, calls: Integers
+        self,
+        region: Region,
+        inputs: Inputs,
+        values: Floats,
+        blocks: Integers,
+        calls: Integers,
+        even: bool = False,
     ) -> None:
-        """`values` have a variance of about 1 within the region. Call `fit` before anything else."""
+        """`values` have a variance of about 1 within the region. Call `fit` before anything else.
+
+        With `even`, the noise is taken to be as loud for every design.
+        """
+        self._is_even = even
         self._region, self._inputs, self._values = region, inputs, values
         self._calls = float(calls.max())
         self._share = self._calls / calls
@@ -140,6 +150,11 @@ class Kriging:
         common = self._settings.plain[-1] + self._settings.noise[0]
         return float(common / (self._settings.plain[-1] + self._settings.noise.sum()))
 
+    @property
+    def shift_dominates(self) -> bool:
+        """What a seed adds to every design is several times the differences within the region."""
+        return bool(self._settings.plain[-1] > 10)
+
     @cached_property
     def _level(self) -> tuple[Floats, Floats]:
         """Each row's share in the region's level, and its prior covariance with that."""
@@ -168,6 +183,8 @@ class Kriging:
         return np.exp(-distances / (3 * self._region.size))
 
     def _causes_of_noise(self, inputs: Inputs) -> Floats:
+        if self._is_even:
+            return np.zeros((len(inputs.axes), inputs.axes.shape[1] + 1))
         return np.c_[
             inputs.axes / np.sqrt(self._region.size * (1 + inputs.remoteness[:, None] / 4)),
             np.log(0.5 + inputs.remoteness / 2),

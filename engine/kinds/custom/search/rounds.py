@@ -29,7 +29,8 @@ class Trained(training.Surrogate):
     region: list[list[float]] = field(default_factory=list)
     settings: list[Json] = field(default_factory=list)
     severity: float = 1.0
-    champions: list[list[float]] = field(default_factory=list)  # of each descent, the best one's first
+    # The best of each descent, best first; and one of some rounds before, in case the last fits went astray.
+    champions: list[list[float]] = field(default_factory=list)
     noisy: bool = True
 
     def restored_surrogate(self, context: Context) -> Surrogate:
@@ -57,11 +58,12 @@ def learn_in_rounds(context: Context, calls: int) -> Trained:
 
 
 def _trained(descents: list[Descent], sign: float) -> Trained:
-    def rank(number: int) -> tuple[bool, float]:
+    def rank(number: int) -> tuple[bool, bool, float]:
+        """A descent that never met the noise which another did has only been lucky."""
         surrogate = descents[number].surrogate
         assert surrogate
         objective, *targets = surrogate.predict(descents[number].best[None])[0]
-        return max(targets, default=0) > 0, objective
+        return not descents[number].noisy, max(targets, default=0) > 0, objective
 
     order = sorted((number for number, each in enumerate(descents) if each.surrogate), key=rank)
     best, sample = descents[order[0]], sum((each.sample for each in descents[1:]), descents[0].sample)
@@ -79,7 +81,8 @@ def _trained(descents: list[Descent], sign: float) -> Trained:
         region=best.region.tolist(),
         settings=[each.used for each in best.surrogate.outputs],
         severity=best.cooling.severity,
-        champions=[descents[number].best.tolist() for number in order],
+        champions=[descents[number].best.tolist() for number in order]
+        + [each.tolist() for each in best.past_bests[-5::-1][:1]],
         noisy=sample.is_noisy,
     )
 

@@ -21,9 +21,10 @@ class Scale:
     centre: float
     reach: float
     unit: float
+    has_rare_events: bool = False
 
     @classmethod
-    def of(cls, near: Floats, blocks: Integers, repeats: Floats) -> Self:
+    def of(cls, near: Floats, blocks: Integers, repeats: Floats, least_unit: float = 0) -> Self:
         """For the values in a region. `repeats` has pairs of values that one design gave, anywhere."""
         spans = {
             level: spans * np.ptp(np.quantile(near, [level / 5, level])) for level, spans in _SPANS.items()
@@ -33,13 +34,13 @@ class Scale:
         reach = float(spans[level] or np.ptp(near) or abs(centre) or 1)
         # A far value of a design that also gave a usual one is noise. Squeezing that would bias the means.
         is_usual = np.abs(repeats - centre).min(axis=1) <= 2 * reach
-        reach = np.ptp(repeats[is_usual], axis=1).max(initial=reach)
+        reach = np.ptp(repeats[is_usual], axis=1).max(initial=max(reach, 5 * least_unit))
 
         scaled = cls(centre, reach, reach).inward(near)
         # What a seed does to all designs alike says nothing of their differences.
         differences = np.subtract.outer(scaled, scaled)[np.triu(blocks[:, None] == blocks, 1)]
         spread = np.sqrt(np.mean(differences**2) / 2) if len(differences) > 5 else scaled.std()
-        return cls(centre, reach, reach * max(spread, 0.01))
+        return cls(centre, reach, max(reach * max(spread, 0.01), least_unit), bool(reach > 3 * spans[level]))
 
     def inward(self, values: Floats) -> Floats:
         gaps = values - self.centre

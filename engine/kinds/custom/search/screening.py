@@ -65,10 +65,10 @@ def _around(space: CustomSpace, rng: np.random.Generator, best: Floats, region: 
 
 def _apart(space: CustomSpace, surrogate: Surrogate, designs: Floats, count: int) -> Floats:
     """The first `count` that are not nearly the same as an earlier one."""
-    axes, is_whole, kept = surrogate.region.inputs(designs).axes, space.layout.step > 0, []
+    axes, is_whole, kept = surrogate.region.inputs(designs).axes, space.layout.step > 0, list[int]()
     is_left = np.ones(len(designs), bool)
     while is_left.any() and len(kept) < count:
-        kept.append(row := is_left.argmax())
+        kept.append(row := int(is_left.argmax()))
         is_far = ((axes - axes[row]) ** 2).sum(axis=1) > _APART * surrogate.region.size
         is_left &= is_far | (designs != designs[row])[:, is_whole].any(axis=1)
     return designs[kept]

@@ -57,12 +57,10 @@ class Surrogate:
         merit += 10 * np.maximum(inputs.remoteness - _TRUSTED - 5 / self.region.size, 0)
         return merit + severity * np.maximum(self.past_limits(inputs) + margins, 0) @ self.prices
 
-    def oddest(self, noisy: bool) -> Floats | None:
+    def oddest(self) -> Floats | None:
         """A design whose value may be a cliff or a rare event. Only calling it again can tell which."""
         sample, twins = self.training.sample, self.training.sample.twins
-        is_lone = np.bincount(twins)[twins] == 1
-        odds = np.max([np.abs(each.surprises) * (each.squeezed | (not noisy)) for each in self._goal], axis=0)
-        odds = odds * is_lone * self.training.inside
+        odds = np.max([each.oddness for each in self._goal], axis=0) * (np.bincount(twins)[twins] == 1)
         return sample.design[odds.argmax()] if odds.any() else None
 
     def past_limits(self, inputs: Inputs) -> Floats:
