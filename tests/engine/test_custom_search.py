@@ -221,3 +221,14 @@ def test_any_model_is_called_within_its_budget_and_judged_on_fresh_seeds(
     searched = result.search["customers"]
     assert len(seeds) == result.search["calls"] <= budget
     assert not set(seeds[:searched]) & set(seeds[searched:])
+
+
+def test_a_peak_on_a_plateau_is_not_taken_for_noise():
+    def model(design, seed):
+        chance = np.prod([1 - 0.6**count for count in design.values()]) ** 4
+        return {"share": own_noise(design, seed).binomial(300, chance) / 300}
+
+    bounds = [{"sum": list("abcdef"), "max": 36}]
+    result = search(model, dict.fromkeys("abcdef", range(16)), 250, bounds=bounds, maximize="share")
+    best = (1 - 0.6**6) ** 24
+    assert result.cost.mean > best - 3 * (best * (1 - best) / 300) ** 0.5  # three deviations of one call

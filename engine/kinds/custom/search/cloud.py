@@ -77,3 +77,20 @@ def evolved(
         children = varied(space, rng, parents, designs)
         children = children[space.bounds.hold(children)]
     return Screened(designs, merits, best, median)
+
+
+def in_one_valley(
+    space: CustomSpace, rng: np.random.Generator, cloud: Floats, best: Floats, merit: Merit, ridge: float
+) -> Floats:
+    """With copies of others for the designs whose way to `best` rises more than `ridge` above both its ends.
+
+    Those with other choices stay, since there is no way between two choices.
+    """
+    positions, is_choice = space.positions(cloud), space.layout.is_choice
+    ways = [space.at(positions + share * (space.positions(best) - positions)) for share in (0.3, 0.5, 0.7)]
+    highest = np.max([merit(np.where(is_choice, cloud, way)) for way in ways], axis=0)
+    stays = (highest <= np.maximum(merit(cloud), merit(best[None])) + ridge) | (cloud != best)[
+        :, is_choice
+    ].any(axis=1)
+    heirs = stacked([best, cloud[stays]])
+    return np.where(stays[:, None], cloud, heirs[rng.integers(len(heirs), size=len(cloud))])

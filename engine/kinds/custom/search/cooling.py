@@ -28,7 +28,7 @@ class Cooling:
         error = np.hypot.reduce([surrogate.objective.surprise, *(self.binding * surrogate.prices * errors)])
         spread, unit = surrogate.merit(cloud, self.severity).std(), surrogate.objective.scale.unit
         # However loud the noise, the cloud must prefer the better part of the space.
-        self._relief = max(self._relief, spread * unit)
+        self._relief = max(self._relief or unit / 2, spread * unit)
         wanted = min(1.25 * error * (100 / min(rows, 400)) ** 0.25, 0.7 * self._relief / unit)
         # In a bowl of d variables, the merits' standard deviation is the temperature times the root of d / 2.
         root = np.sqrt(surrogate.region.size / 2)

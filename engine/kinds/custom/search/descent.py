@@ -10,7 +10,7 @@ import numpy as np
 
 from ordinalq.engine.core.stage import Context
 from ordinalq.engine.kinds.custom.search.blocks import Blocks
-from ordinalq.engine.kinds.custom.search.cloud import settled, varied
+from ordinalq.engine.kinds.custom.search.cloud import in_one_valley, settled, varied
 from ordinalq.engine.kinds.custom.search.cooling import Cooling
 from ordinalq.engine.kinds.custom.search.sample import Sample
 from ordinalq.engine.kinds.custom.search.surrogate import Surrogate
@@ -22,6 +22,7 @@ MOST_ROWS = 2400
 _ROUNDS, _CLOUD, _LEADERS, _EVALUATIONS = 28, 128, 48, 8
 _SHARING = 3  # the designs of a round that share a block of seeds
 _TELLING = 0.6  # of a round's designs. The others are drawn from the cloud, in case the surrogate is wrong
+_FIRST, _COMMITTED = 0.15, 0.4  # of the calls: over the whole space, and until a valley is chosen
 _NARROWEST = 3e-4  # of a variable's range
 # A row gets one call for every so many that have been made. The rows in a fit then hold most of the calls.
 _CALLS_TO_GROW = 200
@@ -42,7 +43,7 @@ class Descent:
         self._cloud = self._space.sample(rng, _CLOUD)
         self._leaders, self._last, self.past_bests = self._cloud[:1], self._cloud[:0], list[Floats]()
         self.cooling, self.noisy, self.predicted, self._idle = Cooling(), False, list[float](), 0
-        count = _even(np.clip(max(0.1 * calls, min(self._size + 4, calls / 2)), 8, 60 + 6 * self._size))
+        count = _even(np.clip(max(_FIRST * calls, min(self._size + 4, calls / 2)), 8, 60 + 6 * self._size))
         first = stacked([known, self._space.sample(rng, count)])[: min(count, calls) - 1]
         self.sample = self._call(stacked([first, first[-1]]))  # a repeat shows whether the seed matters
 
@@ -103,6 +104,10 @@ class Descent:
         starts = stacked([starts[np.argmin(merit(starts, optimism=-0.5))], self._cloud[: _LEADERS - 1]])
         leaders = stacked([starts[0], settled(space, rng, starts, merit, temperature / 8, 10)])
         self._leaders = leaders[ranked(merit(leaders, optimism=-0.5))]
+        # A cloud in several valleys is too wide for the surrogate to see the bottom of any.
+        if self.noisy and self.blocks.spent > _COMMITTED * self.blocks.calls:
+            self._cloud = in_one_valley(space, rng, self._cloud, self.best, merit, temperature / 2)
+            self._leaders = in_one_valley(space, rng, self._leaders, self.best, merit, temperature / 2)
         self.past_bests.append(self.best)
         self.cooling.adjust_severity(surrogate, self._cloud)
         self._context.calls.best = f"{self._system.goal.sign * surrogate.predict(self.best[None])[0, 0]:.5g}"

@@ -5,7 +5,7 @@ A row's value is the sum of
 * the mean that we are after: a bowl, smooth and rough functions of each variable alone, products of pairs, a
   Matérn term for any other interaction, and a nugget for what is too rough even for these;
 * what its block of seeds adds to every design alike;
-* noise, whose amplitude depends on the design. A block shares some of it, and more among near designs;
+* noise, which may grow away from the region. A block shares some of it, and more among near designs;
 * an error that grows away from the region, where the other terms need not hold.
 
 The variance of each term is fitted to the data, so a model that ignores its seed, or has no noise, needs no
@@ -37,21 +37,21 @@ class _Settings(NamedTuple):
     kinds: Floats  # by kind of shape, a variance
     weights: Floats  # by variable, and then by pair of them, a factor on its shapes' variances
     lengths: Floats  # by variable, a factor on the length
-    loudness: Floats  # by axis, and last for remoteness: the factor by which each raises the noise
+    loudness: Floats  # its logarithm is the power of remoteness by which the noise grows
 
 
-def _priors(variables: int, couples: int, axes: int) -> list[list[tuple[float, float]]]:
+def _priors(variables: int, couples: int) -> list[list[tuple[float, float]]]:
     """For each setting, its median and the spread of its logarithm, if the values have a variance of 1."""
     return [
         [(0.1, 2), (0.05, 2), (0.003, 3), (0.0005, 3), (0.05, 3.5)],
         [(0.03, 3), (0.02, 3), (0.03, 3.5)],
         [(0.001, 3)],
         [(0.3, 2)],
-        [(2.0, 0.8)],
+        [(1.4, 0.8)],
         [(0.3, 2), (0.2, 2), (0.01, 2.5), (0.001, 2.5), (0.0002, 2.5), (0.01, 2)],
         [(1.0, 1.0)] * variables + [(1.0, 2.0)] * couples,
         [(1, 0.6)] * variables,
-        [(1, 0.4)] * axes + [(1.3, 0.3)],
+        [(1.3, 0.3)],
     ]
 
 
@@ -79,8 +79,8 @@ class Kriging:
         self._pairs = first, second = np.nonzero(together)
         nearness = self._nearness(np.abs(inputs.axes[first] - inputs.axes[second]).sum(axis=1))
         self._noise = np.array([np.ones(len(first)), nearness, first == second]) * self._share[first]
-        self._remote, self._causes = np.maximum(inputs.remoteness - 1, 0) ** 3, self._causes_of_noise(inputs)
-        priors = _priors(region.variables, region.couples, inputs.axes.shape[1])
+        self._remote = np.maximum(inputs.remoteness - 1, 0) ** 3
+        priors = _priors(region.variables, region.couples)
         medians, self._doubt = np.concatenate(priors).T
         self._usual, self._ends = np.log(medians), np.cumsum(list(map(len, priors)))[:-1]
 
@@ -91,13 +91,14 @@ class Kriging:
             # The optimizer does best if the data pin down each of its coordinates about equally.
             unit = np.minimum(self._doubt, 1)
             unit[self._ends[5] :] = self._doubt[self._ends[5] :]
-            unit[self._ends[-1] :] = np.minimum(unit[self._ends[-1] :], 0.15)
+            unit[-1] = 0.15
 
             def misfit(scaled: Floats) -> tuple[float, Floats]:
                 value, slopes = self._misfit(scaled * unit)
                 return value, slopes * unit
 
             bounds = np.c_[self._usual - 5 * self._doubt, self._usual + 4 * self._doubt] / unit[:, None]
+            bounds[-1, 0] = 0  # were noise allowed to peak at the centre, it would explain the optimum away
             limits = {"maxfun": evaluations, "maxls": 4, "ftol": 1e-4}
             found = minimize(misfit, logs / unit, jac=True, method="L-BFGS-B", bounds=bounds, options=limits)
             logs = found.x * unit
@@ -135,7 +136,7 @@ class Kriging:
 
     def noise(self, inputs: Inputs) -> Floats:
         """The covariance of single calls that share a seed."""
-        (shared, near, own), amplitude = self._settings.noise, self._amplitude(self._causes_of_noise(inputs))
+        (shared, near, own), amplitude = self._settings.noise, self._amplitude(inputs)
         noise = shared + near * self._nearness(cdist(inputs.axes, inputs.axes, "cityblock"))
         noise = (noise + own * np.eye(len(noise))) * np.outer(amplitude, amplitude)
         return self._calls * (noise + self._settings.plain[-1])
@@ -182,16 +183,12 @@ class Kriging:
     def _nearness(self, distances: Floats) -> Floats:
         return np.exp(-distances / (3 * self._region.size))
 
-    def _causes_of_noise(self, inputs: Inputs) -> Floats:
-        if self._is_even:
-            return np.zeros((len(inputs.axes), inputs.axes.shape[1] + 1))
-        return np.c_[
-            inputs.axes / np.sqrt(self._region.size * (1 + inputs.remoteness[:, None] / 4)),
-            np.log(0.5 + inputs.remoteness / 2),
-        ]
+    def _distance(self, inputs: Inputs) -> Floats:
+        """The logarithm of what the noise grows with."""
+        return np.log(0.5 + inputs.remoteness / 2) * (not self._is_even)
 
-    def _amplitude(self, causes: Floats) -> Floats:
-        return np.exp(causes @ np.log(self._settings.loudness))
+    def _amplitude(self, inputs: Inputs) -> Floats:
+        return self._settings.loudness ** self._distance(inputs)
 
     def _between(self, first: Inputs, second: Inputs) -> Floats:
         """The prior covariance of the mean, without the shapes."""
@@ -207,7 +204,7 @@ class Kriging:
         """Of the rows, with the parts that its gradient needs."""
         settings, axes = self._settings, self._inputs.axes / self._lengths
         shapes, (first, second) = self._inputs.shapes * np.sqrt(self._weights), self._pairs
-        (matern, slope), amplitude = _matern(axes, axes), self._amplitude(self._causes)
+        (matern, slope), amplitude = _matern(axes, axes), self._amplitude(self._inputs)
         noise = settings.noise[:, None] * self._noise * amplitude[first] * amplitude[second]
         total = (
             shapes @ shapes.T
@@ -251,7 +248,7 @@ class Kriging:
             kinds=_sums_by(region.kind_of_shape, by_shape, SHAPES),
             weights=_sums_by(region.owner_of_shape, by_shape, region.variables + region.couples),
             lengths=_sums_by(region.variable_of_axis, by_axis, region.variables),
-            loudness=2 * _sums_by(self._pairs[0], noise.sum(axis=0), len(axes)) @ self._causes,
+            loudness=2 * (noise @ self._distance(self._inputs)[self._pairs[0]]).sum(keepdims=True),
         )
         return float(misfit), np.concatenate(slopes) + strays / self._doubt
 

@@ -30,14 +30,20 @@ class Output:
     """
 
     def __init__(
-        self, training: Training, values: Floats, repeats: Floats, earlier: Json, evaluations: int
+        self,
+        training: Training,
+        values: Floats,
+        repeats: Floats,
+        earlier: Json,
+        evaluations: int,
+        is_cost: bool = False,
     ) -> None:
         region, sample, inputs, inside = training
         # What a seed adds to every design must not push its values onto the curved part of the scale.
         shifts = _shifts_of(values, sample.block, inside, earlier)
         # No fit could hold both a seed's effect and differences that are thousands of times smaller.
         self.scale = scale = Scale.of(
-            (values - shifts)[inside], sample.block[inside], repeats, np.ptp(shifts) / 300
+            (values - shifts)[inside], sample.block[inside], repeats, np.ptp(shifts) / 300, is_cost
         )
         scaled = scale.inward(values - shifts) + shifts / scale.unit
         # Rare events would pass for a loud place, and so count for little where they matter most.

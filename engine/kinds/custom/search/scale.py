@@ -24,7 +24,9 @@ class Scale:
     has_rare_events: bool = False
 
     @classmethod
-    def of(cls, near: Floats, blocks: Integers, repeats: Floats, least_unit: float = 0) -> Self:
+    def of(
+        cls, near: Floats, blocks: Integers, repeats: Floats, least_unit: float = 0, is_cost: bool = False
+    ) -> Self:
         """For the values in a region. `repeats` has pairs of values that one design gave, anywhere."""
         spans = {
             level: spans * np.ptp(np.quantile(near, [level / 5, level])) for level, spans in _SPANS.items()
@@ -32,6 +34,8 @@ class Scale:
         level = min(spans, key=lambda level: spans[level] or np.inf)
         centre = float(np.quantile(near, level * 2 / 3))
         reach = float(spans[level] or np.ptp(near) or abs(centre) or 1)
+        if is_cost:  # its few low values are what the search is after
+            reach = max(reach, centre - near.min())
         # A far value of a design that also gave a usual one is noise. Squeezing that would bias the means.
         is_usual = np.abs(repeats - centre).min(axis=1) <= 2 * reach
         reach = np.ptp(repeats[is_usual], axis=1).max(initial=max(reach, 5 * least_unit))

@@ -29,7 +29,7 @@ class Surrogate:
         again = np.flatnonzero(worked.twins != np.arange(len(worked)))
         repeats = np.stack([worked.scores[again].T, worked.scores[worked.twins[again]].T], axis=-1)
         columns = zip(training.sample.scores.T, repeats, earlier, strict=False)
-        self._goal = [Output(training, *column, evaluations) for column in columns]
+        self._goal = [Output(training, *column, evaluations, at == 0) for at, column in enumerate(columns)]
         self.failures = self._fit_failures(sample, earlier[-1], evaluations)
         self.outputs = [*self._goal, *filter(None, [self.failures])]
         self.objective, *self.targets = self.outputs
